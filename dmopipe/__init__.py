@@ -1,0 +1,42 @@
+"""Dip moveout for 3-D land seismic surveys.
+
+The names in ``__all__`` are the public API. Every submodule is internal and may change.
+"""
+
+from importlib import import_module
+from typing import Any
+
+from dmopipe.errors import DmopipeError
+
+__version__ = "0.1.0"
+
+# Loaded on first use, so that the command line starts without numpy, Dask or numba.
+_HOMES = {
+    "dmo": "pipeline.dmo",
+    "export": "pipeline.export",
+    "ingest": "pipeline.ingest",
+    "migrate": "pipeline.migrate",
+    "open_cube": "pipeline.opening",
+    "open_survey": "pipeline.opening",
+    "plan": "pipeline.dmo",
+    "plot": "view.plot",
+    "report": "view.report",
+    "run": "pipeline.flow",
+    "scan": "pipeline.scan",
+    "start": "view.live",
+    "synth": "pipeline.synth",
+    "velan": "pipeline.velan",
+    "viewer": "view.viewer",
+}
+
+__all__ = ["DmopipeError", *_HOMES]
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'dmopipe' has no attribute {name!r}")
+    return getattr(import_module(f"dmopipe.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

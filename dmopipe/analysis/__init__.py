@@ -1,0 +1,1 @@
+"""Internal. Numerics on stacks and gathers: semblance, migration, slope-sensitive sections."""

@@ -1,0 +1,1 @@
+"""Internal. Engines apply an operator to one block: traces in, image out."""

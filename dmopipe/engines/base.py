@@ -1,0 +1,75 @@
+"""The contract between an engine and the pipeline."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from dmopipe.geometry.classes import Classes
+from dmopipe.geometry.grid import Grid
+from dmopipe.geometry.sampling import Sampling
+from dmopipe.geometry.traces import Traces
+from dmopipe.geometry.window import Window
+from dmopipe.operators.base import Operator
+from dmopipe.velocity.field import VelocityField
+
+
+@dataclass(frozen=True)
+class Imaging:
+    """Everything that decides the picture. How the job is cut into blocks is not in here."""
+
+    sampling: Sampling  # of the survey and of the cube
+    grid: Grid
+    velocity: VelocityField
+    operator: Operator
+    max_offset: float
+    classes: Classes = Classes()
+    stretch_mute: float = 1.5
+    top_mute: tuple[tuple[float, float], ...] = ()  # (offset, recorded time), linear between
+    nmo_applied: bool = False
+    max_delay: float = 0.0  # bound on the size of Traces.delay
+    fmax: float | None = None
+    weight: str = "black"
+
+    @property
+    def passband(self) -> float:
+        """The highest frequency that must pass."""
+        return min(self.fmax or np.inf, 0.8 * self.sampling.nyquist)
+
+
+class Engine(ABC):
+    """Applies an operator to one block at a time. The result must not depend on the window's edges.
+
+    An engine is sent to workers, so it stays small: it builds its tables on first use.
+    """
+
+    def __init__(self, imaging: Imaging) -> None:
+        self.imaging = imaging
+
+    @abstractmethod
+    def recorded(self, samples: range) -> range:
+        """The recorded samples that can reach these output samples."""
+
+    @abstractmethod
+    def reach(self, samples: range, offsets: np.ndarray) -> np.ndarray:
+        """How far from the centre of a bin a midpoint can lie and still touch it. Grows with offset."""
+
+    @abstractmethod
+    def trace_cost(self, samples: range, offsets: np.ndarray) -> np.ndarray:
+        """Predicted CPU seconds, without reading, for one trace of each offset that lies inside the tile."""
+
+    @abstractmethod
+    def window_cost(self, window: Window) -> float:
+        """Predicted CPU seconds that do not depend on the traces."""
+
+    @abstractmethod
+    def memory(self, window: Window) -> int:
+        """Peak bytes of `run`, its result included and its input batch not."""
+
+    @abstractmethod
+    def run(self, window: Window, batches: Iterable[Traces]) -> np.ndarray:
+        """The normalised image, float32 (row, column, class, time).
+
+        The batches hold at least the `recorded` samples of at least every trace within `reach`.
+        """

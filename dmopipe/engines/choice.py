@@ -1,0 +1,35 @@
+"""Which engine applies which operator."""
+
+from importlib import import_module
+
+from dmopipe.engines.base import Engine, Imaging
+from dmopipe.errors import DmopipeError
+
+_LINE_OPERATORS = ("ellipse", "squeezed", "shifted")
+
+# Classes are named rather than imported, so that a job loads only the kernels it runs.
+_PAIRS: dict[str, dict[str, str]] = {
+    "slice": {
+        "none": "stack.StackEngine",
+        **dict.fromkeys(_LINE_OPERATORS, "slices.engine.SliceEngine"),
+        "exact": "saddle.SaddleEngine",
+    },
+    "pyramid": dict.fromkeys(("ellipse", "squeezed"), "pyramid.PyramidEngine"),
+    "spiral": dict.fromkeys(("ellipse",), "spiral.SpiralEngine"),
+    "fk": dict.fromkeys(("ellipse", "squeezed"), "fk.FourierEngine"),
+    "dip": dict.fromkeys(("ellipse", "exact"), "dip.DipEngine"),
+}
+ENGINES = tuple(_PAIRS)
+
+
+def make_engine(name: str, imaging: Imaging) -> Engine:
+    """The named engine, if it can apply this operator."""
+    operator = imaging.operator.name
+    if operator not in _PAIRS[name]:
+        able = " or ".join(engine for engine, operators in _PAIRS.items() if operator in operators)
+        raise DmopipeError(
+            f"--engine {name} cannot apply --operator {operator}; "
+            f"use --engine {able}, or --operator {' or '.join(_PAIRS[name])}"
+        )
+    module, _, kind = _PAIRS[name][operator].rpartition(".")
+    return getattr(import_module(f"dmopipe.engines.{module}"), kind)(imaging)

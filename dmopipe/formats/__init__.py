@@ -1,0 +1,1 @@
+"""Internal. SEG-Y, SU, SPS and text tables."""

@@ -1,0 +1,1 @@
+"""Internal. Immutable values that say where and when: sampling, grid, window, classes."""

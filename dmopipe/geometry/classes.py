@@ -1,0 +1,38 @@
+"""Offset classes and azimuth sectors."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+
+@dataclass(frozen=True)
+class Classes:
+    """How traces are sorted into gathers. The default is one class: a stack.
+
+    A class holds its lower edge, and the last holds its upper edge too. Sectors divide 180 degrees,
+    since source and receiver may trade places; the first is centred on north.
+    """
+
+    offset_edges: tuple[float, ...] = ()
+    sectors: int = 1
+
+    @property
+    def offsets(self) -> int:
+        return max(len(self.offset_edges) - 1, 1)
+
+    @property
+    def count(self) -> int:
+        return self.offsets * self.sectors
+
+    def index(self, separation: np.ndarray) -> np.ndarray:
+        """Class (offset-major) of each source-to-receiver vector (n, 2); -1 outside the edges."""
+        found = np.zeros(len(separation), dtype=np.int64)
+        if self.sectors > 1:
+            turn = np.arctan2(separation[:, 0], separation[:, 1]) / np.pi
+            found += np.floor(turn * self.sectors + 0.5).astype(np.int64) % self.sectors
+        if self.offset_edges:
+            # Rounded, so that an offset that sits on an edge does not fall to either side by chance.
+            offset = np.hypot(separation[:, 0], separation[:, 1]).round(4)
+            found += self.sectors * np.searchsorted(self.offset_edges[1:-1], offset, side="right")
+            found[(offset < self.offset_edges[0]) | (offset > self.offset_edges[-1])] = -1
+        return found

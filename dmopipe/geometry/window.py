@@ -1,0 +1,35 @@
+"""A box of a cube."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+
+@dataclass(frozen=True)
+class Window:
+    """A range of time slices over a tile of bins, as zero-based indices."""
+
+    rows: range
+    columns: range
+    samples: range
+
+    @property
+    def shape(self) -> tuple[int, int, int]:
+        return len(self.rows), len(self.columns), len(self.samples)
+
+    @property
+    def bins(self) -> int:
+        return len(self.rows) * len(self.columns)
+
+    def holds(self, bins: np.ndarray) -> np.ndarray:
+        """Which whole (row, column) pairs (n, 2) lie in the tile."""
+        corner = (self.rows.start, self.columns.start)
+        return ((bins >= corner) & (bins < (self.rows.stop, self.columns.stop))).all(axis=1)
+
+    def padded(self, rows: int, columns: int) -> "Window":
+        """The tile with a border of bins, which may lie off the grid."""
+        return Window(
+            range(self.rows.start - rows, self.rows.stop + rows),
+            range(self.columns.start - columns, self.columns.stop + columns),
+            self.samples,
+        )

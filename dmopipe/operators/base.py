@@ -1,0 +1,48 @@
+"""What an engine needs to know about an operator."""
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from dmopipe.velocity.function import VelocityFunction
+
+
+@dataclass(frozen=True)
+class Operator:
+    """A DMO curve that keeps its shape in the stretched time u = ∫ γ(t) dt / t.
+
+    A sample at NMO time t moves sideways by α times the half offset and up by `shift(α, t)` in u.
+    The defaults are the constant-velocity ellipse; an operator overrides what differs.
+    """
+
+    name: ClassVar[str]
+
+    velocity: VelocityFunction
+
+    @classmethod
+    def fitted(
+        cls, velocity: VelocityFunction, *, max_offset: float, duration: float, is_line: bool
+    ) -> "Operator":
+        """The operator for a survey of this size, with any free parameter chosen."""
+        return cls(velocity)
+
+    def gamma(self, times: np.ndarray) -> np.ndarray:
+        """Hale and Artley's squeeze function. Positive and continuous."""
+        return np.ones_like(times, dtype=float)
+
+    def heterogeneity(self, times: np.ndarray) -> np.ndarray:
+        """S of the NMO that goes before: t = t0 (1 − 1/S) + √((t0/S)² + x² / (S v²)). 1 is the hyperbola."""
+        return np.ones_like(times, dtype=float)
+
+    def shift(self, alpha: np.ndarray, time: float) -> np.ndarray:
+        """Upward move in u, for 0 ≤ α < `widest(time)`. Convex, α²/2 near zero, and slow to vary with time."""
+        return -0.5 * np.log1p(-(alpha**2))
+
+    def widest(self, time: float) -> float:
+        """The α at which the curve turns vertical."""
+        return 1.0
+
+    def steepest_slope(self, time: float) -> float:
+        """The largest zero-offset slope, in seconds per unit of distance, that must pass at this time."""
+        return 2 / float(self.velocity.rms(np.array(time)))

@@ -1,0 +1,1 @@
+"""Internal. Job settings, block plans, Dask graphs, clusters and resuming."""

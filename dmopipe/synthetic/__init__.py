@@ -1,0 +1,1 @@
+"""Internal. Analytic surveys with known answers."""

@@ -1,0 +1,1 @@
+"""Internal. Immutable velocity functions and fields."""

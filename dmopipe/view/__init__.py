@@ -1,0 +1,1 @@
+"""Internal. Plots, reports and notebook displays."""
