@@ -1,0 +1,45 @@
+"""Text as people and spreadsheets save it."""
+
+import codecs
+import re
+
+from dmopipe.errors import DmopipeError
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),  # before UTF-16, whose mark it begins with
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_LINE_END = re.compile("\r\r\n|\r\n?")
+_CONTROL = re.compile("[\x00-\x08\x0e-\x19\x1c-\x1f]")
+
+
+def decode(data: bytes, name: str) -> str:
+    """The text of a file in UTF-8, UTF-16, UTF-32 or a Windows code page, with lines that end in "\\n".
+
+    A code page cannot be told from its bytes, so all are read as Western. That keeps every digit, separator
+    and English name, and gives one character for each byte, which keeps fixed columns in place.
+    """
+    encoding = next((found for mark, found in _MARKS if data.startswith(mark)), None) or _unmarked(data)
+    try:
+        text = data.decode(encoding)
+    except UnicodeDecodeError as error:
+        if encoding != "utf-8":
+            raise DmopipeError(
+                f"{name} begins as {encoding.upper()} text but is damaged at byte {error.start}; save it again"
+            ) from None
+        text = data.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace")
+    text = text.rstrip("\x00\x1a")  # padding, and DOS's end-of-file mark
+    if _CONTROL.search(text):
+        raise DmopipeError(f"{name} is not a text file; save it as plain text (from a spreadsheet, as CSV)")
+    return _LINE_END.sub("\n", text).replace("\ufeff", "")
+
+
+def _unmarked(data: bytes) -> str:
+    """UTF-16 without a mark shows itself by the zero half of each ASCII character."""
+    head = data[:4096].rstrip(b"\x00")
+    even, odd = head[0::2].count(0), head[1::2].count(0)
+    if max(even, odd) <= len(head) // 8:
+        return "utf-8"
+    return "utf-16-be" if even > odd else "utf-16-le"
