@@ -1,0 +1,231 @@
+"""The cube store: `amplitude(inline, crossline[, offset[, azimuth]], time)` and `fold`, with MDIO's names."""
+
+from collections.abc import Iterator
+from dataclasses import asdict, dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from dmopipe.errors import DmopipeError
+from dmopipe.geometry.classes import Classes
+from dmopipe.geometry.grid import Grid
+from dmopipe.geometry.sampling import Sampling
+from dmopipe.geometry.window import Window
+from dmopipe.store.chunks import BadChunk, ChunkedArray, Index
+from dmopipe.store.fence import JOB
+from dmopipe.store.folder import Folder
+from dmopipe.store.lifecycle import Output
+from dmopipe.store.status import open_store, read_root, store_url
+from dmopipe.store.urls import Location
+
+_LAYOUT = f"{JOB}/layout.json"  # the attributes, for readers of an unfinished cube
+_CHUNK_VALUES = 1 << 20  # 4 MB, unless one class of one chunk's bins and times is more
+
+
+class Coordinate(NamedTuple):
+    dims: tuple[str, ...]
+    values: np.ndarray
+    attrs: dict[str, Any]
+
+
+@dataclass(frozen=True)
+class CubeLayout:
+    """The axes of a cube, on disk or lazy."""
+
+    grid: Grid
+    sampling: Sampling
+    classes: Classes
+    units: str
+
+    @classmethod
+    def from_attrs(cls, attrs: dict[str, Any]) -> "CubeLayout":
+        grid, classes = (
+            {key: tuple(value) if isinstance(value, list) else value for key, value in attrs[name].items()}
+            for name in ("grid", "classes")
+        )
+        return cls(Grid(**grid), Sampling(**attrs["sampling"]), Classes(**classes), attrs["units"])
+
+    @property
+    def attrs(self) -> dict[str, Any]:
+        return asdict(self)
+
+    @property
+    def class_axes(self) -> dict[str, int]:
+        """The length of each axis between crossline and time. Azimuth always comes with offset."""
+        axes = {"offset": self.classes.offsets, "azimuth": self.classes.sectors}
+        return (
+            axes
+            if self.classes.sectors > 1
+            else {"offset": axes["offset"]}
+            if self.classes.offset_edges
+            else {}
+        )
+
+    @property
+    def dims(self) -> tuple[str, ...]:
+        return ("inline", "crossline", *self.class_axes, "time")
+
+    @property
+    def shape(self) -> Index:
+        return (*self.grid.shape, *self.class_axes.values(), self.sampling.count)
+
+    def coordinates(self) -> dict[str, Coordinate]:
+        """Every coordinate, in a form that xarray takes as it is."""
+        length = {"units": self.units}
+        centres = self.grid.to_map(np.moveaxis(np.indices(self.grid.shape), 0, -1))
+        found = {
+            "inline": Coordinate(("inline",), self.grid.inlines.astype(np.int32), {}),
+            "crossline": Coordinate(("crossline",), self.grid.crosslines.astype(np.int32), {}),
+            "time": Coordinate(("time",), self.sampling.times().round(9), {"units": "s"}),
+            "cdp_x": Coordinate(("inline", "crossline"), centres[..., 0], length),
+            "cdp_y": Coordinate(("inline", "crossline"), centres[..., 1], length),
+        }
+        if edges := self.classes.offset_edges:
+            middles = np.add(edges[:-1], edges[1:]) / 2
+            found["offset"] = Coordinate(("offset",), middles, length | {"edges": list(edges)})
+        if (sectors := self.classes.sectors) > 1:
+            found["azimuth"] = Coordinate(
+                ("azimuth",), np.arange(sectors) * 180 / sectors, {"units": "degrees"}
+            )
+        return found
+
+
+@dataclass(frozen=True)
+class Cube:
+    """A cube being written or read. Arrays come and go as (row, column, class[, time]). Cheap to pickle."""
+
+    layout: CubeLayout
+    amplitude: ChunkedArray
+    fold: ChunkedArray
+    attrs: dict[str, Any]
+
+    @classmethod
+    def create(cls, output: Output, layout: CubeLayout, chunk_shape: tuple[int, int, int]) -> "Cube":
+        """Lay out the cube in chunks of (rows, columns, samples). A resumed cube keeps the chunks it has."""
+        folder = output.folder
+        if not folder.file("amplitude/zarr.json").exists():
+            rows, columns, samples = map(min, chunk_shape, (*layout.grid.shape, layout.sampling.count))
+            axes = list(layout.class_axes.values())
+            if axes:
+                per_offset = rows * columns * samples * layout.classes.sectors
+                axes[0] = min(axes[0], max(_CHUNK_VALUES // per_offset, 1))
+            for name, (dims, values, attrs) in layout.coordinates().items():
+                ChunkedArray.save(folder, name, values, dims, attrs)
+            mapped = {"coordinates": "cdp_x cdp_y"}
+            tile = (rows, columns, *layout.class_axes.values())
+            ChunkedArray.create(folder, "fold", layout.shape[:-1], tile, np.int32, layout.dims[:-1], mapped)
+            chunks = (rows, columns, *axes, samples)
+            folder.write_json(_LAYOUT, layout.attrs)
+            ChunkedArray.create(folder, "amplitude", layout.shape, chunks, np.float32, layout.dims, mapped)
+        return cls(
+            layout, ChunkedArray.open(folder, "amplitude"), ChunkedArray.open(folder, "fold"), layout.attrs
+        )
+
+    @classmethod
+    def open(cls, location: Location) -> "Cube":
+        """A whole cube."""
+        store = open_store(location, "cube")
+        amplitude, fold = store.array("amplitude"), store.array("fold")
+        try:
+            layout = CubeLayout.from_attrs(store.attrs)
+        except (AttributeError, KeyError, TypeError):
+            layout = None
+        if layout is None or (layout.dims, layout.shape) != (amplitude.dims, amplitude.shape):
+            raise DmopipeError(
+                f"{store.folder}: the grid in its attributes does not fit its amplitudes, "
+                "as happens when part of a cube is saved; use the whole cube"
+            )
+        return cls(layout, amplitude, fold, store.attrs)
+
+    @classmethod
+    def peek(cls, location: Location) -> "Cube | None":
+        """A cube that may be unfinished, for `read_so_far`; None until its job has laid it out."""
+        folder = Folder(store_url(location))
+        if read_root(folder):
+            return cls.open(location)
+        attrs = folder.read_json(_LAYOUT)
+        if attrs is None or not folder.file("amplitude/zarr.json").exists():
+            return None
+        arrays = ChunkedArray.open(folder, "amplitude"), ChunkedArray.open(folder, "fold")
+        return cls(CubeLayout.from_attrs(attrs), *arrays, attrs)
+
+    @property
+    def url(self) -> str:
+        return self.amplitude.folder.url
+
+    @property
+    def grid(self) -> Grid:
+        return self.layout.grid
+
+    @property
+    def sampling(self) -> Sampling:
+        return self.layout.sampling
+
+    @property
+    def classes(self) -> Classes:
+        return self.layout.classes
+
+    @property
+    def units(self) -> str:
+        return self.layout.units
+
+    @property
+    def chunk_shape(self) -> tuple[int, int, int]:
+        """Rows, columns and samples. A written window starts on a multiple of each."""
+        chunks = self.amplitude.chunks
+        return chunks[0], chunks[1], chunks[-1]
+
+    @property
+    def whole(self) -> Window:
+        return Window(*map(range, (*self.grid.shape, self.sampling.count)))
+
+    def read(self, window: Window) -> np.ndarray:
+        return self.amplitude.read(*self._box(window)).reshape(self._shape(window))
+
+    def read_fold(self, window: Window) -> np.ndarray:
+        return self.fold.read(window.rows, window.columns).reshape(self._shape(window)[:3])
+
+    def read_so_far(self, window: Window) -> np.ndarray:
+        """Like `read`, with NaN where nothing is written yet."""
+        return self.amplitude.read(*self._box(window), gaps=np.nan).reshape(self._shape(window))
+
+    def write(self, window: Window, amplitude: np.ndarray, fold: np.ndarray | None = None) -> None:
+        """Write a block. The fold of a tile belongs to the block that holds the tile's last sample."""
+        box = self._box(window)
+        corner, shape = tuple(span.start for span in box), tuple(map(len, box))
+        self.amplitude.write(corner, amplitude.reshape(shape))
+        if self._owns_fold(window):
+            if fold is None:
+                raise ValueError(f"{window} holds the last sample, so it must bring the fold")
+            self.fold.write(corner[:-1], fold.reshape(shape[:-1]))
+
+    def intact(self, windows: list[Window]) -> list[bool]:
+        """Whether all that was written for each window is still there, before a resumed job relies on it.
+
+        Local chunks are checked against their checksums, since a power cut can leave them full of zeros.
+        """
+        lost = {array.name: set(array.absent()) for array in (self.amplitude, self.fold)} if windows else {}
+
+        def is_sound(array: ChunkedArray, index: Index) -> bool:
+            try:
+                return index not in lost[array.name] and (
+                    not array.folder.is_local or array.read_chunk(index) is not None
+                )
+            except BadChunk:
+                return False
+
+        return [all(is_sound(*chunk) for chunk in self._chunks(window)) for window in windows]
+
+    def _chunks(self, window: Window) -> Iterator[tuple[ChunkedArray, Index]]:
+        yield from ((self.amplitude, index) for index in self.amplitude.indices(*self._box(window)))
+        if self._owns_fold(window):
+            yield from ((self.fold, index) for index in self.fold.indices(window.rows, window.columns))
+
+    def _owns_fold(self, window: Window) -> bool:
+        return window.samples.stop == self.sampling.count
+
+    def _box(self, window: Window) -> tuple[range, ...]:
+        return (window.rows, window.columns, *map(range, self.layout.class_axes.values()), window.samples)
+
+    def _shape(self, window: Window) -> Index:
+        return (len(window.rows), len(window.columns), self.classes.count, len(window.samples))

@@ -1,0 +1,234 @@
+"""The life of an output store: begin or resume, record finished parts, finish."""
+
+import hashlib
+import json
+import os
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from typing import Any
+
+from dmopipe import __version__
+from dmopipe.errors import DmopipeError
+from dmopipe.store.chunks import ChunkedArray
+from dmopipe.store.fence import CLAIM, JOB, ROOT, FencedFolder
+from dmopipe.store.files import File, explained
+from dmopipe.store.folder import Folder, to_json
+from dmopipe.store.status import (
+    FORMAT,
+    FORMAT_KEY,
+    KIND_KEY,
+    TASKS,
+    array_metadata,
+    read_claim,
+    read_root,
+    store_url,
+)
+from dmopipe.store.urls import Location, display, holds
+
+
+@dataclass(frozen=True)
+class Output:
+    """A store that a job is writing. All writes go through `folder`, which stops a displaced job."""
+
+    folder: FencedFolder
+    kind: str
+    job: dict[str, Any]
+    layout: dict[str, Any]  # as the first run of this job gave it
+    whole: bool = False  # the same job finished it earlier, so there is nothing to do
+
+    def mark_done(self, name: str, record: dict[str, Any]) -> None:
+        """Record that a part is written. Call it only after the part's last write."""
+        self.folder.write_json(self._mark(name), {**record, "name": name})
+
+    def forget(self, name: str) -> None:
+        self.folder.file(self._mark(name)).remove()
+
+    def done(self) -> dict[str, dict[str, Any]]:
+        """The record of every finished part, by name."""
+
+        def read(key: str) -> dict[str, Any] | None:
+            try:
+                return json.loads(self.folder.read(f"{self.folder.work}/{key}"))
+            except (ValueError, DmopipeError):  # cut short by a power cut, say: the part runs again
+                return None
+
+        keys = [key for key in self.folder.children(self.folder.work) if key.startswith("done-")]
+        return {record["name"]: record for record in self.folder.map(read, keys) if record}
+
+    def finish(self, attrs: dict[str, Any]) -> None:
+        """Check that every chunk of every array is there, and only then let readers open the store."""
+        folder = self.folder
+        with _one_at_a_time(folder):
+            folder.check()
+            if read_root(folder) is None:
+                arrays, done = array_metadata(folder), self.done()
+                self._refuse_gaps(arrays, done)
+                folder.write_json(
+                    TASKS, {"tasks": sorted(done.values(), key=lambda task: task.get("start", 0))}
+                )
+                attrs = {**attrs, **_stamp(self.kind, self.job)}
+                listing = {"kind": "inline", "must_understand": False, "metadata": arrays}
+                folder.write_json(ROOT, _group(attrs) | {"consolidated_metadata": listing})
+            folder.remove(folder.work)
+
+    def discard(self) -> None:
+        """Remove the store, for a job that turns out to have no result."""
+        with _one_at_a_time(self.folder):
+            self.folder.check()
+            _clear(self.folder)
+            self.folder.remove(JOB)
+        if self.folder.is_local:
+            with suppress(OSError):
+                os.rmdir(self.folder.url)
+
+    def _refuse_gaps(self, arrays: dict[str, Any], done: Iterable[str]) -> None:
+        for name, metadata in arrays.items():
+            array = ChunkedArray.open(self.folder, name, metadata)
+            for index in array.absent():
+                list(self.folder.map(self.forget, done))
+                raise DmopipeError(
+                    f"{self.folder}: chunk {array.key(index)} was lost before the job ended; "
+                    "run the same command to write the store again"
+                )
+
+    def _mark(self, name: str) -> str:
+        return f"{self.folder.work}/done-{hashlib.sha256(name.encode()).hexdigest()[:24]}"
+
+
+def begin(
+    location: Location,
+    kind: str,
+    job: dict[str, Any],
+    *,
+    layout: dict[str, Any] | None = None,
+    inputs: Iterable[Location] = (),
+    overwrite: bool = False,
+) -> Output:
+    """Start a store, or take up where the same job stopped.
+
+    `job` is all that decides the content, the input's fingerprint included. `layout` is how this run
+    would cut the work up; a resumed job gets the first run's back. An unfinished store of the same job
+    resumes even with `overwrite`, so that the same command always continues.
+    """
+    folder = Folder(store_url(location))
+    refuse_own_input(folder.url, inputs)
+    if File(folder.url).exists():
+        raise DmopipeError(f"{folder} is a file, so it is left alone; name another output")
+    job, layout = _plain(job), json.loads(to_json(layout or {}))
+    with _one_at_a_time(folder):
+        claim, store = read_claim(folder), read_root(folder)
+        if found := store.attrs if store else claim:
+            change = _change(found, kind, job, whole=store is not None)
+            if change and not overwrite:
+                raise DmopipeError(
+                    f"{folder} holds {'the' if store else 'the unfinished'} result of another job ({change}); "
+                    "add --overwrite to replace it, or name another output"
+                )
+            old = FencedFolder(folder.url, claim["token"] if claim else "")
+            resumable = not store and folder.file(f"{old.work}/ready").exists()
+            if not change and (resumable or (store and not overwrite)):
+                return Output(old, kind, job, (claim or {}).get("layout", {}), whole=store is not None)
+        elif set(folder.children()) - {JOB} and not read_claim(folder):
+            raise DmopipeError(
+                f"{folder} holds files and is not a dmopipe store, so it is left alone; name another output"
+            )
+        return Output(_take(folder, _stamp(kind, job) | {"layout": layout}, bool(found)), kind, job, layout)
+
+
+def refuse_own_input(output: Location, inputs: Iterable[Location]) -> None:
+    """Refuse an output that is, holds or lies inside something the job reads."""
+    for source in inputs:
+        if holds(output, source) or holds(source, output):
+            raise DmopipeError(
+                f"the output {display(output)} would replace or alter the job's own input {display(source)}; "
+                "name another output"
+            )
+
+
+def _take(folder: Folder, claim: dict[str, Any], replace: bool) -> FencedFolder:
+    """Claim the store under a new token. Killed at any step, it is still a store that a job can take."""
+    mine = FencedFolder(folder.url, os.urandom(8).hex())
+    text = to_json(_group(claim | {"token": mine.token})).encode()
+    if replace:
+        folder.write(CLAIM, text)
+    elif not folder.file(CLAIM).create(text) and folder.read(CLAIM) != text:
+        raise DmopipeError(
+            f"another job has just begun to write {folder}; wait for it, or name another output"
+        )
+    for name in folder.children(JOB):
+        if name != ROOT:
+            mine.check()
+            folder.remove(f"{JOB}/{name}", mine.check)
+    if replace:
+        _clear(mine)
+    folder.write(f"{mine.work}/ready", b"ready")
+    return mine
+
+
+def _clear(folder: FencedFolder) -> None:
+    """Remove the root and the arrays. Anything else that a user has put in the folder stays."""
+    folder.check()
+    folder.file(ROOT).remove()
+    for name in folder.children():
+        if name != JOB and folder.file(f"{name}/{ROOT}").exists():
+            folder.remove(f"{name}/c", folder.check)
+            folder.remove(name, folder.check)
+
+
+def _change(found: dict[str, Any], kind: str, job: dict[str, Any], whole: bool) -> str:
+    """In words, the first way in which an earlier job differs from this one; empty if it is the same."""
+    if found[KIND_KEY] != kind:
+        return f"it is a {found[KIND_KEY]}"
+    if found.get(FORMAT_KEY) != FORMAT or not (whole or found.get("dmopipe_version") == __version__):
+        return f"made by dmopipe {found.get('dmopipe_version')}"
+    return _difference(found.get("job"), job, "job")
+
+
+def _difference(old: Any, new: Any, name: str) -> str:
+    if isinstance(old, dict) and isinstance(new, dict):
+        return next(filter(None, (_difference(old.get(key), new.get(key), key) for key in new | old)), "")
+    was, now = json.dumps(old), json.dumps(new)
+    if old == new or was == now:
+        return ""
+    return f"{name} was {was}, and is now {now}" if len(was + now) < 60 else f"its {name} differed"
+
+
+def _plain(job: dict[str, Any]) -> dict[str, Any]:
+    """The job as it reads back from the store, with no credentials in its URLs."""
+
+    def clean(value: Any) -> Any:
+        if isinstance(value, dict):
+            return {key: clean(item) for key, item in value.items()}
+        if isinstance(value, list):
+            return [clean(item) for item in value]
+        return display(value) if isinstance(value, str) else value
+
+    return clean(json.loads(to_json(job)))
+
+
+def _stamp(kind: str, job: dict[str, Any]) -> dict[str, Any]:
+    return {KIND_KEY: kind, FORMAT_KEY: FORMAT, "dmopipe_version": __version__, "job": job}
+
+
+def _group(attrs: dict[str, Any]) -> dict[str, Any]:
+    return {"zarr_format": 3, "node_type": "group", "attributes": attrs}
+
+
+@contextmanager
+def _one_at_a_time(folder: Folder) -> Iterator[None]:
+    """Keep local jobs from beginning or finishing at the same moment. The lock dies with its process."""
+    if not folder.is_local or os.name != "posix":
+        yield
+        return
+    import fcntl
+
+    with explained("write", folder.url):
+        os.makedirs(folder.url, exist_ok=True)
+        handle = os.open(folder.url, os.O_RDONLY)
+    try:
+        with suppress(OSError):  # some network file systems have no locks; the fence still holds
+            fcntl.flock(handle, fcntl.LOCK_EX)
+        yield
+    finally:
+        os.close(handle)

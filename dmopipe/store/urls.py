@@ -1,0 +1,98 @@
+"""Paths and URLs: making them absolute, comparing them, and showing them without credentials."""
+
+import os
+import re
+
+from dmopipe.errors import DmopipeError
+
+Location = str | os.PathLike[str]
+
+_SCHEME = re.compile(r"[a-z][a-z0-9+.-]+(://|::)", re.IGNORECASE)
+# In Azure's URLs the part before the @ is a container, not a user.
+_USER = re.compile(r"(?<!abfs)(?<!abfss)://(?:[^/\s:@]+:\S*|[^/\s]*)@")
+_QUERY = re.compile(r"(://[^\s?'\"]*)\?[^\s'\"]*")
+_SECRET_NAME = re.compile(r"(AWS|AZURE|FSSPEC|GOOGLE|GCS)_\w*(KEY|SECRET|TOKEN|PASSWORD|CONNECTION_STRING)")
+
+
+def is_local(url: str) -> bool:
+    """Whether a result of `absolute` is a path on this machine."""
+    return not _SCHEME.match(url)
+
+
+def absolute(location: Location, base: str | None = None) -> str:
+    """A URL, or a path that means the same to a worker started in another folder.
+
+    A relative path starts from the folder `base`, which may be a URL, or else from the working folder.
+    """
+    if not isinstance(location, str | os.PathLike) or not (text := os.fspath(location)) or "\0" in text:
+        raise DmopipeError(f"{location!r:.60} is not a path or a URL")
+    text = os.path.expanduser(text.removeprefix("file://").removeprefix("local://"))
+    if not is_local(text):
+        return text if text.endswith("://") else text.rstrip("/")
+    if base is None or is_local(base) or os.path.isabs(text):
+        return os.path.abspath(os.path.join(base or "", text))
+    for step in text.split("/"):
+        base = parent(base) if step == ".." else base if step in ("", ".") else join(base, step)
+    return base
+
+
+def join(url: str, key: str) -> str:
+    if is_local(url):
+        return os.path.join(url, key)
+    address, mark, query = url.partition("?")
+    return f"{address}/{key}{mark}{query}"
+
+
+def parent(url: str) -> str:
+    if is_local(url):
+        return os.path.dirname(url)
+    address, mark, query = url.partition("?")
+    return address.rpartition("/")[0] + mark + query
+
+
+def holds(outer: Location, inner: Location) -> bool:
+    """Whether `inner` is `outer` or lies inside it, by whatever links or spelling."""
+    first, second = absolute(outer), absolute(inner)
+    if is_local(first) != is_local(second):
+        return False
+    if not is_local(first):
+        return _plain(second).startswith(_plain(first))
+    return any(
+        path == os.path.realpath(first) or _same_file(path, first)
+        for start in (second, os.path.realpath(second))
+        for path in _with_ancestors(start)
+    )
+
+
+def display(location: Location) -> str:
+    """The location as messages and stores may show it: no user, password or signed query."""
+    text = os.fspath(location)
+    return text if is_local(text) else _QUERY.sub(r"\1", _USER.sub("://", text))
+
+
+def scrub(text: str) -> str:
+    """Another library's message, with the credentials in its URLs and those of the environment removed."""
+    text = _QUERY.sub(r"\1", _USER.sub("://", text))
+    for name, value in os.environ.items():
+        if len(value) >= 6 and _SECRET_NAME.match(name):
+            text = text.replace(value, "***")
+    return text
+
+
+def _plain(url: str) -> str:
+    scheme, _, path = display(url).rpartition("://")
+    scheme = scheme.rpartition("::")[2].lower()
+    scheme = {"s3a": "s3", "gcs": "gs", "abfs": "az"}.get(scheme, scheme)
+    return f"{scheme}://{os.path.normpath('/' + path.lstrip('/'))}/"
+
+
+def _with_ancestors(path: str) -> list[str]:
+    above = os.path.dirname(path)
+    return [path] if above == path else [path, *_with_ancestors(above)]
+
+
+def _same_file(first: str, second: str) -> bool:
+    try:
+        return os.path.samefile(first, second)
+    except OSError:
+        return False
