@@ -1,0 +1,167 @@
+"""The rectangular lattice on which a survey's midpoints cluster."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from dmopipe.geometry.periodicity import phasors, refine, row_spacing, strongest_axes
+from dmopipe.geometry.stations import Stations, long_axis, rotate
+
+_POINTS = 16_000  # midpoints that are fitted
+_FOLD = 8  # of the bins chosen for a survey with no order at all
+
+
+@dataclass(frozen=True)
+class Lattice:
+    """Rows of midpoints along a heading and across it."""
+
+    heading: float  # radians anticlockwise from east
+    spacing: tuple[float, float]  # along the heading, then to its left
+    clustered: tuple[bool, bool]  # False where the spacing is only a sensible choice
+    node: tuple[float, float]  # x, y of one cluster
+    is_line: bool
+
+    def turned(self, quarters: int) -> "Lattice":
+        """The same lattice, described from a heading some right angles to the left."""
+        order = -1 if quarters % 2 else 1
+        (along, across), (on_along, on_across) = self.spacing[::order], self.clustered[::order]
+        heading = self.heading + quarters * np.pi / 2
+        return replace(self, heading=heading, spacing=(along, across), clustered=(on_along, on_across))
+
+
+def find_lattice(
+    source: np.ndarray, receiver: np.ndarray, traces: int, heading: float | None = None
+) -> Lattice:
+    """Fit a sample of a survey's traces. Inlines follow the receiver lines unless a heading is given."""
+    rows = _thinned(source, receiver)
+    everywhere = (source + receiver) / 2
+    centre = np.round(everywhere[rows].mean(axis=0), 3)
+    everywhere -= centre
+    midpoints, separation = everywhere[rows], receiver[rows] - source[rows]
+    sources, receivers = _stations_near(source, receiver, rows)
+
+    max_offset = float(np.hypot(*separation.T).max())
+    pegged = [kind.interval for kind in (sources, receivers) if kind.reused and np.isfinite(kind.interval)]
+    interval = min(receivers.interval, *pegged, np.inf)
+    if not np.isfinite(interval):
+        interval = min(sources.interval, max(max_offset, 50.0))
+    # The floor keeps the rounding of the coordinates from passing for a lattice.
+    interval = max(interval, max_offset / 400)
+    finest = interval / 4.5
+
+    extent = max(np.ptp(midpoints[:, 0]), np.ptp(midpoints[:, 1]))
+    axis = long_axis(midpoints if extent > finest else np.concatenate([separation, -separation]))
+    is_line = _is_line(midpoints, separation, (sources, receivers), axis, interval)
+    free = heading is None
+    if heading is None:
+        heading = axis if is_line else _heading(everywhere, midpoints, receivers, finest, axis)
+
+    axes = rotate(midpoints, heading)
+    extents = np.ptp(axes, axis=1)
+    wavenumbers = np.zeros(2)
+    for index in range(1 if is_line else 2):
+        widest_faint = 2.2 * interval if receivers.reused else extents[index] / 8
+        wavenumbers[index] = 1 / (row_spacing(axes[index], finest, widest_faint) or np.inf)
+    heading, wavenumbers = refine(midpoints, heading, wavenumbers, 2 * extent + 1, turn=free and not is_line)
+
+    clustered = wavenumbers > 0
+    spacing = np.full(2, _plain_spacing(extents, traces, is_line, interval, receivers.reused))
+    spacing[clustered] = 1 / wavenumbers[clustered]
+    slack = _slack(rotate(midpoints, heading), spacing, clustered, (sources, receivers))
+    for index in np.flatnonzero(clustered):
+        spacing[index] = roundest(spacing[index], 2 * slack * spacing[index] / extents[index])
+    if clustered.any():
+        spacing[~clustered] = spacing[clustered][0]
+    if free:
+        heading = np.radians(roundest(np.degrees(heading), np.degrees(min(2 * slack / (extent or 1), 0.01))))
+
+    axes = rotate(midpoints, heading)
+    phase = np.angle(phasors(axes / spacing[:, None]).mean(axis=1, dtype=complex)) / (2 * np.pi)
+    x, y = centre + rotate((phase * spacing)[None], -heading)[:, 0]
+    along, across = spacing.tolist()
+    return Lattice(float(heading), (along, across), (clustered[0], clustered[1]), (x, y), is_line)
+
+
+def roundest(value: float, tolerance: float) -> float:
+    """The number a surveyor would most likely have chosen, among those this close to a value."""
+    for step in (10, 5, 2.5, 1, 0.5, 0.25, 0.125, *10.0 ** -np.arange(1, 9)):
+        if abs(round(value / step) * step - value) <= tolerance:
+            return round(float(round(value / step) * step), 8)
+    return float(value)
+
+
+def _thinned(source: np.ndarray, receiver: np.ndarray) -> np.ndarray:
+    """Rows of a fair share of the traces, picked and sorted by position so that their order plays no part."""
+    mix = source[:, 0] * 12.9898 + source[:, 1] * 78.233 + receiver[:, 0] * 37.7191 + receiver[:, 1] * 4.14137
+    mix = (mix - np.floor(mix)) * 4099.0
+    mix *= mix
+    mix -= np.floor(mix)
+    rows = np.flatnonzero(mix < _POINTS / len(mix))
+    if not len(rows):
+        rows = np.flatnonzero(mix == mix.min())
+    return rows[np.argsort(mix[rows])]
+
+
+def _stations_near(source: np.ndarray, receiver: np.ndarray, rows: np.ndarray) -> tuple[Stations, Stations]:
+    """The stations of all traces about one midpoint. A thinned sample would have gaps in its lines."""
+    x, y = source[:, 0] + receiver[:, 0], source[:, 1] + receiver[:, 1]
+    distance = np.maximum(np.abs(x - x[rows[0]]), np.abs(y - y[rows[0]]))
+    near = np.flatnonzero(distance <= np.quantile(distance[rows], min(_POINTS / len(x), 1.0)))
+    return Stations.of(source[near]), Stations.of(receiver[near])
+
+
+def _is_line(
+    midpoints: np.ndarray,
+    separation: np.ndarray,
+    stations: tuple[Stations, Stations],
+    heading: float,
+    interval: float,
+) -> bool:
+    """Whether midpoints form one row, or sources and receivers each follow one mildly crooked track."""
+    length, width = np.ptp(rotate(midpoints, heading), axis=1)
+    if width < 0.2 * interval:
+        return True
+    along, across = np.sqrt((rotate(separation, heading) ** 2).mean(axis=1))
+    slender = width < 0.3 * length and across <= 0.4 * along
+    return bool(slender and all(kind.thickness(heading) < 0.75 * interval for kind in stations))
+
+
+def _heading(
+    everywhere: np.ndarray, midpoints: np.ndarray, receivers: Stations, finest: float, axis: float
+) -> float:
+    """The lattice's axis that lies nearest to the receiver lines, or failing those to east."""
+    preferred = receivers.heading if receivers.reused or len(midpoints) < _POINTS / 2 else None
+    found = strongest_axes(everywhere, finest)
+    if found is None:
+        return _tightest_heading(midpoints, axis) if preferred is None else preferred
+    heading, _ = refine(midpoints, *found)
+    return heading + np.pi / 2 * round(((preferred or 0.0) - heading) / (np.pi / 2) + 0.01)
+
+
+def _tightest_heading(midpoints: np.ndarray, axis: float) -> float:
+    """The whole degree at which the smallest rectangle holds the midpoints, long side first."""
+    headings = np.radians(np.round(np.degrees(axis)) + np.arange(-45, 45))
+    areas = [np.ptp(rotate(midpoints[:2000], heading), axis=1).prod() for heading in headings]
+    return float(headings[np.argmin(areas)])
+
+
+def _plain_spacing(extents: np.ndarray, traces: int, is_line: bool, interval: float, pegged: bool) -> float:
+    """Half the station interval, or without pegs a bin that gathers a useful fold."""
+    spacing = interval / 2
+    if not pegged:
+        gathering = _FOLD * extents[0] / traces if is_line else np.sqrt(_FOLD * extents.prod() / traces)
+        spacing = max(spacing, min(gathering, extents.max() / 8))
+    return roundest(spacing, 0.08 * spacing)
+
+
+def _slack(
+    axes: np.ndarray, spacing: np.ndarray, clustered: np.ndarray, stations: tuple[Stations, Stations]
+) -> float:
+    """How far the fitted rows may be wrong at the ends of the survey, from the scatter about them."""
+    if not clustered.any():
+        return float(0.1 * spacing.min())
+    cycles = axes[clustered] / spacing[clustered, None]
+    coherence = np.clip(np.abs(phasors(cycles).mean(axis=1, dtype=complex)), 1e-3, 1)
+    scatter = (spacing[clustered] * np.sqrt(-np.log(coherence) / 2) / np.pi).max()
+    independent = min(len(kind.positions) for kind in stations)
+    return float(np.clip(6 * scatter / np.sqrt(independent), 1e-4 * spacing.min(), 0.15 * spacing.min()))
