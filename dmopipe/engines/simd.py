@@ -1,0 +1,201 @@
+"""Sixteen float32 lanes as a numba type.
+
+LLVM lowers each operation to whatever the CPU has: one AVX-512 instruction, two AVX2, or four SSE or NEON.
+Nothing here checks bounds; kernels pad their arrays to whole vectors.
+"""
+
+import operator
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba import njit, types
+from numba.core import cgutils
+from numba.extending import intrinsic, models, overload, register_model
+
+LANES = 16
+
+# Kernels allocate nothing, so they can do without numba's reference counts, which are atomic and slow.
+# That also keeps every array that `pointer` is taken from alive: the Python caller owns it.
+kernel = njit(cache=True, nogil=True, error_model="numpy", _nrt=False)
+inlined = njit(
+    forceinline=True, error_model="numpy", _nrt=False, no_cpython_wrapper=True, no_cfunc_wrapper=True
+)
+
+_FLOATS = ir.VectorType(ir.FloatType(), LANES)
+_INDEX = ir.IntType(32)
+_INTEGERS = ir.VectorType(_INDEX, LANES)
+
+Typing = tuple[Any, Callable[..., Any]]
+
+
+class _Lanes(types.Type):
+    def __init__(self) -> None:
+        super().__init__(name="Lanes")
+
+
+_lanes = _Lanes()
+
+
+@register_model(_Lanes)
+class _LanesModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, kind: Any) -> None:
+        super().__init__(manager, kind, _FLOATS)
+
+
+def whole_vectors(count: int) -> int:
+    """`count` rounded up to a multiple of the lanes."""
+    return -(-count // LANES) * LANES
+
+
+def aligned_zeros(*shape: int) -> np.ndarray:
+    """Float32 zeros that start on a cache line, so that no vector straddles two."""
+    size = int(np.prod(shape))
+    spare = np.zeros(size + LANES, dtype=np.float32)
+    skip = -spare.ctypes.data % (4 * LANES) // 4
+    return spare[skip : skip + size].reshape(shape)
+
+
+def _shuffle(builder: Any, left: Any, right: Any, order: list[int]) -> Any:
+    return builder.shuffle_vector(left, right, ir.Constant(_INTEGERS, order))
+
+
+def _call(builder: Any, name: str, *operands: Any) -> Any:
+    kind = ir.FunctionType(_FLOATS, [_FLOATS] * len(operands))
+    return builder.call(cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}.v16f32"), operands)
+
+
+def _at(builder: Any, base: Any, index: Any, kind: Any = _FLOATS) -> Any:
+    return builder.bitcast(builder.gep(base, [index]), kind.as_pointer())
+
+
+def _lanewise(operands: int, emit: Callable[..., Any]) -> Typing:
+    return _lanes(*[_lanes] * operands), lambda _context, builder, _signature, args: emit(builder, *args)
+
+
+@intrinsic
+def pointer(_typing: Any, array: Any) -> Typing:
+    """The address of a C-contiguous array, indexed flat. It costs no reference count and no sign test."""
+
+    def emit(context: Any, builder: Any, _signature: Any, args: Any) -> Any:
+        return context.make_array(array)(context, builder, args[0]).data
+
+    if array.layout != "C":
+        raise TypeError("vector kernels need C-contiguous arrays")
+    return types.CPointer(array.dtype)(array), emit
+
+
+@intrinsic
+def load(_typing: Any, base: Any, index: Any) -> Typing:
+    def emit(_context: Any, builder: Any, _signature: Any, args: Any) -> Any:
+        return builder.load(_at(builder, *args), align=4)
+
+    return _lanes(types.CPointer(types.float32), types.intp), emit
+
+
+@intrinsic
+def store(_typing: Any, base: Any, index: Any, value: Any) -> Typing:
+    """Store floats, or, through an int32 pointer, their whole parts."""
+
+    def emit(_context: Any, builder: Any, _signature: Any, args: Any) -> None:
+        lanes = args[2] if base.dtype == types.float32 else builder.fptosi(args[2], _INTEGERS)
+        builder.store(lanes, _at(builder, args[0], args[1], lanes.type), align=4)
+
+    return types.void(base, types.intp, _lanes), emit
+
+
+@intrinsic
+def splat(_typing: Any, value: Any) -> Typing:
+    def emit(_context: Any, builder: Any, _signature: Any, args: Any) -> Any:
+        first = builder.insert_element(ir.Constant(_FLOATS, ir.Undefined), args[0], _INDEX(0))
+        return _shuffle(builder, first, first, [0] * LANES)
+
+    return _lanes(types.float32), emit
+
+
+@intrinsic
+def fma(_typing: Any, factor: Any, other: Any, addend: Any) -> Typing:
+    """factor * other + addend, fused where the CPU can."""
+    return _lanewise(3, lambda builder, *args: _call(builder, "fmuladd", *args))
+
+
+@intrinsic
+def sqrt(_typing: Any, value: Any) -> Typing:
+    return _lanewise(1, lambda builder, x: _call(builder, "sqrt", x))
+
+
+@intrinsic
+def floor(_typing: Any, value: Any) -> Typing:
+    return _lanewise(1, lambda builder, x: _call(builder, "floor", x))
+
+
+@intrinsic
+def clamp(_typing: Any, value: Any, low: Any, high: Any) -> Typing:
+    """Limit each lane; NaN becomes `low`, so that a clamped index is always safe."""
+
+    def emit(builder: Any, x: Any, low: Any, high: Any) -> Any:
+        x = builder.select(builder.fcmp_ordered(">", x, low), x, low)
+        return builder.select(builder.fcmp_ordered("<", x, high), x, high)
+
+    return _lanewise(3, emit)
+
+
+@intrinsic
+def prefix_sum(_typing: Any, value: Any) -> Typing:
+    """Each lane plus all the lanes before it."""
+
+    def emit(builder: Any, x: Any) -> Any:
+        zeros = ir.Constant(_FLOATS, [0.0] * LANES)
+        for step in (1, 2, 4, 8):
+            x = builder.fadd(x, _shuffle(builder, zeros, x, [LANES + lane - step for lane in range(LANES)]))
+        return x
+
+    return _lanewise(1, emit)
+
+
+@intrinsic
+def last_lane(_typing: Any, value: Any) -> Typing:
+    return _lanewise(1, lambda builder, x: _shuffle(builder, x, x, [LANES - 1] * LANES))
+
+
+@intrinsic
+def dot_products(_typing: Any, left: Any, left_starts: Any, right: Any, right_starts: Any, at: Any) -> Typing:
+    """Lane i is the dot product of the vectors at `left_starts[at + i]` and `right_starts[at + i]`."""
+
+    def emit(_context: Any, builder: Any, _signature: Any, args: Any) -> Any:
+        def operand(base: Any, starts: Any, lane: int) -> Any:
+            start = builder.load(builder.gep(starts, [builder.add(args[4], args[4].type(lane))]))
+            return builder.load(_at(builder, base, start), align=4)
+
+        def total(lanes: range) -> Any:
+            # Halves are added pairwise, so that sixteen sums take fifteen additions rather than sixty-four.
+            if len(lanes) == 1:
+                return builder.fmul(operand(*args[:2], lanes[0]), operand(*args[2:4], lanes[0]))
+            width = len(lanes) // 2
+            first, second = total(lanes[:width]), total(lanes[width:])
+            kept = [lane + (LANES if lane & width else 0) for lane in range(LANES)]
+            swapped = [pick ^ width for pick in kept]
+            return builder.fadd(
+                _shuffle(builder, first, second, kept), _shuffle(builder, first, second, swapped)
+            )
+
+        return total(range(LANES))
+
+    return _lanes(left, left_starts, right, right_starts, types.intp), emit
+
+
+def _define(operation: Callable[..., Any], instruction: str) -> None:
+    @intrinsic
+    def apply(_typing: Any, left: Any, right: Any) -> Typing:
+        return _lanewise(2, lambda builder, x, y: getattr(builder, instruction)(x, y))
+
+    @overload(operation)
+    def choose(left, right):  # type: ignore[no-untyped-def]  # numba matches this signature to the lambda's
+        return (lambda left, right: apply(left, right)) if left == right == _lanes else None
+
+
+_define(operator.add, "fadd")
+_define(operator.sub, "fsub")
+_define(operator.mul, "fmul")
+_define(operator.truediv, "fdiv")

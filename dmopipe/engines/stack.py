@@ -1,0 +1,69 @@
+"""The NMO stack: each trace goes to the bin of its midpoint."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from dmopipe.engines.base import Engine
+from dmopipe.engines.nmo import Axis, Moveout
+from dmopipe.engines.simd import aligned_zeros, kernel
+from dmopipe.geometry.traces import Traces
+from dmopipe.geometry.window import Window
+
+_GROUP = 256  # traces corrected at a time, so that they are still in cache when they are summed
+_SECONDS_PER_SAMPLE = 2e-9
+
+
+class StackEngine(Engine):
+    def recorded(self, samples: range) -> range:
+        sampling = self.imaging.sampling
+        return Moveout(self.imaging).recorded(sampling.time(samples.start), sampling.time(samples.stop - 1))
+
+    def reach(self, samples: range, offsets: np.ndarray) -> np.ndarray:
+        return np.full(np.shape(offsets), np.hypot(*self.imaging.grid.bin) / 2)
+
+    def trace_cost(self, samples: range, offsets: np.ndarray) -> np.ndarray:
+        return np.full(np.shape(offsets), _SECONDS_PER_SAMPLE * len(samples))
+
+    def window_cost(self, window: Window) -> float:
+        return _SECONDS_PER_SAMPLE * window.bins * self.imaging.classes.count * len(window.samples)
+
+    def memory(self, window: Window) -> int:
+        return 4 * len(window.samples) * (2 * window.bins * self.imaging.classes.count + 2 * _GROUP)
+
+    def run(self, window: Window, batches: Iterable[Traces]) -> np.ndarray:
+        imaging, moveout = self.imaging, Moveout(self.imaging)
+        axis = Axis(imaging, imaging.sampling.times(window.samples))
+        shape = (len(window.rows), len(window.columns), imaging.classes.count, len(window.samples))
+        sums, fold = np.zeros(shape, dtype=np.float32), np.zeros(shape, dtype=np.float32)
+        corrected = aligned_zeros(_GROUP, len(axis.times))
+        for traces in batches:
+            bins, classes = imaging.grid.nearest(traces.midpoint), imaging.classes.index(traces.separation)
+            cells = np.column_stack([bins - (window.rows.start, window.columns.start), classes])
+            wanted, batch = np.flatnonzero(window.holds(bins) & (classes >= 0)), moveout.prepare(traces)
+            onset, end = batch.onset - window.samples.start, batch.end - window.samples.start
+            for start in range(0, len(wanted), _GROUP):
+                rows = wanted[start : start + _GROUP]
+                moveout.sample(batch, axis, rows, corrected)
+                _add(corrected, cells[rows], onset[rows], end[rows], moveout.taper, sums, fold)
+        # Below a fold of one the mute's taper is kept rather than undone.
+        sums /= np.maximum(fold, 1, out=fold)
+        return sums
+
+
+@kernel
+def _add(
+    corrected: np.ndarray,
+    cells: np.ndarray,
+    onset: np.ndarray,
+    end: np.ndarray,
+    taper: int,
+    sums: np.ndarray,
+    fold: np.ndarray,
+) -> None:
+    for trace in range(len(cells)):
+        cell = cells[trace, 0], cells[trace, 1], cells[trace, 2]
+        total, count = sums[cell], fold[cell]
+        for sample in range(max(onset[trace] + 1, 0), min(end[trace] + 1, len(total))):
+            total[sample] += corrected[trace, sample]
+            count[sample] += min((sample - onset[trace]) / taper, 1.0)
