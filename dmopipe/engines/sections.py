@@ -88,7 +88,9 @@ class SectionEngine(Engine):
 
     def reach(self, samples: range, offsets: np.ndarray) -> np.ndarray:
         columns = min(_PANEL + self._halo, self.imaging.grid.shape[1])
-        return np.full(np.shape(offsets), np.hypot(columns * self.imaging.grid.bin[0], self.imaging.grid.bin[1]))
+        return np.full(
+            np.shape(offsets), np.hypot(columns * self.imaging.grid.bin[0], self.imaging.grid.bin[1])
+        )
 
     def trace_cost(self, samples: range, offsets: np.ndarray) -> np.ndarray:
         return np.full(np.shape(offsets), 3e-6 + 5e-9 * self.imaging.sampling.count)

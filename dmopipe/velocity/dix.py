@@ -25,10 +25,15 @@ def check_picks(times: np.ndarray, velocities: np.ndarray) -> None:
 
 
 def dix_velocities(times: np.ndarray, velocities: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Times and interval velocities, v² = d(t V²)/dt, smoothed over about the distance between picks."""
+    """Times and interval velocities, v² = d(t V²)/dt, smoothed over about the distance between picks.
+
+    The last layer goes on below the last pick: a constant rms velocity there would mean a sudden reversal.
+    """
     fine = smoothing_times()
     rms = np.interp(fine, times, velocities)
     squares = np.maximum(np.gradient(fine * rms**2, fine, edge_order=2), (_SLOWEST * rms) ** 2)
+    below = np.searchsorted(fine, times[-1])
+    squares[max(below - 1, 1) :] = squares[max(below - 2, 0)]
     width = float(np.clip(np.median(np.diff(times)) / 3, *_SMOOTHING_LIMITS))
     settled = fine <= times[-1] + 5 * width
     return fine[settled], np.sqrt(np.maximum(smooth(squares, width), squares.min()))[settled]

@@ -67,7 +67,7 @@ class VelocityFunction:
         return self.profile.velocity(times)
 
     def v2(self, times: ArrayLike) -> np.ndarray:
-        """Rms of the interval velocity. It differs from `rms` only by the smoothing of picks."""
+        """Rms of the interval velocity. Down to the last pick, only smoothing sets it apart from `rms`."""
         return np.sqrt(self.profile.mean(2, times))
 
     def v4(self, times: ArrayLike) -> np.ndarray:

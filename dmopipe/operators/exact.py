@@ -1,0 +1,57 @@
+"""The ray-traced operator, split into a line operator for each trace and a remainder for each offset."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from dmopipe.operators.squeezed import SQUEEZE_LIMITS, Squeezed
+from dmopipe.velocity.function import VelocityFunction
+
+AZIMUTHS = np.radians([15.0, 45.0, 75.0])  # between dip and offset: the middles of three equal sectors
+_KNOTS = 5
+
+
+@dataclass(frozen=True)
+class Exact(Squeezed):
+    """The line part: shifted-hyperbola NMO, then a squeezed operator whose γ is rescaled.
+
+    On a 2-D line it is fitted to leave the least remainder. In 3-D it is fitted so that the remainder is
+    the same at every azimuth. `operators.remainder` tabulates that remainder, and the engine applies it.
+    """
+
+    name = "exact"
+
+    knots: tuple[float, ...] = (0.0,)
+    scales: tuple[float, ...] = (1.0,)  # of γ at the knots
+
+    @classmethod
+    def fitted(
+        cls, velocity: VelocityFunction, *, max_offset: float, duration: float, is_line: bool
+    ) -> "Exact":
+        if velocity.is_constant or min(max_offset, duration) <= 0:
+            return cls(velocity)
+        from dmopipe.operators.residual import fit, sample_reflections  # loads numba
+
+        knots = tuple((duration * np.linspace(0.1, 1, _KNOTS)).tolist())
+
+        def build(values: np.ndarray) -> "Exact":
+            return cls(velocity, float(values[0]), knots, tuple(values[1:].tolist()))
+
+        reflections = sample_reflections(velocity, max_offset, duration, azimuths(is_line), shifted=True)
+        limits = np.array([(2 * SQUEEZE_LIMITS[0], SQUEEZE_LIMITS[1])] + [(0.5, 3.0)] * _KNOTS).T
+        return fit(build, limits, np.ones(1 + _KNOTS), reflections)
+
+    def gamma(self, times: np.ndarray) -> np.ndarray:
+        return self.velocity.gamma(times) * np.interp(times, self.knots, self.scales)
+
+    def heterogeneity(self, times: np.ndarray) -> np.ndarray:
+        return self.velocity.heterogeneity(times)
+
+    def steepest_slope(self, time: float) -> float:
+        """Rays to overhanging reflectors turn, so they stay shallower still."""
+        return 2 / float(self.velocity.rms(time * np.array([0.25, 0.5, 1.0])).min())
+
+
+def azimuths(is_line: bool) -> np.ndarray:
+    """The angles between dip and offset that stand for a survey."""
+    return np.zeros(1) if is_line else AZIMUTHS

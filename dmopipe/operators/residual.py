@@ -1,0 +1,133 @@
+"""What is left between a line operator and the ray-traced one, and the fit that makes it small."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import TypeVar
+
+import numpy as np
+
+from dmopipe.operators.base import Operator
+from dmopipe.operators.rays import Layers, ray_table
+from dmopipe.operators.trio import Trios, trace_trios
+from dmopipe.velocity.function import VelocityFunction
+
+Fitted = TypeVar("Fitted", bound=Operator)
+
+_FIT_MUTE = 1.5
+_FIT_DIPS = np.radians([15, 30, 45, 60, 75, 88])
+_FIT_SCALE = 0.003  # s; an error much larger spoils the stack anyway, so it counts for little more
+
+
+@dataclass(frozen=True)
+class Corrected:
+    """Trios after NMO. NaN where the sample is muted or was never recorded."""
+
+    trios: Trios
+    time: np.ndarray
+    slope: np.ndarray
+
+
+@dataclass(frozen=True)
+class Residual:
+    """Where a line operator leaves each trio's piece of reflection, against where it belongs."""
+
+    slope: np.ndarray  # that the piece has after the line operator
+    delay: np.ndarray  # how late it is then, if followed along that slope to the right place
+    distance: np.ndarray  # how far up-dip that place is
+
+    def delay_at(self, slope: np.ndarray) -> np.ndarray:
+        """The delay of a piece of slightly different slope."""
+        return self.delay - self.distance * (slope - self.slope)
+
+
+def correct_moveout(
+    velocity: VelocityFunction, trios: Trios, *, shifted: bool, stretch_mute: float, duration: float
+) -> Corrected:
+    """Hyperbolic or shifted NMO with the rms velocity of the medium that the rays went through."""
+    times = np.linspace(0, duration, 1025)[1:]
+    rms, shape = velocity.v2(times), velocity.heterogeneity(times) if shifted else 1.0
+    expected = trios.time + trios.slope * trios.updip / 2
+    time, rate = np.empty(expected.shape), np.empty(expected.shape)
+    for step, offset in enumerate(trios.offset.reshape(-1, time.shape[-1])[0]):
+        moved = times * (1 - 1 / shape) + np.sqrt((times / shape) ** 2 + (offset / rms) ** 2 / shape)
+        time[..., step] = _nearest_root(times, moved, trios.recorded[..., step], expected[..., step])
+        rate[..., step] = np.interp(time[..., step], times, np.gradient(moved, times))
+    slope = trios.recorded_slope / np.maximum(rate, 0.2)
+    live = trios.recorded <= np.minimum(stretch_mute * time, duration)
+    return Corrected(trios, np.where(live, time, np.nan), np.where(live, slope, np.nan))
+
+
+def _nearest_root(
+    times: np.ndarray, moved: np.ndarray, recorded: np.ndarray, expected: np.ndarray
+) -> np.ndarray:
+    """Where NMO curves cross, a recorded time has several NMO times. Take the one nearest to that expected."""
+    best = np.full(recorded.shape, np.nan)
+    for rising in np.split(np.arange(len(times)), np.flatnonzero(np.diff(moved) <= 0) + 1):
+        if len(rising) > 1:
+            root = np.interp(recorded, moved[rising], times[rising], np.nan, np.nan)
+            best = np.where(np.isnan(best) | (np.abs(root - expected) < np.abs(best - expected)), root, best)
+    return best
+
+
+def residual(operator: Operator, corrected: Corrected) -> Residual:
+    """Apply the operator by stationary phase: a piece moves to where the curve has its slope."""
+    trios, latest = corrected.trios, float(corrected.trios.time.max())
+    logs = np.linspace(-7, 0.5, 1500) + np.log(latest)
+    gamma = operator.gamma(np.exp(logs))
+    stretched = np.r_[0, np.cumsum((gamma[1:] + gamma[:-1]) / 2 * np.diff(logs))]
+    alphas = operator.widest(latest) * np.sin(np.linspace(0, 1.5, 400))
+    shifts = operator.shift(alphas, latest)
+
+    half_offset = trios.offset / 2 * np.abs(np.cos(trios.azimuth))
+    before = np.log(corrected.time)
+    stretched_slope = corrected.slope * np.interp(before, logs, gamma) / corrected.time
+    steepness = np.r_[0, np.gradient(shifts, alphas)[1:]]
+    alpha = np.interp(stretched_slope * half_offset, steepness, alphas)
+    after = np.interp(np.interp(before, logs, stretched) - np.interp(alpha, alphas, shifts), stretched, logs)
+    slope = stretched_slope * np.exp(after) / np.interp(after, logs, gamma)
+    distance = trios.updip - alpha * half_offset
+    return Residual(slope, np.exp(after) - slope * distance - trios.time, distance)
+
+
+def sample_reflections(
+    velocity: VelocityFunction, max_offset: float, duration: float, azimuths: np.ndarray, *, shifted: bool
+) -> Corrected:
+    """Reflections (time, dip, azimuth, offset) spread evenly over what a survey records."""
+    layers = Layers.of(velocity, duration)
+    times = duration * np.linspace(0.15, 0.95, 12)
+    parameters = np.linspace(0, 1, 96, endpoint=False) / layers.velocities[0]
+    dips = ray_table(layers, parameters, times[:, None] / 2).angle
+    steepest = np.fmax.accumulate(dips, axis=1)
+    slopes = 2 * np.array([np.interp(_FIT_DIPS, row, parameters) for row in steepest])
+    offsets = max_offset * np.linspace(0.2, 1, 5)
+    trios = trace_trios(layers, slopes[..., None], times[:, None, None], azimuths, offsets)
+    return correct_moveout(velocity, trios, shifted=shifted, stretch_mute=_FIT_MUTE, duration=duration)
+
+
+def fit(
+    build: Callable[[np.ndarray], Fitted], limits: np.ndarray, start: np.ndarray, reflections: Corrected
+) -> Fitted:
+    """The operator whose parameters, within `limits` (2, n), leave the least delay.
+
+    With several azimuths only the differences between them count: the rest can be removed afterwards.
+    """
+    live = np.isfinite(reflections.time).all(axis=2, keepdims=True)
+
+    def errors(parameters: np.ndarray) -> np.ndarray:
+        delay = residual(build(parameters), reflections).delay_at(reflections.trios.slope)
+        if delay.shape[2] > 1:
+            delay = delay - delay.mean(axis=2, keepdims=True)
+        return np.where(live, delay, 0).ravel() / _FIT_SCALE
+
+    parameters, nudge = start, 1e-3
+    for _ in range(8):
+        error = errors(parameters)
+        jacobian = np.array([errors(parameters - move) for move in nudge * np.eye(len(start))])
+        jacobian = (error - jacobian) / nudge
+        weighted = jacobian / (1 + error**2)
+        # A weak pull toward the start settles parameters that no live reflection feels.
+        normal = weighted @ jacobian.T + np.eye(len(start))
+        step = np.linalg.solve(normal, weighted @ error + parameters - start)
+        parameters = np.clip(parameters - np.clip(step, -0.2, 0.2), *limits)
+    # Rounded, so that machines whose arithmetic differs in the last bit agree on the job.
+    return build(parameters.round(3))

@@ -1,0 +1,56 @@
+"""Hale and Artley's (1991) squeezed DMO: the ellipse, narrowed for velocity that changes with depth."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from dmopipe.errors import DmopipeError
+from dmopipe.operators.base import Operator
+from dmopipe.velocity.function import VelocityFunction
+
+SQUEEZE_LIMITS = (0.1, 1.0)
+
+
+@dataclass(frozen=True)
+class Squeezed(Operator):
+    """t0 = tn (1 − S + S √(1 − α² / S)) in a time stretched by γ(t).
+
+    γ gives the apex its true curvature, and S, the `squeeze`, bends the steep flanks.
+    """
+
+    name = "squeezed"
+
+    squeeze: float = 1.0
+
+    def __post_init__(self) -> None:
+        low, high = SQUEEZE_LIMITS
+        if not low <= self.squeeze <= high:
+            raise DmopipeError(
+                f"--squeeze is {self.squeeze:g}; give {low:g} to {high:g}, or leave it out to have it fitted"
+            )
+
+    @classmethod
+    def fitted(
+        cls, velocity: VelocityFunction, *, max_offset: float, duration: float, is_line: bool
+    ) -> "Squeezed":
+        """With the S that best matches the ray-traced operator along the offset."""
+        if velocity.is_constant or min(max_offset, duration) <= 0:
+            return cls(velocity)
+        from dmopipe.operators.residual import fit, sample_reflections  # loads numba
+
+        reflections = sample_reflections(velocity, max_offset, duration, np.zeros(1), shifted=False)
+        limits = np.array([[2 * SQUEEZE_LIMITS[0]], [SQUEEZE_LIMITS[1]]])
+        return fit(lambda values: cls(velocity, float(values[0])), limits, np.ones(1), reflections)
+
+    def gamma(self, times: np.ndarray) -> np.ndarray:
+        return self.velocity.gamma(times)
+
+    def shift(self, alpha: np.ndarray, time: float) -> np.ndarray:
+        return -np.log1p(-(alpha**2) / (1 + np.sqrt(1 - alpha**2 / self.squeeze)))
+
+    def widest(self, time: float) -> float:
+        return float(np.sqrt(self.squeeze))
+
+    def steepest_slope(self, time: float) -> float:
+        """A ray that reaches a vertical reflector has stayed in the shallower, slower part of the medium."""
+        return 2 / float(self.velocity.rms(time * np.array([0.5, 1.0])).min())
