@@ -122,7 +122,7 @@ def begin(
             change = _change(found, kind, job, whole=store is not None)
             if change and not overwrite:
                 raise DmopipeError(
-                    f"{folder} holds {'the' if store else 'the unfinished'} result of another job ({change}); "
+                    f"{folder} holds another job's {'' if store else 'unfinished '}output ({change}); "
                     "add --overwrite to replace it, or name another output"
                 )
             old = FencedFolder(folder.url, claim["token"] if claim else "")

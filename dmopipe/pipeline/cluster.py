@@ -1,0 +1,156 @@
+"""Where a job runs: on local workers, on a scheduler's, or on those of the caller's Client."""
+
+import os
+import re
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from numbers import Integral
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+from dmopipe.errors import DmopipeError
+from dmopipe.pipeline.progress import Progress, current
+from dmopipe.store.remote import describe
+from dmopipe.store.urls import display
+
+if TYPE_CHECKING:
+    from distributed import Client
+
+DEFAULT_MEMORY = 2 * 10**9
+MAX_LOCAL_WORKERS = 1024
+MAX_WORKERS = 100_000
+CONNECT_SECONDS = 10
+_USABLE = 0.75  # of a machine's memory or a worker's limit; Dask pauses a worker at 0.8
+
+_SIZE = re.compile(r"(\d+\.?\d*(?:e\+?\d{1,2})?|\.\d+)\s*(?:([kmgt])(i?))?b?", re.IGNORECASE)
+
+
+class Capacity(NamedTuple):
+    workers: int  # tasks that can run at once
+    memory: int  # bytes that each may use
+
+
+@dataclass(frozen=True)
+class Resources:
+    """The user's choice of workers. Whatever is left out comes from the machine or the cluster."""
+
+    workers: int | None = None
+    memory: int | float | str | None = None  # of each worker: bytes, or text such as "2GB"
+    scheduler: str | None = None
+    client: "Client | None" = None
+
+    def __post_init__(self) -> None:
+        count = self.workers
+        if count is not None and not (isinstance(count, Integral) and 1 <= count <= MAX_WORKERS):
+            raise DmopipeError(f"--workers is {count!r}; give a whole number from 1 to {MAX_WORKERS:,}")
+        if self.memory is not None:
+            parse_memory(self.memory)
+        if self.scheduler is not None and self.client is not None:
+            raise DmopipeError("both scheduler= and client= are given; give one of them")
+        if self.client is not None and not hasattr(self.client, "submit"):
+            raise DmopipeError(f"client= is a {type(self.client).__name__}; give a distributed.Client")
+
+    @property
+    def is_local(self) -> bool:
+        return self.scheduler is None and self.client is None
+
+    def capacity(self) -> Capacity:
+        """What to plan for. On a cluster each thread of a worker runs a task, and they share its memory."""
+        memory = None if self.memory is None else parse_memory(self.memory)
+        if self.is_local:
+            from dask.system import CPU_COUNT
+
+            workers = int(self.workers or CPU_COUNT)
+            return Capacity(
+                workers, memory or min(DEFAULT_MEMORY, int(_USABLE * _machine_memory() / workers))
+            )
+        with self._remote() as client:
+            found = worker_info(client) if self.workers and memory else _await_workers(client)
+        budgets = [
+            min(memory or DEFAULT_MEMORY * info["nthreads"], _USABLE * (info["memory_limit"] or float("inf")))
+            / info["nthreads"]
+            for info in found.values()
+        ]
+        threads = sum(info["nthreads"] for info in found.values())
+        return Capacity(int(self.workers or threads), int(min(budgets, default=memory or DEFAULT_MEMORY)))
+
+    @contextmanager
+    def connect(self, progress: Progress, tasks: int) -> Iterator["Client"]:
+        """A client for this many tasks. A cluster that the caller owns is left running."""
+        if not self.is_local:
+            with self._remote() as client:
+                progress.dashboard_link = (client.dashboard_link or "").removesuffix("/status")
+                yield client
+            return
+        from dmopipe.pipeline.local_cluster import local_client
+
+        workers = min(self.capacity().workers, tasks)
+        if workers > MAX_LOCAL_WORKERS:
+            raise DmopipeError(
+                f"--workers is {self.workers}; use at most {MAX_LOCAL_WORKERS}, or a --scheduler"
+            )
+        with local_client(workers, progress.dashboard) as (client, progress.dashboard_link):
+            yield client
+
+    @contextmanager
+    def _remote(self) -> Iterator["Client"]:
+        if self.client is not None:
+            if self.client.status != "running" or self.client.asynchronous:
+                raise DmopipeError("client= is closed or asynchronous; give a running, blocking Client")
+            yield self.client
+            return
+        from distributed import Client
+
+        address = str(self.scheduler)
+        if not (address.endswith(".json") and os.path.isfile(address)) and not re.search(
+            r".:\d+/?$", address
+        ):
+            raise DmopipeError(
+                f"--scheduler is {display(address)!r}; give tcp://HOST:PORT or a scheduler file"
+            )
+        where = {"scheduler_file" if address.endswith(".json") else "address": address.rstrip("/")}
+        try:
+            client = Client(**where, timeout=CONNECT_SECONDS, set_as_default=False)
+        except (OSError, ValueError, KeyError, AssertionError) as error:
+            raise DmopipeError(
+                f"cannot reach --scheduler {display(address)}: {describe(error.__cause__ or error)}; "
+                "check that `dask scheduler` is running there"
+            ) from None
+        try:
+            yield client
+        finally:
+            client.close()
+
+
+def parse_memory(value: int | float | str) -> int:
+    """Bytes, from a number or from text such as 2GB, 1.5 GiB or 800M."""
+    match = _SIZE.fullmatch(str(value).strip())
+    if match:
+        number, prefix, binary = match.groups()
+        size = float(number) * (1024 if binary else 1000) ** (" kmgt".index((prefix or " ").lower()))
+        if size < 1e18 and (size >= 1e6 or (prefix and size >= 1)):
+            return int(size)
+    raise DmopipeError(f"--memory is {value!r}; give a size with its unit, such as 2GB or 500MB")
+
+
+def worker_info(client: "Client") -> dict[str, Any]:
+    """The scheduler's description of each worker, by address."""
+    return client.scheduler_info(n_workers=-1).get("workers", {})
+
+
+def _await_workers(client: "Client") -> dict[str, Any]:
+    progress, polls = current(), 0
+    while not (found := worker_info(client)):
+        if polls == 8:
+            progress.note("waiting for a worker to join; give --workers and --memory to plan without one")
+        progress.stop_if_cancelled()
+        time.sleep(0.25)
+        polls += 1
+    return found
+
+
+def _machine_memory() -> int:
+    from distributed.system import MEMORY_LIMIT  # heeds a container's limit
+
+    return MEMORY_LIMIT

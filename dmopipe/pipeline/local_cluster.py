@@ -1,0 +1,104 @@
+"""A `distributed` cluster inside this process.
+
+The kernels release the GIL, so threads scale as processes would, without each paying for the imports.
+The parts talk through queues: nothing listens on any port unless the dashboard is asked for.
+"""
+
+import logging
+import re
+import warnings
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from typing import Any
+
+import dask
+from distributed import Client, Scheduler, SpecCluster, Worker
+from distributed.comm.inproc import global_manager
+from threadpoolctl import threadpool_limits
+
+from dmopipe.errors import DmopipeError
+from dmopipe.store.remote import describe
+
+LOOPBACK = "127.0.0.1"
+STOP_SECONDS = 5  # how long a cancelled job waits for its running tasks
+
+# Off or slowed: all that polls, and that would take the GIL from the tasks' Python parts.
+_QUIET = {
+    "distributed.admin.system-monitor.disk": False,
+    "distributed.admin.system-monitor.gil.enabled": False,
+    "distributed.admin.system-monitor.interval": "2s",
+    "distributed.admin.tick.interval": "1s",
+    "distributed.admin.tick.limit": "1h",
+    "distributed.client.scheduler-info-interval": "1h",
+    "distributed.diagnostics.computations.max-history": 0,
+    "distributed.diagnostics.nvml": False,
+    "distributed.scheduler.active-memory-manager.start": False,
+    "distributed.scheduler.idle-timeout": None,
+    "distributed.scheduler.work-stealing": False,
+    "distributed.scheduler.worker-ttl": None,  # a laptop may sleep
+    "distributed.worker.http.routes": [],
+    "distributed.worker.lifetime.duration": None,
+    "distributed.worker.profile.enabled": False,
+}
+
+
+class _SilentScheduler(Scheduler):
+    """A scheduler without the web server that Dask otherwise starts, dashboard or no dashboard."""
+
+    def start_http_server(self, *args: Any, **kwargs: Any) -> None:
+        pass
+
+
+class _SilentWorker(Worker):
+    def start_http_server(self, *args: Any, **kwargs: Any) -> None:
+        pass
+
+    async def close(self, *args: Any, **kwargs: Any) -> str | None:
+        return await super().close(**kwargs | {"timeout": STOP_SECONDS})
+
+
+@contextmanager
+def local_client(workers: int, dashboard: str | None) -> Iterator[tuple[Client, str]]:
+    """A client of single-threaded workers, and the dashboard's URL if it has an address to listen on."""
+    # Dask puts this machine's IP in its queues' names, and finds it by connecting a socket to 8.8.8.8.
+    global_manager._ip = global_manager._ip or LOOPBACK
+    settings: dict[str, Any] = dict(_QUIET)
+    scheduler: dict[str, Any] = {
+        "cls": _SilentScheduler,
+        "options": {"protocol": "inproc://", "dashboard": False},
+    }
+    if dashboard is None:
+        settings["distributed.scheduler.http.routes"] = []
+    else:
+        host, port = dashboard_address(dashboard)
+        options = {"protocol": "inproc://", "dashboard": True, "dashboard_address": f"{host}:{port}"}
+        scheduler = {"cls": Scheduler, "options": options}
+    # No memory limit: each worker would see the whole process's memory as its own, and pause.
+    # The plan is what keeps the tasks within their budget.
+    worker = {"cls": _SilentWorker, "options": {"protocol": "inproc://", "nthreads": 1, "memory_limit": 0}}
+    with ExitStack() as stack:
+        stack.enter_context(threadpool_limits(1))
+        with dask.config.set(settings), warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Port .* is already in use")
+            try:
+                cluster = SpecCluster(
+                    dict.fromkeys(range(1, workers + 1), worker),
+                    scheduler,
+                    silence_logs=logging.CRITICAL,
+                    scheduler_sync_interval=3600,
+                )
+            except (OSError, RuntimeError) as error:
+                remedy = "check --dashboard" if dashboard else "check that the temporary folder has room"
+                raise DmopipeError(f"cannot start the local cluster: {describe(error)}; {remedy}") from None
+            stack.enter_context(cluster)
+            client = Client(cluster, set_as_default=False)
+            stack.callback(client.close)
+        yield client, f"http://{host}:{cluster.scheduler.http_server.port}" if dashboard else ""
+
+
+def dashboard_address(text: str) -> tuple[str, int]:
+    """Host and port. A port alone means loopback, where Dask would take it for every interface."""
+    match = re.fullmatch(r"(?:http://)?(?:([\w.-]*):)?(\d{1,5})/?", text.strip())
+    if not match or int(match[2]) > 65535:
+        raise DmopipeError(f"--dashboard is {text!r}; give PORT, HOST:PORT or off")
+    return match[1] or LOOPBACK, int(match[2])

@@ -1,0 +1,90 @@
+"""Stores as lazy xarray Datasets, whose chunks are checked as they are read."""
+
+import os
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from dmopipe.store.chunks import ChunkedArray, Index
+from dmopipe.store.status import open_store
+from dmopipe.store.urls import Location
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+_DASK_CHUNK_BYTES = 32 << 20  # one task a stored chunk would be ten million tasks for a large survey
+
+
+def open_survey(store: Location) -> "xr.Dataset":
+    """Open a survey made by `ingest`: `amplitude(trace, time)`, with positions and headers on `trace`.
+
+    `store` is a path, a URL or a catalog entry such as "catalogs/surveys.yaml::demo". Nothing is read
+    until it is needed. Unlike `xarray.open_zarr`, a missing or damaged chunk is a DmopipeError.
+    """
+    return _open(store, "survey")
+
+
+def open_cube(store: Location) -> "xr.Dataset":
+    """Open a cube: `amplitude(inline, crossline[, offset[, azimuth]], time)` and `fold`.
+
+    It is found, read and checked as `open_survey` describes.
+    """
+    return _open(store, "cube")
+
+
+class _Checked:
+    """Lets Dask slice a ChunkedArray."""
+
+    def __init__(self, array: ChunkedArray) -> None:
+        self.array, self.shape, self.dtype, self.ndim = array, array.shape, array.dtype, len(array.shape)
+
+    def __getitem__(self, key: tuple[slice | int, ...]) -> np.ndarray:
+        key = (*key, *[slice(None)] * (self.ndim - len(key)))
+        picks = [range(size)[part] for size, part in zip(self.shape, key, strict=True)]
+        box, within = zip(*map(_span, picks), strict=True) if picks else ((), ())
+        return self.array.read(*box)[within]
+
+
+def _span(pick: range | int) -> tuple[range, slice | int]:
+    """The run of indices that holds a pick, and how to take the pick from that run."""
+    if isinstance(pick, int):
+        return range(pick, pick + 1), 0
+    if not pick:
+        return range(0), slice(None)
+    return range(min(pick[0], pick[-1]), max(pick[0], pick[-1]) + 1), slice(None, None, pick.step)
+
+
+def _open(location: Location, kind: str) -> "xr.Dataset":
+    store = open_store(location, kind)
+
+    import dask.array as da
+    import xarray as xr
+
+    variables, coordinates = {}, set()
+    for array in store.arrays():
+        attrs = {key: value for key, value in array.attrs.items() if key != "_FillValue"}
+        coordinates.update(attrs.pop("coordinates", "").split())
+        if array.dims == (array.name,):
+            values = array.read()
+        else:
+            values = da.from_array(
+                _Checked(array),
+                chunks=_dask_chunks(array),
+                name=f"read-{array.name}-{os.urandom(8).hex()}",  # the store may be rewritten under one URL
+                fancy=False,
+                meta=np.empty((0,) * len(array.shape), array.dtype),
+            )
+        variables[array.name] = xr.Variable(array.dims, values, attrs)
+    dataset = xr.Dataset(variables, attrs=store.attrs).set_coords(sorted(coordinates & variables.keys()))
+    dataset.encoding["source"] = store.folder.url
+    return dataset
+
+
+def _dask_chunks(array: ChunkedArray) -> Index:
+    """Whole stored chunks, joined along the last dimensions first."""
+    chunks, room = list(array.chunks), _DASK_CHUNK_BYTES // array.chunk_bytes
+    for axis in reversed(range(len(chunks))):
+        joined = max(min(room, array.counts[axis]), 1)
+        chunks[axis] *= joined
+        room //= joined
+    return tuple(chunks)
