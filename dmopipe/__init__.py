@@ -23,6 +23,7 @@ _HOMES = {
     "report": "view.report",
     "run": "pipeline.flow",
     "scan": "pipeline.scan",
+    "slope_dmo": "pipeline.slope",
     "start": "view.live",
     "synth": "pipeline.synth",
     "velan": "pipeline.velan",

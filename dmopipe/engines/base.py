@@ -73,3 +73,7 @@ class Engine(ABC):
 
         The batches hold at least the `recorded` samples of at least every trace within `reach`.
         """
+
+    def notes(self, source: np.ndarray, receiver: np.ndarray) -> list[str]:
+        """What the user should know about this job, given a sample of its positions (n, 2)."""
+        return []
