@@ -1,0 +1,191 @@
+"""What Blondel's two algorithms share: all but the way in which a trace is spread.
+
+Both work in unstretched time. They keep the operator up to its dip limit and fade it over a margin, so
+that even the shortest offset has the few Fresnel zones that the half derivative expects.
+"""
+
+from abc import abstractmethod
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from dmopipe.engines.base import Engine
+from dmopipe.engines.nmo import Moveout
+from dmopipe.engines.slices import light
+from dmopipe.engines.steps import Steps, margin_samples, tabulate, time_spread
+from dmopipe.geometry.traces import Traces
+from dmopipe.geometry.window import Window
+
+_GROUP = 512  # traces spread at a time
+_KNOTS = np.linspace(-1, 1, 15)
+_BELL = np.hanning(len(_KNOTS) + 2)[1:-1] / (len(_KNOTS) + 1) * 2  # sums to 1
+_NEAR, _FAR = 0.15, 0.5  # α over which a flat event is mixed, and over which most dips are moved
+_SECONDS_PER_SAMPLE = 1e-7
+
+
+@dataclass(frozen=True)
+class Segments:
+    """NMO-corrected traces, with their source-receiver segments in fractional (row, column)."""
+
+    amplitude: np.ndarray  # (n, samples) float32
+    first_sample: int
+    rise: np.ndarray  # (n, samples) the dip limit, in samples above each input sample
+    midpoint: np.ndarray
+    half_offset: np.ndarray
+    gather: np.ndarray
+
+
+class IntegralEngine(Engine):
+    """Spreads traces as spikes, integrates once, takes the half derivative and divides by the live fold."""
+
+    @abstractmethod
+    def spike_shape(self, window: Window) -> tuple[int, ...]:
+        """The shape of the float64 array that gathers a window's spikes."""
+
+    @abstractmethod
+    def spread(self, spikes: np.ndarray, window: Window, segments: Segments) -> None:
+        """Adds some traces to the spikes."""
+
+    @abstractmethod
+    def integrated(self, spikes: np.ndarray) -> np.ndarray:
+        """The sums (row, column, class, time) that the spikes stand for. May overwrite them."""
+
+    @property
+    def margin(self) -> int:
+        return margin_samples(self.imaging.sampling)
+
+    @property
+    def steps(self) -> Steps:
+        return tabulate(self.imaging.operator, self.imaging.weight, self.imaging.sampling, self._most_steps)
+
+    def slices(self, samples: range) -> range:
+        """The slices that the half derivative of these samples reads."""
+        return range(samples.start, min(samples.stop + 2 * self.margin, self.imaging.sampling.count))
+
+    def rise(self, samples: range, offsets: np.ndarray) -> np.ndarray:
+        """By how many samples (..., sample) the operator of each offset has risen at its dip limit."""
+        sampling = self.imaging.sampling
+        crossing = np.multiply.outer(offsets, self._slowness[samples.start : samples.stop], dtype=np.float32)
+        return time_spread(sampling.times(samples).astype(np.float32), crossing) / sampling.interval
+
+    def in_bins(self, source: np.ndarray, receiver: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Midpoints and half offsets in (row, column). On a line both are laid along it."""
+        grid = self.imaging.grid
+        start, end = grid.to_bins(source), grid.to_bins(receiver)
+        midpoint, half_offset = (start + end) / 2, (end - start) / 2
+        if grid.is_line:
+            midpoint[:, 0], half_offset[:, 0] = np.floor(midpoint[:, 0] + 0.5), 0
+            half_offset[:, 1] = np.hypot(*(receiver - source).T) / 2 / grid.bin[0]
+        return midpoint, half_offset
+
+    def recorded(self, samples: range) -> range:
+        times = self.imaging.sampling.times(self._inputs(samples))
+        return Moveout(self.imaging).recorded(times[0], times[-1])
+
+    def reach(self, samples: range, offsets: np.ndarray) -> np.ndarray:
+        sampling, (gamma, slowness) = self.imaging.sampling, self._extremes
+        # The spiral's triangles rise by up to one more margin than their centres.
+        rise = 0.301 * slowness * np.asarray(offsets) + (2 * self.margin + 2) * sampling.interval
+        stretched = gamma * np.log1p(rise / max(sampling.time(samples.start), 1e-9))
+        # Every operator rises by α²/2 at least. A pyramid is wider than its step by less than a tenth of h.
+        alpha = np.clip(np.sqrt(2 * stretched), _FAR, 1.1)
+        return (alpha + 0.1) * np.asarray(offsets) / 2 + 1.5 * np.hypot(*self.imaging.grid.bin)
+
+    def window_cost(self, window: Window) -> float:
+        return (
+            window.bins * self.imaging.classes.count * len(self.slices(window.samples)) * _SECONDS_PER_SAMPLE
+        )
+
+    def memory(self, window: Window) -> int:
+        spikes = 8 * int(np.prod(self.spike_shape(replace(window, samples=self.slices(window.samples)))))
+        images = 4 * 4 * window.bins * self.imaging.classes.count * len(window.samples)
+        tables = 16 * self.imaging.sampling.count * (self._most_steps + 4 * self.margin)
+        return spikes + images + tables + _GROUP * (32 * len(self._inputs(window.samples)) + 8000)
+
+    def run(self, window: Window, batches: Iterable[Traces]) -> np.ndarray:
+        sums, divisor = self.accumulate(window, batches)
+        return np.divide(sums, divisor, out=sums)
+
+    def accumulate(self, window: Window, batches: Iterable[Traces]) -> tuple[np.ndarray, np.ndarray]:
+        """The sum of all traces after DMO, and the fold to divide it by; both (row, column, class, time)."""
+        imaging, moveout = self.imaging, Moveout(self.imaging)
+        deep, inputs = replace(window, samples=self.slices(window.samples)), self._inputs(window.samples)
+        spikes, times = np.zeros(self.spike_shape(deep)), imaging.sampling.times(inputs)
+        near, far = np.zeros((2, window.bins * imaging.classes.count, len(window.samples)), np.float32)
+        for traces in self._groups(window, batches):
+            live = moveout.live(traces, times)
+            segments = Segments(
+                moveout.correct(traces, times) * (live > 0),
+                inputs.start,
+                self.rise(inputs, traces.offset),
+                *self.in_bins(traces.source, traces.receiver),
+                imaging.classes.index(traces.separation),
+            )
+            self.spread(spikes, deep, segments)
+            live = live[:, window.samples.start - inputs.start : window.samples.stop - inputs.start]
+            self._add_fold(near, window, segments, live, _NEAR)
+            self._add_fold(far, window, segments, live, _FAR)
+        sums = self.steps.shaped(self.integrated(spikes), window.samples)
+        return sums, light.divisor(near, far).reshape(sums.shape)
+
+    def _groups(self, window: Window, batches: Iterable[Traces]) -> Iterator[Traces]:
+        """The traces that belong to a class and can reach the window."""
+        grid = self.imaging.grid
+        first, last = np.array([(window.rows[end], window.columns[end]) for end in (0, -1)])
+        for batch in batches:
+            bins = grid.to_bins(batch.midpoint)
+            gap = np.hypot(*((bins - np.clip(bins, first, last)) * grid.spacing).T)
+            wanted = gap <= self.reach(window.samples, batch.offset)
+            wanted &= self.imaging.classes.index(batch.separation) >= 0
+            if grid.is_line:
+                wanted &= grid.nearest(batch.midpoint)[:, 0] == 0
+            rows = np.flatnonzero(wanted)
+            for start in range(0, len(rows), _GROUP):
+                yield batch.take(rows[start : start + _GROUP])
+
+    def _add_fold(
+        self, fold: np.ndarray, window: Window, segments: Segments, live: np.ndarray, alpha: float
+    ) -> None:
+        """Spreads each trace's mute weights along its segment, out to ±α, into `fold` (cell, time)."""
+        places = segments.midpoint[:, None] + alpha * _KNOTS[:, None] * segments.half_offset[:, None]
+        places -= (window.rows.start, window.columns.start)
+        corners = np.floor(places)[:, :, None] + [(0, 0), (0, 1), (1, 0), (1, 1)]
+        shares = (1 - np.abs(corners - places[:, :, None])).prod(axis=-1) * _BELL[:, None]
+        inside = ((corners >= 0) & (corners < window.shape[:2])).all(axis=-1) & (shares > 0)
+        traces, bins = np.nonzero(inside)[0], (corners[inside] @ (len(window.columns), 1)).astype(int)
+        cells, rows = np.unique(
+            bins * self.imaging.classes.count + segments.gather[traces], return_inverse=True
+        )
+        mixing = sparse.csr_array(
+            (shares[inside].astype(np.float32), (rows, traces)), (len(cells), len(live))
+        )
+        fold[cells] += mixing @ live
+
+    def _inputs(self, samples: range) -> range:
+        """The NMO samples that can reach these. A triangle in time is at most one margin wide."""
+        stop = self.slices(samples).stop + self._most_steps + self.margin
+        return range(max(samples.start - self.margin, 0), min(stop, self.imaging.sampling.count))
+
+    @cached_property
+    def _slowness(self) -> np.ndarray:
+        """Half the steepest slope at each sample; more where the operator is wider than the ellipse."""
+        operator, times = self.imaging.operator, self._times
+        coarse = np.linspace(times[0], times[-1], 65)
+        slopes = np.interp(times, coarse, [operator.steepest_slope(time) for time in coarse])
+        return slopes / 2 * np.sqrt(np.maximum(operator.gamma(times), 1))
+
+    @cached_property
+    def _extremes(self) -> tuple[float, float]:
+        return float(self.imaging.operator.gamma(self._times).max()), float(self._slowness.max())
+
+    @cached_property
+    def _most_steps(self) -> int:
+        rise = self.rise(range(self.imaging.sampling.count), np.array(self.imaging.max_offset))
+        return int(rise.max()) + self.margin + 2
+
+    @property
+    def _times(self) -> np.ndarray:
+        return np.maximum(self.imaging.sampling.times(), self.imaging.sampling.interval / 4)

@@ -1,0 +1,108 @@
+"""The DMO operator in unstretched time, as steps of one sample upward, and the filter that goes with it."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numba
+import numpy as np
+
+from dmopipe.geometry.sampling import Sampling
+from dmopipe.operators.base import Operator
+from dmopipe.operators.weights import WEIGHTS
+
+WIDEST = 0.98  # of the α at which the operator turns vertical; weights grow without bound there
+_MARGIN = 0.1  # seconds over which the operator fades past its dip limit: a few Fresnel zones
+_PIECES = 8  # quadrature points in a step
+
+
+def time_spread(times: np.ndarray, crossing: np.ndarray) -> np.ndarray:
+    """How far the dip-limited ellipse rises above NMO times; `crossing` is offset over velocity.
+
+    This is Blondel's eq. 8. It never exceeds 0.3003 `crossing`.
+    """
+    times = np.maximum(times, 1e-9)
+    return times * (1 - times / np.sqrt(times**2 + crossing**2))
+
+
+def margin_samples(sampling: Sampling) -> int:
+    return max(round(_MARGIN / sampling.interval), 8)
+
+
+@numba.njit(inline="always")
+def fade(beyond: float) -> float:
+    """The taper, at a rise past the dip limit given as a share of the margin."""
+    left = min(max(1.5 * (1 - beyond), 0.0), 1.0)
+    return left * left * (3 - 2 * left)
+
+
+@dataclass(frozen=True)
+class Steps:
+    """For each output slice (row) and each number of samples that a slice rises to reach it (column).
+
+    Time is interpolated linearly between slices, so a step covers a triangle of α on each side of the apex.
+    """
+
+    centre: np.ndarray  # α
+    width: np.ndarray  # the triangle's half width in α
+    weight: np.ndarray  # its integral of the weight over α
+    shaping: np.ndarray  # (slice, lag): a filter over that slice and those below it
+
+    def shaped(self, sums: np.ndarray, samples: range) -> np.ndarray:
+        """The half derivative of (..., time) sums that start with `samples` and go on for the filter's length."""
+        shaped = np.empty((*sums.shape[:-1], len(samples)), np.float32)
+        for n, taps in enumerate(self.shaping[samples.start : samples.stop]):
+            below = sums[..., n : n + len(taps)]
+            shaped[..., n] = below @ taps[: below.shape[-1]]
+        return shaped
+
+
+@lru_cache(maxsize=2)
+def tabulate(operator: Operator, weight: str, sampling: Sampling, count: int) -> Steps:
+    """`count` steps for every sample. Nothing reaches time zero or the times before it."""
+    table = np.zeros((3, sampling.count, count), np.float32)
+    for sample, time in enumerate(sampling.times()):
+        if time > sampling.interval / 4:
+            table[:, sample] = _steps_to(time, operator, weight, sampling.interval, count)
+    centre, width, weights = table
+    margin = margin_samples(sampling)
+    flat = 2 * weights[:, :margin] * [fade(step / margin) for step in range(margin)]
+    return Steps(centre, width, weights, _invert(flat, 2 * margin))
+
+
+def _steps_to(time: float, operator: Operator, weight: str, interval: float, count: int) -> np.ndarray:
+    """Centre, half width and weight of the steps that end at one time."""
+    rises = np.arange(count * _PIECES + 1) / _PIECES
+    middles = (rises[1:] + rises[:-1]) / 2
+    passed = time + interval * middles
+    stretched = np.r_[0, np.cumsum(operator.gamma(passed) / passed) * interval / _PIECES]
+    curve = np.linspace(0, WIDEST * operator.widest(time), 257)
+    edges = np.interp(np.sqrt(stretched), np.sqrt(operator.shift(curve, time)), curve)
+    alpha = (edges[1:] + edges[:-1]) / 2
+    pieces = WEIGHTS[weight](operator, alpha, time) * np.diff(edges)
+
+    step, share = middles.astype(int), middles % 1
+    total, first, second = (
+        np.bincount(step, (1 - share) * moment) + np.bincount(step + 1, share * moment)[:-1]
+        for moment in (pieces, pieces * alpha, pieces * alpha**2)
+    )
+    divisor = np.maximum(total, 1e-30)
+    centre = np.r_[0, first[1:] / divisor[1:]]
+    width = np.sqrt(6 * np.maximum(second / divisor - centre**2, 0))
+    # Weights that fall with the rise have a stable inverse. Only in the first few samples could they grow.
+    return np.stack([centre, width, np.minimum.accumulate(total)])
+
+
+def _invert(flat: np.ndarray, length: int) -> np.ndarray:
+    """The first `length` diagonals of the inverse of the banded triangular matrix with rows `flat`.
+
+    `flat` is what the operator does to a flat event, so the inverse keeps flat events as they were.
+    """
+    count, band = flat.shape
+    rows = np.pad(flat, ((0, length), (0, 0)), mode="edge")
+    inverse, wanted = np.zeros((count, length)), np.zeros((count, length + band))
+    wanted[:, 0] = 1
+    for lag in range(length):
+        below = rows[lag : lag + count]
+        np.divide(wanted[:, lag], below[:, 0], out=inverse[:, lag], where=below[:, 0] > 0)
+        wanted[:, lag : lag + band] -= inverse[:, lag, None] * below
+    return inverse
