@@ -1,0 +1,126 @@
+"""The fixed columns of SPS records."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from dmopipe.errors import DmopipeError
+from dmopipe.formats.text import decode
+
+Columns = dict[str, tuple[int, int]]  # first and last, counted from 1 as in the standard
+
+_MAP_POSITION = {"easting": (47, 55), "northing": (56, 65)}
+_POINT: dict[str, Columns] = {
+    "0": {"line": (2, 17), "point": (18, 25), "index": (26, 26), "static": (29, 32), **_MAP_POSITION},
+    "2.1": {"line": (2, 11), "point": (12, 21), "index": (24, 24), "static": (27, 30), **_MAP_POSITION},
+}
+_RELATION: dict[str, Columns] = {
+    "0": {
+        "record": (8, 11), "line": (14, 29), "point": (30, 37), "index": (38, 38),
+        "channel": (39, 42), "to channel": (43, 46), "channel step": (47, 47),
+        "receiver line": (48, 63), "receiver": (64, 71), "to receiver": (72, 79), "receiver index": (80, 80),
+    },
+    "2.1": {
+        "record": (8, 15), "line": (18, 27), "point": (28, 37), "index": (38, 38),
+        "channel": (39, 43), "to channel": (44, 48), "channel step": (49, 49),
+        "receiver line": (50, 59), "receiver": (60, 69), "to receiver": (70, 79), "receiver index": (80, 80),
+    },
+}  # fmt: skip
+_RIGHT_ALIGNED = ("point", "record", "channel", "to channel", "receiver", "to receiver")
+_WIDTH = 80
+_SPACE = ord(" ")
+
+
+@dataclass(frozen=True)
+class Records:
+    """The S, R or X records of one file."""
+
+    name: str
+    kind: str
+    cards: np.ndarray  # (n, 80) bytes
+    line_numbers: np.ndarray
+    columns: Columns
+
+    def __len__(self) -> int:
+        return len(self.cards)
+
+    def where(self, row: int) -> str:
+        return f"{self.name} line {self.line_numbers[row]}"
+
+    def numbers(self, field: str, blank: float | None = None, limit: float = 1e10) -> np.ndarray:
+        """A field's values. It may be empty only if `blank` says what that means."""
+        texts, which = self._distinct(field)
+        values = [blank if not text else _number(text, limit) for text in texts]
+        if None in values:
+            row = int(np.flatnonzero(np.array([value is None for value in values])[which])[0])
+            first, last = self.columns[field]
+            raise DmopipeError(
+                f"{self.where(row)}: the {field} in columns {first}-{last} is {texts[which[row]]!r}, which is "
+                "not a usable number. SPS records have fixed columns; correct the line."
+            )
+        return np.array(values, float)[which]
+
+    def names(self, field: str) -> tuple[list[str], np.ndarray]:
+        """A field's distinct names, spelled so that 101 and 101.00 are one, and which each record has."""
+        texts, which = self._distinct(field)
+        numbers = (_number(text, np.inf) for text in texts)
+        return [text.upper() if n is None else repr(n) for text, n in zip(texts, numbers, strict=True)], which
+
+    def misfits(self) -> int:
+        """How many numbers are unreadable or out of line: the test of which revision's columns these are."""
+        count = 0
+        for field in self.columns.keys() & _RIGHT_ALIGNED:
+            texts, which = self._distinct(field)
+            count += 2 * np.array([_number(text, np.inf) is None for text in texts])[which].sum()
+            count += (self.cards[:, self.columns[field][1] - 1] == _SPACE).sum()
+        names, which = self._distinct("line")
+        return int(count + np.array([" " in name or not name for name in names])[which].sum())
+
+    def _distinct(self, field: str) -> tuple[list[str], np.ndarray]:
+        first, last = self.columns[field]
+        cells = np.ascontiguousarray(self.cards[:, first - 1 : last]).view(f"S{last - first + 1}")[:, 0]
+        texts, which = np.unique(cells, return_inverse=True)
+        return [text.decode("ascii").strip() for text in texts], which
+
+
+def read_records(data: bytes, name: str) -> tuple[str, list[Records]]:
+    """A file's header (H) lines, and its records of each kind."""
+    lines = decode(data, name).encode("ascii", "replace").split(b"\n")
+    comments, found = [], {kind: [] for kind in (b"S", b"R", b"X")}  # type: ignore[var-annotated]
+    for number, line in enumerate(lines, 1):
+        kind = line[:1].upper()
+        if kind in found:
+            found[kind].append(number)
+        elif kind == b"H":
+            comments.append(line.decode())
+        elif line.strip() and kind not in b"C#" and line.strip().upper() != b"EOF":
+            raise DmopipeError(
+                f"{name} line {number} begins {line[:12].decode()!r}, and SPS records begin with H, S, R, X or C. "
+                "Check that this is an SPS file."
+            )
+    groups = []
+    for kind, numbers in found.items():
+        if numbers:
+            cards = np.array([lines[number - 1] for number in numbers], f"S{_WIDTH}").view(np.uint8)
+            cards = np.maximum(cards, _SPACE).reshape(-1, _WIDTH)
+            groups.append(_in_best_revision(name, kind.decode(), cards, np.array(numbers)))
+    return "\n".join(comments), groups
+
+
+def _in_best_revision(name: str, kind: str, cards: np.ndarray, numbers: np.ndarray) -> Records:
+    """The columns decide, since the H00 line is often missing or copied from another file."""
+    revisions = _RELATION if kind == "X" else _POINT
+    some = slice(None, None, len(cards) // 500 + 1)
+    best = min(
+        (revisions["2.1"], revisions["0"]),
+        key=lambda columns: Records(name, kind, cards[some], numbers[some], columns).misfits(),
+    )
+    return Records(name, kind, cards, numbers, best)
+
+
+def _number(text: str, limit: float) -> float | None:
+    try:
+        value = float(text.replace(",", "."))
+    except ValueError:
+        return None
+    return value if abs(value) < limit else None

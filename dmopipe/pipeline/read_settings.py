@@ -1,0 +1,54 @@
+"""What a user may say about input files, shared by `scan`, `ingest`, job files and catalogs."""
+
+import os
+from typing import Annotated, Any, Literal
+
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator
+
+from dmopipe.errors import DmopipeError
+from dmopipe.formats.layout import MAX_SAMPLES
+
+_UNIT_NAMES = {"metre": "m", "metres": "m", "meter": "m", "meters": "m", "foot": "ft", "feet": "ft"}
+_IN_SECONDS = ("interval", "start_time")
+
+
+class ReadSettings(BaseModel):
+    """The keywords of `dmopipe.ingest` that decide how files are read."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+    headers: dict[str, int | str | None] | str | None = None
+    sps: tuple[str, ...] = ()
+    cdp_spacing: Annotated[float, Field(gt=0, lt=1e5)] | None = None
+    units: Literal["m", "ft"] | None = None
+    interval: Annotated[float, Field(ge=1e-9, lt=0.1)] | None = None
+    samples: Annotated[int, Field(ge=1, le=MAX_SAMPLES)] | None = None
+    start_time: Annotated[float, Field(gt=-100, lt=100)] | None = None
+    sample_format: int | str | None = None
+    allow_truncated: bool = False
+
+    @classmethod
+    def check(cls, **given: Any) -> "ReadSettings":
+        """The settings, or an error that names the flag."""
+        try:
+            settings = cls(**given)
+        except ValidationError as error:
+            fault = error.errors()[0]
+            name = str(fault["loc"][0])
+            hint = " It is in seconds." if name in _IN_SECONDS else ""
+            flag = f"--{name.replace('_', '-')} {given[name]!s:.60}"
+            raise DmopipeError(f"{flag}: {fault['msg'][0].lower()}{fault['msg'][1:]}.{hint}") from None
+        if settings.sps and settings.cdp_spacing:
+            raise DmopipeError("--sps and --cdp-spacing both give positions. Leave one out.")
+        return settings
+
+    @field_validator("sps", mode="before")
+    @classmethod
+    def _paths(cls, value: Any) -> Any:
+        listed = value if isinstance(value, list | tuple) else [] if value is None else [value]
+        return [os.fspath(path) if isinstance(path, os.PathLike) else path for path in listed]
+
+    @field_validator("units", mode="before")
+    @classmethod
+    def _short_unit(cls, value: Any) -> Any:
+        return _UNIT_NAMES.get(value.lower(), value.lower()) if isinstance(value, str) else value

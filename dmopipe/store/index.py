@@ -1,0 +1,103 @@
+"""What a survey store knows of its traces without their samples: where they lie, and in what order."""
+
+from dataclasses import dataclass
+from enum import IntEnum
+
+import numpy as np
+
+_CURVE_LEVELS = 24  # so a stray coordinate 10,000 km away still leaves cells under a metre
+
+
+class Status(IntEnum):
+    """Whether a trace is used, or else the first reason why not."""
+
+    LIVE = 0
+    DEAD = 1
+    AUXILIARY = 2
+    NOT_FINITE = 3
+    ALL_ZERO = 4
+    NOT_IN_SPS = 5
+    NO_POSITION = 6
+
+    @property
+    def reason(self) -> str:
+        reasons = ("live", "dead", "auxiliary", "NaN or infinite", "all zero", "not in SPS", "no position")
+        return reasons[self]
+
+
+# A row of the store's `geometry` array: all that imaging needs of a trace, so that it costs one file a chunk.
+GEOMETRY = np.dtype(
+    [
+        ("source", "<f8", 2),
+        ("receiver", "<f8", 2),
+        ("start", "<f8"),  # time of the trace's first sample
+        ("static", "<f8"),  # seconds still to be added to its times
+        ("cdp", "<f8"),
+        ("status", "<f8"),
+    ]
+)
+GEOMETRY_COLUMNS = ("source_x", "source_y", "receiver_x", "receiver_y", "start", "static", "cdp", "status")
+INDEX_COLUMNS = ("x_min", "y_min", "x_max", "y_max", "offset_min", "offset_max", "live", "mean_square_offset")
+
+
+@dataclass(frozen=True)
+class ChunkIndex:
+    """One row for each chunk of traces, about its live traces. A chunk with none has NaN for its ranges."""
+
+    box: np.ndarray  # (n, 4) least x, least y, greatest x, greatest y of the midpoints
+    offsets: np.ndarray  # (n, 2) least, greatest
+    live: np.ndarray  # (n,) count
+    mean_square_offset: np.ndarray  # (n,)
+
+    def __len__(self) -> int:
+        return len(self.live)
+
+    @classmethod
+    def from_rows(cls, rows: np.ndarray) -> "ChunkIndex":
+        return cls(rows[:, :4], rows[:, 4:6], rows[:, 6].astype(np.int64), rows[:, 7])
+
+
+def index_row(geometry: np.ndarray) -> list[float]:
+    """One chunk's INDEX_COLUMNS."""
+    live = live_rows(geometry)
+    if not len(live):
+        return [*[np.nan] * 6, 0, 0]
+    middle, offset = midpoints(live), offsets(live)
+    box = *middle.min(axis=0), *middle.max(axis=0)
+    return [*box, offset.min(), offset.max(), len(live), np.mean(offset**2)]
+
+
+def live_rows(geometry: np.ndarray) -> np.ndarray:
+    return geometry[geometry["status"] == Status.LIVE]
+
+
+def midpoints(geometry: np.ndarray) -> np.ndarray:
+    return (geometry["source"] + geometry["receiver"]) / 2
+
+
+def offsets(geometry: np.ndarray) -> np.ndarray:
+    return np.hypot(*(geometry["receiver"] - geometry["source"]).T)
+
+
+def storage_order(geometry: np.ndarray) -> np.ndarray:
+    """Live traces along a Hilbert curve through their midpoints, then the others as they came."""
+    is_live = geometry["status"] == Status.LIVE
+    live = np.flatnonzero(is_live)
+    if len(live):
+        live = live[np.argsort(hilbert_distance(midpoints(geometry[live])), kind="stable")]
+    return np.concatenate([live, np.flatnonzero(~is_live)])
+
+
+def hilbert_distance(points: np.ndarray) -> np.ndarray:
+    """How far along a Hilbert curve over their bounding square each of the points (n, 2) lies."""
+    inside = points - points.min(axis=0)
+    x, y = (inside * ((2**_CURVE_LEVELS - 1) / (inside.max() or 1))).astype(np.int32).T.copy()
+    distance = np.zeros(len(points), np.int64)
+    for level in reversed(range(_CURVE_LEVELS)):
+        right, upper = (x >> level) & 1, (y >> level) & 1
+        distance = distance << 2 | (3 * right) ^ upper
+        # The curve enters a lower quadrant transposed, and the lower right one turned over as well.
+        transposed = upper - 1  # all ones, or none
+        change = ((x ^ y) ^ -right) & transposed
+        x, y = x ^ change, y ^ change
+    return distance

@@ -1,0 +1,147 @@
+"""Writing a survey store. Each run of consecutive input traces is sorted and written on its own."""
+
+import hashlib
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass
+from typing import Any
+
+import google_crc32c
+import numpy as np
+
+from dmopipe.geometry.sampling import Sampling
+from dmopipe.store.chunks import ChunkedArray
+from dmopipe.store.folder import Folder
+from dmopipe.store.index import (
+    GEOMETRY_COLUMNS,
+    INDEX_COLUMNS,
+    Status,
+    index_row,
+    live_rows,
+    storage_order,
+)
+
+CHUNK_TRACES = 2048
+CHUNK_SAMPLES = 128
+_BATCH_BYTES = 16 << 20  # whole traces of one chunk; very long traces get fewer to a chunk
+_COORDINATES = dict.fromkeys(GEOMETRY_COLUMNS[:4], "f8") | {"status": "u1"}
+
+
+def chunk_shape(traces: int, samples: int) -> tuple[int, int]:
+    """Time is cut evenly, so that the last chunk is not mostly padding."""
+    pieces = -(-samples // CHUNK_SAMPLES)
+    height = min(CHUNK_TRACES, max(_BATCH_BYTES // (4 * samples), 1), traces)
+    shorter = CHUNK_TRACES // height if height < traces else 1  # and wider, to keep the files large
+    return height, -(-samples // -(-pieces // shorter))
+
+
+@dataclass(frozen=True)
+class SurveyWriter:
+    """The arrays of an unfinished survey, by name. Cheap to pickle."""
+
+    arrays: dict[str, ChunkedArray]
+
+    @classmethod
+    def create(
+        cls,
+        folder: Folder,
+        shape: tuple[int, int],
+        chunks: Sequence[int],
+        run: int,
+        header_bytes: int,
+        units: str,
+    ) -> "SurveyWriter":
+        """`run` is a whole number of chunks. The one-dimensional arrays have a single file for each run."""
+        traces = shape[0]
+
+        def table(name: str, width: int, dtype: str, dim: str, **attrs: Any) -> ChunkedArray:
+            sizes = (traces, width), (chunks[0], width)
+            return ChunkedArray.create(folder, name, *sizes, dtype, ("trace", dim), attrs)
+
+        def column(name: str, dtype: str, **attrs: Any) -> ChunkedArray:
+            return ChunkedArray.create(folder, name, (traces,), (min(run, traces),), dtype, ("trace",), attrs)
+
+        on_traces = {"coordinates": " ".join((*_COORDINATES, "file_trace"))}
+        meanings = " ".join(status.name.lower() for status in Status)
+        arrays = [
+            ChunkedArray.create(folder, "amplitude", shape, chunks, "f4", ("trace", "time"), on_traces),
+            table("header", header_bytes, "u1", "header_byte"),
+            table("geometry", len(GEOMETRY_COLUMNS), "f8", "geometry_column", columns=GEOMETRY_COLUMNS),
+            *(column(name, "f8", units=units) for name in GEOMETRY_COLUMNS[:4]),
+            column("status", "u1", flag_values=list(Status), flag_meanings=meanings),
+            column("file_trace", "i8"),
+        ]
+        return cls({array.name: array for array in arrays})
+
+    def write_run(
+        self, first: int, headers: np.ndarray, amplitude: np.ndarray, geometry: np.ndarray
+    ) -> dict[str, Any]:
+        """Write the input's traces from number `first` on. Returns what `finish` needs to know of them."""
+        order = storage_order(geometry)
+        stored = geometry[order]
+        numbers = stored.view("<f8").reshape(len(stored), -1)
+        height, width = self.arrays["amplitude"].chunks
+        starts = range(0, len(order), height)
+
+        def write(piece: tuple[int, int]) -> None:
+            start, sample = piece
+            values = amplitude[order[start : start + height], sample : sample + width]
+            self.arrays["amplitude"].write_chunk(((first + start) // height, sample // width), values)
+
+        pieces = [(start, sample) for start in starts for sample in range(0, amplitude.shape[1], width)]
+        list(self.arrays["amplitude"].folder.map(write, pieces))
+        self.arrays["header"].write((first, 0), headers[order])
+        self.arrays["geometry"].write((first, 0), numbers)
+        self.arrays["file_trace"].write((first,), first + order)
+        for name in _COORDINATES:
+            self.arrays[name].write((first,), numbers[:, GEOMETRY_COLUMNS.index(name)])
+
+        live = live_rows(geometry)
+        start_times, counts = np.unique(live["start"], return_counts=True)
+        return {
+            "index": [index_row(stored[start : start + height]) for start in starts],
+            "statuses": np.bincount(geometry["status"].astype(int), minlength=len(Status)),
+            "common_starts": [(start_times[n], counts[n]) for n in np.argsort(-counts, kind="stable")[:16]],
+            "start_range": start_times[[0, -1]] if len(live) else [],
+            "max_static": np.abs(live["static"]).max(initial=0),
+            "checksums": [
+                google_crc32c.value(values.reshape(-1).view("u1")) for values in (amplitude, numbers)
+            ],
+        }
+
+    def finish(
+        self, runs: Sequence[dict[str, Any]], nominal: Sampling, files: list[dict[str, Any]], texts: bytes
+    ) -> dict[str, Any]:
+        """Write what depends on all runs, given in order, and return the store's attributes.
+
+        `texts` is every file's bytes outside its traces, end to end.
+        """
+        folder = self.arrays["amplitude"].folder
+        starts: Counter[float] = Counter()
+        for run in runs:
+            starts.update(dict(run["common_starts"]))
+        # The time axis is that of most traces, and the others carry their difference from it.
+        start = min(starts, key=lambda time: (-starts[time], time), default=nominal.start)
+        extremes = [time for run in runs for time in run["start_range"]] or [start]
+        sampling = Sampling(start, nominal.interval, nominal.count)
+
+        index = np.array([row for run in runs for row in run["index"]], float)
+        ChunkedArray.save(folder, "time", sampling.times(), ("time",), {"units": "s"})
+        ChunkedArray.save(folder, "chunk_index", index, ("chunk", "index_column"), {"columns": INDEX_COLUMNS})
+        text_bytes = np.frombuffer(texts or b"\0", np.uint8)  # SU files have none, and zarr needs a chunk
+        ChunkedArray.save(folder, "file_header", text_bytes, ("file_byte",), {"files": files})
+
+        counts = np.sum([run["statuses"] for run in runs], axis=0)
+        units = self.arrays["source_x"].attrs["units"]
+        content = repr((sampling, units, [run["checksums"] for run in runs]))
+        return {
+            "sampling": asdict(sampling),
+            "units": units,
+            "fingerprint": hashlib.sha256(content.encode()).hexdigest()[:24],
+            "left_out": {
+                status.reason: int(counts[status]) for status in Status if status and counts[status]
+            },
+            "start_range": [min(extremes), max(extremes)],
+            "max_delay": max(abs(time - start) for time in extremes),
+            "max_static": max(run["max_static"] for run in runs),
+        }
