@@ -74,6 +74,16 @@ class Axis:
         return np.array([self._velocities[index] for index in functions.tolist()])
 
 
+def longest_live_offset(imaging: Imaging, times: np.ndarray) -> np.ndarray:
+    """The longest offset that the stretch mute lets through anywhere, at each NMO time."""
+    times = np.maximum(times, 0) + imaging.sampling.interval
+    stretch, heterogeneity = min(imaging.stretch_mute, 1e6), imaging.operator.heterogeneity(times)
+    longest = (
+        imaging.velocity.fastest(times) * times * np.sqrt((stretch - 1) * (heterogeneity * (stretch - 1) + 2))
+    )
+    return np.minimum(longest, imaging.max_offset)
+
+
 class Moveout:
     """NMO for one job. A mute rises linearly over `taper` samples, starting where the limits allow."""
 

@@ -1,0 +1,69 @@
+"""One band's share of one block."""
+
+import numpy as np
+
+from dmopipe.engines.nmo import Axis, Batch, Moveout
+from dmopipe.engines.simd import LANES, aligned_zeros, whole_vectors
+from dmopipe.engines.slices import light
+from dmopipe.engines.slices.bands import Band
+from dmopipe.engines.slices.spread import Canvas, Paths, make_scratch, spread
+from dmopipe.engines.slices.walk import make_walk
+from dmopipe.geometry.window import Window
+
+_GROUP = 128  # traces resampled at a time, so that they are still in cache when they are spread
+
+
+def sums_pitch(count: int) -> int:
+    """Floats a bin: an odd number of cache lines, so that neighbouring bins use different cache sets."""
+    return LANES * (whole_vectors(count) // LANES | 1)
+
+
+def lit_samples(band: Band, samples: range) -> range:
+    """The output samples, of those asked for, whose illumination this band has a share in."""
+    own = band.imaging.sampling.covering(band.top - band.fade, band.bottom + band.fade)
+    first = max(own.start, samples.start)
+    return range(first, max(min(own.stop, samples.stop), first))
+
+
+class BandImage:
+    """Takes batches of traces, then adds what they made to the block's image and illumination."""
+
+    def __init__(self, band: Band, moveout: Moveout, tile: Window, layers: int) -> None:
+        self._band, self._moveout, self._samples = band, moveout, tile.samples
+        inputs, self._held = band.spans(tile.samples)
+        times = band.time(np.array(inputs))
+        self._axis = Axis(band.imaging, times, band.share(times))
+        self._lit = lit_samples(band, tile.samples)
+        self._walk = make_walk(band.curve, max(tile.shape[:2]))
+
+        pitch = sums_pitch(len(self._held))
+        corners = (2 + len(self._lit), band.imaging.classes.count, *tile.shape[:2])
+        self._canvas = Canvas(
+            aligned_zeros(layers, *tile.shape[:2], pitch),
+            np.zeros(corners, dtype=np.float32),
+            np.zeros(corners, dtype=np.float32),
+            inputs.start - self._held.start,
+            self._lit.start,
+        )
+        self._corrected = aligned_zeros(_GROUP, len(self._axis.times))
+        self._scratch = make_scratch(len(self._axis.times), band.curve.height + 2 * band.curve.slack, pitch)
+
+    def add(self, batch: Batch, paths: Paths, order: np.ndarray, gap: np.ndarray) -> None:
+        """Spread traces in this order. `gap` is the α at which each would first touch the tile."""
+        sampling = self._band.imaging.sampling
+        latest = (self._axis.times[-1] - sampling.start) / sampling.interval
+        order = order[((gap <= self._walk.aperture) & (batch.onset < latest))[order]]
+        for start in range(0, len(order), _GROUP):
+            rows = order[start : start + _GROUP]
+            spans = self._moveout.sample(batch, self._axis, rows, self._corrected, self._band.cutoff)
+            taper = self._moveout.taper
+            spread(self._corrected, spans, rows, paths, taper, self._walk, self._canvas, self._scratch)
+
+    def finish(self, image: np.ndarray, lit: np.ndarray, passing: np.ndarray) -> None:
+        """Add to `image` (bin, time), and to `lit` and `passing` (time, bin)."""
+        sums = self._canvas.sums
+        self._band.shaper.add(sums.reshape(-1, sums.shape[-1]), self._held, self._samples, image)
+        share = self._band.share(self._band.imaging.sampling.times(self._lit))
+        own = slice(self._lit.start - self._samples.start, self._lit.stop - self._samples.start)
+        for corners, total in ((self._canvas.lit, lit), (self._canvas.passing, passing)):
+            light.integrate(corners.reshape(len(corners), -1), share, total[own])

@@ -1,0 +1,97 @@
+"""Bands of NMO time, each with its own sampling of stretched time.
+
+Bands are fixed by the survey and the velocity, never by the block plan. Neighbours cross-fade on the way
+in and are summed on the way out.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import pairwise
+
+import numpy as np
+
+from dmopipe.engines.base import Imaging
+from dmopipe.engines.slices.curve import Curve, tabulate
+from dmopipe.engines.slices.shaping import Shaper
+from dmopipe.engines.stretch import Stretch
+
+_FADE = 8  # half the length of a cross-fade, in samples at full bandwidth
+_EARLY_EDGES = (32, 72)  # early bands are wide in u, or they would be too short to fill the vectors
+_FIRST_EVEN_EDGE = 160
+_RATIO = 1.5  # of a band's last time to its first, which is how much the stretch oversamples its top
+_LONGEST = 640  # samples; a longer band's bins would fall out of cache
+
+
+@dataclass(frozen=True)
+class Band:
+    """NMO times from `top` to `bottom`, plus fades. Sample j lies at u = origin + j × step."""
+
+    imaging: Imaging
+    stretch: Stretch
+    top: float
+    bottom: float
+    fade: float
+
+    @cached_property
+    def cutoff(self) -> float:
+        """The band's Nyquist frequency at its coarsest, relative to the survey's."""
+        return cutoff_of(self.imaging)
+
+    @cached_property
+    def origin(self) -> float:
+        return float(self.stretch.u(self.top - self.fade))
+
+    @cached_property
+    def step(self) -> float:
+        slowest = self.stretch.rate(np.linspace(self.top, self.bottom, 32)).min()
+        return float(slowest) * self.imaging.sampling.interval / self.cutoff
+
+    @cached_property
+    def count(self) -> int:
+        return int(self.index(self.bottom + self.fade)) + 1
+
+    @cached_property
+    def curve(self) -> Curve:
+        return tabulate(self.imaging, self.stretch, self.top, self.bottom, self.step)
+
+    @cached_property
+    def shaper(self) -> Shaper:
+        return Shaper(self.curve, self.imaging.sampling, self.index)
+
+    def index(self, times: np.ndarray | float) -> np.ndarray:
+        return (self.stretch.u(times) - self.origin) / self.step
+
+    def time(self, indices: np.ndarray | float) -> np.ndarray:
+        return self.stretch.time(self.origin + self.step * indices)
+
+    def share(self, times: np.ndarray) -> np.ndarray:
+        """The part of the input at each time that goes through this band. All bands' shares add to 1."""
+        rise, fall = (np.clip((times - edge) / self.fade, -1, 1) for edge in (self.top, self.bottom))
+        return (np.sin(np.pi / 2 * rise) - np.sin(np.pi / 2 * fall)) / 2
+
+    def spans(self, samples: range) -> tuple[range, range]:
+        """The band's input samples that reach these output samples, and the sums that they make on the way."""
+        needed, up, slack = self.shaper.needs(samples), self.curve.height, self.curve.slack
+        sums = range(max(needed.start, -up - slack), min(needed.stop, self.count + slack))
+        inputs = range(max(sums.start - slack, 0), min(sums.stop + up + slack, self.count))
+        return (inputs, sums) if inputs and sums else (range(0), range(0))
+
+
+def cutoff_of(imaging: Imaging) -> float:
+    """The passband plus the transition that the interpolator needs."""
+    return round(imaging.passband / imaging.sampling.nyquist + 0.2, 6)
+
+
+def cut_bands(imaging: Imaging) -> list[Band]:
+    """Bands that cover the record and the ringing of its ends."""
+    sampling, stretch = imaging.sampling, Stretch(imaging.operator, imaging.sampling)
+    sample = sampling.interval / cutoff_of(imaging)
+    first, last = sampling.start / sample - 2 * _FADE, sampling.end / sample + 2 * _FADE
+    knee = max(first, _FIRST_EVEN_EDGE)
+    inner = [*_EARLY_EDGES, knee]
+    if last > knee:
+        even = np.geomspace(knee, last, 1 + int(np.ceil(np.log(last / knee) / np.log(_RATIO) - 0.1)))
+        for top, bottom in pairwise(even):
+            inner += list(np.linspace(top, bottom, 1 + int(np.ceil((bottom - top) / _LONGEST)))[1:])
+    edges = [first, *(edge for edge in inner if first + 2 * _FADE < edge < last - 2 * _FADE), last]
+    return [Band(imaging, stretch, a * sample, b * sample, _FADE * sample) for a, b in pairwise(edges)]

@@ -1,0 +1,71 @@
+"""Illumination: what a flat reflector of peak 1 would leave in each bin, which the stack is divided by.
+
+It is the live fold where the survey is regular, and also follows edges, holes and uneven spreads. A mute
+is piecewise linear in time, so a trace records only its corners, and two running sums fill in the rest.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from dmopipe.engines.simd import inlined, kernel
+from dmopipe.engines.slices.curve import Curve
+
+# Steep events cross unlit bins. Dividing by no less than this share of the traces that pass through a bin,
+# and by no less than a part of one trace, keeps them and the noise from blowing up there.
+_LEAST_SHARE = 0.5
+_LEAST_FOLD = 0.25
+
+
+def brightness(curve: Curve) -> np.ndarray:
+    """What each part of the curve adds to the peak of a flat Ricker wavelet, per unit α."""
+    size = 1 << (4 * curve.height + 256).bit_length()
+    frequencies = 2 * np.pi * np.fft.rfftfreq(size) / curve.light_frequency
+    ricker = frequencies**2 * np.exp(-(frequencies**2))
+    shaped = np.fft.irfft(ricker / curve.flat_response(size), 8 * size)
+    found = curve.weight * np.interp(8 * curve.shift, np.arange(len(shaped)), shaped)
+    return found / curve.integral(found)[-1]
+
+
+@inlined
+def mute_corners(onset: int, taper: int, end: int, count: int, pitch: int, places: Any, sizes: Any) -> int:
+    """List the entries that stand for one trace's mute on `count` samples, and return how many.
+
+    Row 0 holds the value at sample 0, and row k + 1 the change of slope at sample k.
+    """
+    top = min(onset + taper, end)
+    rise = 1 / taper
+    level = (top - onset) * rise
+    value = slope = 0.0
+    found = 0
+    for sample, change in ((onset, rise), (top, -rise), (end, -level), (end + 1, level)):
+        if sample <= 0:
+            value -= sample * change
+            slope += change
+        elif sample < count:
+            places[found], sizes[found] = (sample + 1) * pitch, change
+            found += 1
+    if end >= 0:
+        for row, size in ((0, value), (1, slope)):
+            if size:
+                places[found], sizes[found] = row * pitch, size
+                found += 1
+    return found
+
+
+@kernel
+def integrate(corners: np.ndarray, share: np.ndarray, lit: np.ndarray) -> None:
+    """Add a band's share of what its corners (2 + time, cell) stand for to `lit` (time, cell)."""
+    value, slope = corners[0], corners[1]
+    for sample in range(len(lit)):
+        row, part = lit[sample], np.float32(share[sample])
+        change = corners[sample + 2]
+        for cell in range(len(row)):
+            row[cell] += part * value[cell]
+            value[cell] += slope[cell]
+            slope[cell] += change[cell]
+
+
+def divisor(lit: np.ndarray, passing: np.ndarray) -> np.ndarray:
+    passing *= _LEAST_SHARE
+    return np.maximum(lit, np.maximum(passing, _LEAST_FOLD, out=passing), out=passing)
