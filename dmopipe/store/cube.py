@@ -11,11 +11,12 @@ from dmopipe.geometry.classes import Classes
 from dmopipe.geometry.grid import Grid
 from dmopipe.geometry.sampling import Sampling
 from dmopipe.geometry.window import Window
+from dmopipe.store.catalog import store_url
 from dmopipe.store.chunks import BadChunk, ChunkedArray, Index
 from dmopipe.store.fence import JOB
 from dmopipe.store.folder import Folder
 from dmopipe.store.lifecycle import Output
-from dmopipe.store.status import open_store, read_root, store_url
+from dmopipe.store.status import open_store, read_root
 from dmopipe.store.urls import Location
 
 _LAYOUT = f"{JOB}/layout.json"  # the attributes, for readers of an unfinished cube

@@ -10,6 +10,7 @@ from typing import Any
 
 from dmopipe import __version__
 from dmopipe.errors import DmopipeError
+from dmopipe.store.catalog import store_url
 from dmopipe.store.chunks import ChunkedArray
 from dmopipe.store.fence import CLAIM, JOB, ROOT, FencedFolder
 from dmopipe.store.files import File, explained
@@ -22,7 +23,6 @@ from dmopipe.store.status import (
     array_metadata,
     read_claim,
     read_root,
-    store_url,
 )
 from dmopipe.store.urls import Location, display, holds
 

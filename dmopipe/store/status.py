@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from dmopipe.errors import DmopipeError
+from dmopipe.store.catalog import store_url
 from dmopipe.store.chunks import ChunkedArray
 from dmopipe.store.fence import CLAIM, JOB, ROOT
 from dmopipe.store.files import File
@@ -60,11 +61,6 @@ def store_kind(location: Location) -> str | None:
     folder = Folder(store_url(location))
     store = read_root(folder)
     return store.kind if store else (read_claim(folder) or {}).get(KIND_KEY)
-
-
-def store_url(location: Location) -> str:
-    """The absolute URL of a store, looked up if the location is a catalog entry."""
-    return Folder(location).url
 
 
 def read_root(folder: Folder) -> Store | None:

@@ -7,7 +7,8 @@ from dmopipe.errors import DmopipeError
 
 Location = str | os.PathLike[str]
 
-_SCHEME = re.compile(r"[a-z][a-z0-9+.-]+(://|::)", re.IGNORECASE)
+_SCHEME = re.compile(r"([a-z][a-z0-9]+::)*[a-z][a-z0-9+.-]+://", re.IGNORECASE)
+_ENTRY = re.compile(r"(.*\.ya?ml)(?:::?([^/]*))?", re.IGNORECASE | re.DOTALL)
 # In Azure's URLs the part before the @ is a container, not a user.
 _USER = re.compile(r"(?<!abfs)(?<!abfss)://(?:[^/\s:@]+:\S*|[^/\s]*)@")
 _QUERY = re.compile(r"(://[^\s?'\"]*)\?[^\s'\"]*")
@@ -48,6 +49,12 @@ def parent(url: str) -> str:
         return os.path.dirname(url)
     address, mark, query = url.partition("?")
     return address.rpartition("/")[0] + mark + query
+
+
+def split_entry(url: str) -> tuple[str, str | None]:
+    """The file and the name in "catalog.yaml::name". The name is None unless the file is YAML."""
+    match = _ENTRY.fullmatch(url)
+    return (match[1], match[2] or "") if match else (url, None)
 
 
 def holds(outer: Location, inner: Location) -> bool:
