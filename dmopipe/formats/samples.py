@@ -20,18 +20,18 @@ class SampleFormat:
         """Fill `out` (n, samples) from bytes (n, samples × width). What float32 cannot hold is infinite."""
         words = self._widened(raw, order) if self.width == 3 else raw.view(f"{order}{self.kind}{self.width}")
         with np.errstate(over="ignore", under="ignore", invalid="ignore"):
-            if self is IBM:
+            if self == IBM:
                 _from_ibm(words, out)
-            elif self is GAINED:
+            elif self == GAINED:
                 out[:] = np.ldexp(words.astype(np.int16), -((words >> 16) & 0xFF).astype(np.int32))
             else:
                 out[:] = words
 
     def encode(self, samples: np.ndarray, order: str) -> np.ndarray:
         """Bytes (n, samples × width) for float32 samples, rounded and clipped to the format."""
-        if self is IBM:
+        if self == IBM:
             words = _to_ibm(samples)
-        elif self is GAINED:
+        elif self == GAINED:
             words = _to_gained(samples)
         elif self.kind == "f":
             words = samples

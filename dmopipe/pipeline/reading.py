@@ -158,7 +158,7 @@ def open_input(locations: Locations, settings: ReadSettings) -> Input:
     doubts = (
         [] if sps or settings.cdp_spacing else check_lengths(values, name, units_given=bool(settings.units))
     )
-    if first.layout.format is IBM and not sample_format and _mislabelled(first):
+    if first.layout.format == IBM and not sample_format and _mislabelled(first):
         notes.append(f"{first} says that it holds IBM floats, but they look like IEEE: see --sample-format.")
 
     suggested = []
