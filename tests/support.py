@@ -4,12 +4,21 @@ from dataclasses import dataclass
 
 import numpy as np
 
+import dmopipe
 from dmopipe.engines.base import Imaging
 from dmopipe.engines.choice import make_engine
 from dmopipe.geometry.window import Window
 from dmopipe.operators import make_operator
+from dmopipe.pipeline.synth import write_synthetic
 from dmopipe.synthetic import ricker
 from dmopipe.velocity.field import VelocityField
+
+
+def store_of(synthetic, folder, order="shot"):
+    """Write survey.sgy in a folder, ingest it, and return the path of the store."""
+    write_synthetic(synthetic, folder / "survey.sgy", order)
+    dmopipe.ingest([folder / "survey.sgy"], folder / "survey.zarr")
+    return folder / "survey.zarr"
 
 
 def imaging_of(synthetic, operator="ellipse", **changes):

@@ -27,7 +27,7 @@ def decode(data: bytes, name: str) -> str:
     except UnicodeDecodeError as error:
         if encoding != "utf-8":
             raise DmopipeError(
-                f"{name} begins as {encoding.upper()} text but is damaged at byte {error.start}; save it again"
+                f"{name} is {encoding.upper()} text but damaged at byte {error.start}; save it again"
             ) from None
         text = data.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace")
     text = text.rstrip("\x00\x1a")  # padding, and DOS's end-of-file mark

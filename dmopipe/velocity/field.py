@@ -1,15 +1,23 @@
 """Velocity functions spread over the map."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from dmopipe.velocity.function import VelocityFunction
+from dmopipe.velocity.lateral import Chain, Mesh, connect
+
+_REFERENCE_TIMES = 100  # at most
 
 
 @dataclass(frozen=True)
 class VelocityField:
-    """Velocity functions at map positions; with one function, the same everywhere."""
+    """Velocity functions at distinct map positions; with one function, the same everywhere.
+
+    Rms velocity is linear between the positions, and outside them it is that of the nearest point of
+    their outline.
+    """
 
     functions: tuple[VelocityFunction, ...]
     positions: tuple[tuple[float, float], ...] = ()
@@ -18,19 +26,56 @@ class VelocityField:
     def uniform(cls, function: VelocityFunction) -> "VelocityField":
         return cls((function,))
 
+    @classmethod
+    def at(cls, positions: np.ndarray, functions: list[VelocityFunction]) -> "VelocityField":
+        """The field through functions at positions (n, 2). It is uniform if they are all the same."""
+        if len(set(functions)) == 1:
+            return cls.uniform(functions[0])
+        return cls(tuple(functions), tuple((float(x), float(y)) for x, y in positions))
+
     @property
     def is_uniform(self) -> bool:
         return len(self.functions) == 1
 
-    @property
+    @cached_property
     def reference(self) -> VelocityFunction:
-        """The one v(t) that shapes the DMO operator."""
-        return self.functions[0]
+        """The one v(t) that shapes the DMO operator: the root mean square of the functions.
+
+        That averages the squares of their interval velocities, so it is as plausible as they are.
+        """
+        if self.is_uniform:
+            return self.functions[0]
+        picked = np.concatenate([function.times for function in self.functions])
+        if self.functions[0].form == "rms":
+            # As many picks as a typical function has, so that Dix conversion smooths them as much.
+            count = int(np.clip(len(picked) / len(self.functions), 2, _REFERENCE_TIMES))
+            times = np.unique(np.quantile(picked, np.linspace(0, 1, count)).round(6))
+        else:  # the rms of an interval function goes on changing below its last row
+            times = np.linspace(0, min(picked.max(), 12.0) + 4.0, _REFERENCE_TIMES)
+        mean = np.sqrt(sum(function.rms(times) ** 2 for function in self.functions) / len(self.functions))
+        return VelocityFunction(tuple(times.tolist()), tuple(mean.tolist()))
 
     def blend(self, xy: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Indices (n, 3) of functions, and weights (n, 3) that mix their rms velocities at each position."""
-        return np.zeros((len(xy), 3), dtype=np.int64), np.tile([1.0, 0.0, 0.0], (len(xy), 1))
+        if self.is_uniform:
+            return np.zeros((len(xy), 3), dtype=np.int64), np.tile([1.0, 0.0, 0.0], (len(xy), 1))
+        return self._neighbours.blend(np.asarray(xy, dtype=float))
+
+    def rms(self, xy: np.ndarray, times: np.ndarray) -> np.ndarray:
+        """Rms velocity (n, times) at positions (n, 2)."""
+        indices, weights = self.blend(xy)
+        used, rows = np.unique(indices, return_inverse=True)
+        table = np.array([self.functions[index].rms(times) for index in used])
+        return np.einsum("nk,nkt->nt", weights, table[rows.reshape(indices.shape)])
 
     def slowest(self, times: np.ndarray) -> np.ndarray:
         """The lowest rms velocity anywhere, at each time."""
         return np.min([function.rms(times) for function in self.functions], axis=0)
+
+    @cached_property
+    def _neighbours(self) -> Chain | Mesh:
+        return connect(np.array(self.positions))
+
+    def __getstate__(self) -> dict[str, object]:
+        """Leave the triangles behind, so that tasks stay small."""
+        return {"functions": self.functions, "positions": self.positions}
