@@ -2,6 +2,7 @@
 
 import csv
 import re
+import unicodedata
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import cached_property
@@ -16,8 +17,9 @@ MAX_PREAMBLE = 1_000  # lines of text above the header
 
 _SPACES = " "
 _SEPARATORS = ("\t", ";", "|", ",", _SPACES)
-_COMMENT = re.compile(r'"?(#|//|%|!|\*|--)')
-_REMARK = re.compile(r'\s(#|//|!)[^"]*$')
+_SPREADSHEET_ERROR = r"N/[AV]\b|[A-Z/0]+[!?]|#+\s*[,;\t]\s*\d"  # such as #N/A, #DIV/0! and ####
+_COMMENT = re.compile(rf'"?(#(?!{_SPREADSHEET_ERROR})|//|%|!|\*|--)')
+_REMARK = re.compile(rf'\s(#(?!{_SPREADSHEET_ERROR})|//|!)[^"]*$')
 _DIGIT = re.compile(r"\d")
 _WORD = re.compile(r'"[^"]*"|\([^)]*\)|\[[^\]]*\]|[^\s(\[]+')
 _GAP_IN_NUMBER = re.compile(r"(?<=\d)[\s'’](?=\d{3}(?!\d))")
@@ -37,7 +39,7 @@ class _Notation:
 
     def read(self, cell: str) -> float:
         """The number, or NaN if the cell is not one."""
-        cell = _GAP_IN_NUMBER.sub("", cell).replace("−", "-")
+        cell = _GAP_IN_NUMBER.sub("", unicodedata.normalize("NFKC", cell)).replace("−", "-")
         if not self._pattern.fullmatch(cell):
             return np.nan
         value = float(cell.replace(self.thousands, "").replace(self.decimal, "."))
@@ -224,7 +226,8 @@ def _with_units(header: list[str], line: str, separator: str, vocabulary: Vocabu
         if waiting:
             raise DmopipeError(f"{name}: cannot match {shown(line)} to the columns; put units in the header")
     units += [""] * len(header)
-    return [f"{cell} ({unit})" if unit else cell for cell, unit in zip(header, units, strict=False)]
+    pairs = zip(header, units, strict=False)
+    return [f"{cell} ({unit})" if unit and f"({unit})" not in cell else cell for cell, unit in pairs]
 
 
 def _split(line: str, separator: str) -> list[str]:

@@ -4,11 +4,13 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from dmopipe.velocity.function import VelocityFunction
 from dmopipe.velocity.lateral import Chain, Mesh, connect
 
 _REFERENCE_TIMES = 100  # at most
+_ENVELOPE_TIMES = 2000
 
 
 @dataclass(frozen=True)
@@ -68,9 +70,28 @@ class VelocityField:
         table = np.array([self.functions[index].rms(times) for index in used])
         return np.einsum("nk,nkt->nt", weights, table[rows.reshape(indices.shape)])
 
-    def slowest(self, times: np.ndarray) -> np.ndarray:
+    def slowest(self, times: ArrayLike) -> np.ndarray:
         """The lowest rms velocity anywhere, at each time."""
-        return np.min([function.rms(times) for function in self.functions], axis=0)
+        return self._envelope[0].rms(times)
+
+    def fastest(self, times: ArrayLike) -> np.ndarray:
+        """The highest rms velocity anywhere, at each time."""
+        return self._envelope[1].rms(times)
+
+    @cached_property
+    def _envelope(self) -> tuple[VelocityFunction, VelocityFunction]:
+        """Straight lines between the extremes at every pick's time stay outside all the functions."""
+        if self.is_uniform:
+            return self.functions[0], self.functions[0]
+        times = np.unique(np.concatenate([function.times for function in self.functions]))
+        if len(times) > _ENVELOPE_TIMES or self.functions[0].form != "rms":
+            times = np.geomspace(1, 101, _ENVELOPE_TIMES) - 1  # 2 ms apart at first, 14 ms at 5 s
+        low, high = np.full(len(times), np.inf), np.zeros(len(times))
+        for function in self.functions:
+            rms = function.rms(times)
+            low, high = np.minimum(low, rms), np.maximum(high, rms)
+        knots = tuple(times.tolist())
+        return VelocityFunction(knots, tuple(low.tolist())), VelocityFunction(knots, tuple(high.tolist()))
 
     @cached_property
     def _neighbours(self) -> Chain | Mesh:

@@ -64,7 +64,15 @@ def test_the_reference_is_the_mean_square_of_the_functions():
     slow, fast = (VelocityFunction.from_rms(times, np.array([1500, 1800, 2400]) * gain) for gain in (1, 1.2))
     field = VelocityField.at(LATTICE[:2], [slow, fast])
     assert field.reference.rms(times) == pytest.approx(slow.rms(times) * np.sqrt(1.22))
-    assert field.slowest(np.array(times)) == pytest.approx(slow.rms(times))
+
+
+@pytest.mark.parametrize("build", [VelocityFunction.from_rms, VelocityFunction.from_interval])
+def test_slowest_and_fastest_bound_functions_that_cross(build):
+    functions = [build([0.2, 2.0], [1500, 2800]), build([0.5, 1.1, 3.0], [1900, 2000, 2400])]
+    field, times = VelocityField.at(LATTICE[:2], functions), np.linspace(0, 6, 500)
+    low, high = np.sort([function.rms(times) for function in functions], axis=0)
+    assert (field.slowest(times) < low + 0.1).all() and (field.fastest(times) > high - 0.1).all()
+    assert np.r_[field.slowest(times), field.fastest(times)] == pytest.approx(np.r_[low, high], rel=0.04)
 
 
 def test_the_reference_of_layers_keeps_their_gradient():
