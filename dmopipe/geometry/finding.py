@@ -99,8 +99,9 @@ def _centred(lattice: Lattice, azimuth: float, size: tuple[float, float], one_ro
     anchor = first + group * np.floor((last - first) / 2 / group) + (group - 1) / 2
     free = ~np.array(lattice.clustered[::-1])
     count = np.floor((ends[1] - ends[0]) / ratio + 0.01) + 1
-    count[0] = 1 if one_row else count[0]
     anchor[free] = (ends.mean(axis=0) + ratio * (count - 1) / 2)[free]
+    if one_row:
+        anchor[0] = 0
 
     # The margin covers the rounding of the origin.
     low, high = np.floor((ends + np.array([[-1e-3], [1e-3]]) / natural.spacing - anchor) / ratio + 0.5)

@@ -77,7 +77,7 @@ def find_lattice(
 
     axes = rotate(midpoints, heading)
     phase = np.angle(phasors(axes / spacing[:, None]).mean(axis=1, dtype=complex)) / (2 * np.pi)
-    x, y = centre + rotate((phase * spacing)[None], -heading)[:, 0]
+    x, y = centre + rotate((phase * spacing * clustered)[None], -heading)[:, 0]
     along, across = spacing.tolist()
     return Lattice(float(heading), (along, across), (clustered[0], clustered[1]), (x, y), is_line)
 

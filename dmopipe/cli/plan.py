@@ -1,0 +1,44 @@
+"""`dmopipe plan`."""
+
+import json
+from typing import Annotated, Any
+
+from typer import Option
+
+from dmopipe.cli.cluster_options import Memory, Scheduler, Workers
+from dmopipe.cli.dmo_options import Store, with_settings
+from dmopipe.cli.progress import showing
+
+
+@with_settings()
+def plan(
+    store: Store,
+    *,
+    workers: Workers = None,
+    memory: Memory = None,
+    scheduler: Scheduler = None,
+    as_json: Annotated[
+        bool, Option("--json", help="Print every block as JSON, in place of the table.")
+    ] = False,
+    picture: Annotated[
+        str | None, Option(metavar="FILE", help="Draw the plan too, as PNG, SVG or PDF.")
+    ] = None,
+    overwrite: Annotated[
+        bool, Option("--overwrite", hidden=True)
+    ] = False,  # so that dmo's flags can be pasted
+    **settings: Any,
+) -> None:
+    """Show the blocks, memory and cost of a dmo job, without running it."""
+    from dmopipe.pipeline.dmo import plan as make_plan
+
+    planned = make_plan(store, workers=workers, memory=memory, scheduler=scheduler, **settings)
+    if picture:
+        from dmopipe.view.plan import draw_plan
+        from dmopipe.view.style import save
+
+        save(draw_plan(planned), picture)
+    if as_json:
+        print(json.dumps(planned.to_dict(), indent=1))
+    else:
+        with showing("off") as progress:
+            progress.note(str(planned))

@@ -1,0 +1,128 @@
+"""The work of one block: read what reaches a window, image it, count its fold."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from dmopipe.engines.divergence import undo_spreading
+from dmopipe.geometry.grid import Grid
+from dmopipe.geometry.traces import Traces
+from dmopipe.geometry.window import Window
+from dmopipe.pipeline.job import Job
+from dmopipe.store.survey import Survey
+
+_OFFSET_STEPS = 64  # of the table of reach
+
+
+@dataclass
+class Tally:
+    """What a block has read so far."""
+
+    samples: int = 0
+    bytes_read: int = 0
+
+
+def image_window(job: Job, window: Window, tally: Tally | None = None) -> np.ndarray:
+    """The image of any window of the cube, float32 (row, column, class, time)."""
+    return job.engine.run(window, traces_reaching(job, window, tally))
+
+
+def traces_reaching(job: Job, window: Window, tally: Tally | None = None) -> Iterable[Traces]:
+    """Batches of the traces that can touch a window. Other chunks are not read."""
+    samples = job.engine.recorded(window.samples)
+    if not samples:
+        return ()
+    max_offset = job.imaging.max_offset
+    reach = job.engine.reach(window.samples, np.linspace(0, max_offset, _OFFSET_STEPS + 1))
+    catchment = _Catchment(job, window, reach, max_offset)
+    chunks, tally = catchment.chunks(), tally or Tally()
+    tally.bytes_read += len(chunks) * job.survey.geometry.chunk_bytes
+    batches = job.survey.read(chunks, samples, statics=job.settings.statics, keep=catchment.holds)
+    batches = _counted(batches, tally, stored_bytes(job.survey, samples))
+    return undo_spreading(batches, job.imaging) if job.settings.divergence else batches
+
+
+def count_fold(job: Job, window: Window) -> np.ndarray:
+    """Live midpoints in each bin and class of a window's tile, int32 (row, column, class)."""
+    grid, classes = job.imaging.grid, job.imaging.classes
+    fold = np.zeros((len(window.rows), len(window.columns), classes.count), dtype=np.int32)
+    reach = np.full(_OFFSET_STEPS + 1, np.hypot(*grid.bin) / 2)
+    tile = _Catchment(job, window, reach, job.offsets[1])
+    for source, receiver in job.survey.geometry.folder.map(job.survey.positions, tile.chunks()):
+        bins, kinds = grid.nearest((source + receiver) / 2), classes.index(receiver - source)
+        counted = window.holds(bins) & (kinds >= 0) & tile.admits(_offset(source, receiver))
+        rows, columns = (bins[counted] - (window.rows.start, window.columns.start)).T
+        np.add.at(
+            fold.reshape(-1), np.ravel_multi_index((rows, columns, kinds[counted]), fold.shape), np.int32(1)
+        )
+    return fold
+
+
+def stored_bytes(survey: Survey, samples: range) -> int:
+    """The bytes that must be read to get these samples of one chunk of traces."""
+    width = survey.chunk_shape[1]
+    return (
+        (-(-samples.stop // width) - samples.start // width) * survey.amplitude.chunk_bytes if samples else 0
+    )
+
+
+def chunk_extents(grid: Grid, box: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Centres and half sizes (n, 2), in bins, of grid-aligned boxes around map boxes (n, 4)."""
+    per_unit = np.abs(grid.to_bins(np.eye(2) + grid.origin))
+    return grid.to_bins((box[:, :2] + box[:, 2:]) / 2), (box[:, 2:] - box[:, :2]) / 2 @ per_unit
+
+
+@dataclass(frozen=True)
+class _Catchment:
+    """The ground from which traces reach a tile."""
+
+    job: Job
+    window: Window
+    reach: np.ndarray  # at each of the offset steps
+    max_offset: float
+
+    def chunks(self) -> list[int]:
+        index, grid = self.job.index, self.job.imaging.grid
+        nearest, farthest = index.offsets.T
+        wanted = np.flatnonzero(
+            (index.live > 0) & (nearest <= self.max_offset + 0.01) & (farthest >= self.job.offsets[0] - 0.01)
+        )
+        centres, halves = chunk_extents(grid, index.box[wanted])
+        return wanted[self._within_reach(centres, halves + 1e-3, farthest[wanted] + 0.01)].tolist()
+
+    def holds(self, source: np.ndarray, receiver: np.ndarray) -> np.ndarray:
+        offset = _offset(source, receiver)
+        bins = self.job.imaging.grid.to_bins((source + receiver) / 2)
+        return self.admits(offset) & self._within_reach(bins, np.zeros((1, 2)), offset)
+
+    def admits(self, offset: np.ndarray) -> np.ndarray:
+        return (offset >= self.job.offsets[0]) & (offset <= self.max_offset)
+
+    def _within_reach(self, centres: np.ndarray, halves: np.ndarray, offset: np.ndarray) -> np.ndarray:
+        grid = self.job.imaging.grid
+        across, along = (
+            np.maximum(
+                np.abs(centres[:, axis] - (span[0] + span[-1]) / 2) - (len(span) - 1) / 2 - halves[:, axis], 0
+            )
+            for axis, span in enumerate((self.window.rows, self.window.columns))
+        )
+        # Reach grows with offset, so the step above is a safe bound.
+        step = np.ceil(offset * (_OFFSET_STEPS / max(self.max_offset, 1e-9)))
+        reach = self.reach[np.minimum(step, _OFFSET_STEPS).astype(np.intp)] + 1e-6
+        if grid.is_line:
+            return (across <= 0.5) & (along * grid.bin[0] <= reach)
+        return (across * grid.bin[1]) ** 2 + (along * grid.bin[0]) ** 2 <= reach**2
+
+
+def _offset(source: np.ndarray, receiver: np.ndarray) -> np.ndarray:
+    """Rounded as the classes round it, so that a trace on the end of a range is always inside."""
+    east, north = receiver[:, 0] - source[:, 0], receiver[:, 1] - source[:, 1]
+    return np.sqrt(east * east + north * north).round(4)
+
+
+def _counted(batches: Iterable[Traces], tally: Tally, batch_bytes: int) -> Iterator[Traces]:
+    for batch in batches:
+        tally.samples += batch.amplitude.size
+        tally.bytes_read += batch_bytes
+        yield batch

@@ -1,0 +1,97 @@
+"""What a block will take: the engine's own model, plus reading, writing and the process around it."""
+
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+
+from dmopipe.geometry.window import Window
+from dmopipe.pipeline.blocks import stored_bytes
+from dmopipe.pipeline.job import Job
+from dmopipe.pipeline.trace_map import TraceMap
+from dmopipe.store.urls import is_local
+
+# Seconds, measured with workflows/benchmarks/cost_model.py.
+_PER_TASK = 0.02
+_PER_CHUNK = 4e-4  # reading a chunk's positions and choosing among them
+_PER_BYTE_READ = 0.5e-9
+_PER_BYTE_FETCHED = 5e-9  # from an object store
+_PER_BYTE_WRITTEN = 3e-9
+_HALO_SHARE = 0.55  # of a trace's cost, when its midpoint lies outside the tile
+
+PROCESS_BYTES = 200_000_000  # Python, numba and Dask in a worker that has run a block
+_INDEX_BYTES = 250  # for each chunk: its row of the index, and the search through it
+_CHUNK_COPIES = 3  # of an output chunk while it is written
+
+
+@dataclass(frozen=True)
+class Costs:
+    """One value for each tile."""
+
+    seconds: np.ndarray
+    memory: np.ndarray
+    bytes_read: np.ndarray
+
+
+@dataclass(frozen=True)
+class _Band:
+    """What the engine says of a range of samples, at each offset of the trace map."""
+
+    recorded: range
+    reach: np.ndarray
+    trace_cost: np.ndarray
+
+
+class CostModel:
+    """Prices tiles (n, 4) of a range of samples. It reads nothing but the chunk index."""
+
+    def __init__(self, job: Job, chunk_shape: tuple[int, int, int]) -> None:
+        self.job, self.chunk_shape = job, chunk_shape
+        self.map = TraceMap.of(job.index, job.imaging.grid, (job.offsets[0], job.imaging.max_offset))
+        self.band = cache(self._band)
+        self.window = cache(self._window)
+        self._per_byte = _PER_BYTE_READ if is_local(job.survey.url) else _PER_BYTE_FETCHED
+
+    @property
+    def bytes_stored(self) -> int:
+        """Of the chunks that hold a live trace."""
+        survey = self.job.survey
+        chunk = stored_bytes(survey, range(survey.sampling.count)) + survey.geometry.chunk_bytes
+        return chunk * int(np.count_nonzero(self.job.index.live))
+
+    def price(self, samples: range, tiles: np.ndarray) -> Costs:
+        band, survey = self.band(samples), self.job.survey
+        chunks = self.map.chunks(tiles, band.reach) * bool(band.recorded)
+        bytes_read = chunks * (stored_bytes(survey, band.recorded) + survey.geometry.chunk_bytes)
+        reached = self.map.traces(tiles, band.reach) @ band.trace_cost
+        spreading = _HALO_SHARE * reached + (1 - _HALO_SHARE) * self.inside(samples, tiles)
+        shapes = (tiles[:, 1::2] - tiles[:, ::2]).tolist()
+        fixed, memory = np.array([self.window(rows, columns, samples) for rows, columns in shapes]).T
+        seconds = fixed + spreading + _PER_CHUNK * chunks + self._per_byte * bytes_read
+        return Costs(seconds, memory, bytes_read)
+
+    def inside(self, samples: range, tiles: np.ndarray) -> np.ndarray:
+        """Seconds spent on the traces whose midpoints lie in each tile."""
+        return self.map.traces(tiles, np.zeros(len(self.map.offsets))) @ self.band(samples).trace_cost
+
+    def _band(self, samples: range) -> _Band:
+        engine, offsets = self.job.engine, self.map.offsets
+        return _Band(
+            engine.recorded(samples), engine.reach(samples, offsets), engine.trace_cost(samples, offsets)
+        )
+
+    def _window(self, rows: int, columns: int, samples: range) -> tuple[float, int]:
+        """Seconds and bytes that depend only on a block's shape. It is put mid-grid, where no edge helps."""
+        job, recorded = self.job, self.band(samples).recorded
+        row, column = (np.subtract(job.imaging.grid.shape, (rows, columns)) // 2).tolist()
+        window = Window(range(row, row + rows), range(column, column + columns), samples)
+        trace_bytes = 4 * job.imaging.classes.count
+        memory = (
+            PROCESS_BYTES
+            + _INDEX_BYTES * len(job.index)
+            + job.engine.memory(window)
+            + job.survey.batch_bytes(recorded) * (3 if job.settings.divergence else 1)
+            + trace_bytes * (window.bins + _CHUNK_COPIES * int(np.prod(self.chunk_shape)))
+        )
+        writing = _PER_BYTE_WRITTEN * trace_bytes * window.bins * len(samples)
+        return _PER_TASK + job.engine.window_cost(window) + writing, memory

@@ -1,0 +1,89 @@
+"""NMO, DMO and stack: the public functions."""
+
+from typing import TYPE_CHECKING, Any
+
+from dmopipe.errors import DmopipeError
+from dmopipe.pipeline.cluster import Resources
+from dmopipe.pipeline.job import Job
+from dmopipe.pipeline.opening import open_cube
+from dmopipe.pipeline.planner import make_plan
+from dmopipe.pipeline.plans import Plan
+from dmopipe.pipeline.requests import understand
+from dmopipe.pipeline.stacking import write_cube
+from dmopipe.store.urls import Location
+
+if TYPE_CHECKING:
+    import xarray as xr
+    from distributed import Client
+
+
+def dmo(
+    survey: "Location | xr.Dataset",
+    out: Location | None = None,
+    *,
+    workers: int | None = None,
+    memory: int | str | None = None,
+    scheduler: str | None = None,
+    client: "Client | None" = None,
+    overwrite: bool = False,
+    **settings: Any,
+) -> "xr.Dataset":
+    """Apply NMO and DMO to a survey, and stack it into a cube or into gathers.
+
+    `survey` is a store made by `ingest`: a path, a URL, a catalog entry, or the result of `open_survey`.
+    The result has `amplitude(inline, crossline[, offset[, azimuth]], time)` and `fold`.
+
+    Without `out` it is lazy: nothing is computed until asked for, and a selection computes only itself.
+    With `out` the cube is written there, on `workers` with `memory` each or on a `scheduler` or `client`.
+    The same call again resumes; `overwrite` replaces the output of another job.
+
+    The settings are the flags of `dmopipe dmo`. Distances are in the survey's unit and times in seconds.
+
+    velocity         a number, or the path of a table; required unless the catalog entry gives it
+    bin              size, or (along the inline, across it); by default that of the midpoints' clusters
+    origin, azimuth  (x, y) of the first bin's centre; direction of the inlines, clockwise from north
+    corners          [(inline, crossline, x, y), ...], in place of origin and azimuth
+    operator         "none", "ellipse", "squeezed" (default), "shifted" or "exact"
+    squeeze          the factor S of "squeezed"; fitted by default
+    engine           "slice" (default), "pyramid", "spiral", "fk" or "dip"
+    weight           "black" (default), "gardner" or "beasley"
+    offset_edges     edges of offset classes, for gathers
+    offset_classes   a number of classes, uniform in offset squared
+    azimuth_sectors  a number of sectors
+    offset_range     (least, greatest) offset used
+    stretch_mute     largest recorded time over NMO time; 1.5 by default
+    top_mute         [(offset, recorded time), ...]
+    fmax             highest frequency that must pass; 80 % of Nyquist by default
+    statics          apply the statics in the trace headers
+    nmo_applied      the input is already NMO-corrected
+    divergence       the input is not yet corrected for spherical spreading
+    split            "time", "space" or "both", in place of the planner's choice
+    """
+    resources = Resources(workers, memory, scheduler, client)
+    if out is not None:
+        return open_cube(write_cube(survey, out, settings, resources, overwrite).url)
+    if not resources.is_local:
+        raise DmopipeError(
+            "scheduler= and client= are for writing a cube; give `out` too, "
+            "or call .compute(scheduler=client) on the lazy result"
+        )
+    from dmopipe.pipeline.lazy import lazy_cube
+
+    return lazy_cube(Job.prepare(*understand(survey, settings)), *resources.capacity())
+
+
+def plan(
+    survey: "Location | xr.Dataset",
+    *,
+    workers: int | None = None,
+    memory: int | str | None = None,
+    scheduler: str | None = None,
+    client: "Client | None" = None,
+    **settings: Any,
+) -> Plan:
+    """The blocks that `dmo` would run with the same arguments, and their predicted cost. Runs nothing.
+
+    Print the result for a table, or call its `to_dict()`.
+    """
+    resources = Resources(workers, memory, scheduler, client)
+    return make_plan(Job.prepare(*understand(survey, settings)), *resources.capacity())

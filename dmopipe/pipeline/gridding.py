@@ -1,0 +1,133 @@
+"""The grid of a stored survey, from a bounded sample of its positions and its chunk index."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from dmopipe.errors import DmopipeError
+from dmopipe.geometry.corners import grid_from_corners
+from dmopipe.geometry.finding import find_grid, refuse_oversize, span_of, widened
+from dmopipe.geometry.grid import Grid
+from dmopipe.geometry.strays import distance_from, stray_error, stray_limit
+from dmopipe.pipeline.settings import DmoSettings
+from dmopipe.store.index import ChunkIndex
+from dmopipe.store.survey import Survey
+
+SAMPLE = 500_000  # traces; the grid of a survey no larger does not depend on their order at all
+_EDGE_CHUNKS = 256  # read for each side of the grid, after which the index's boxes stand in for the rest
+
+Positions = tuple[np.ndarray, np.ndarray]
+
+
+def survey_grid(
+    survey: Survey,
+    settings: DmoSettings | None = None,
+    index: ChunkIndex | None = None,
+    sample: Positions | None = None,
+) -> Grid:
+    """The grid that the settings give, with whatever they leave open found from the midpoints."""
+    settings = settings or DmoSettings.checked({"velocity": 1})
+    index = index or survey.read_index()
+    sample = sample or survey.sample_positions(SAMPLE)
+    traces = int(index.live.sum())
+    if settings.corners:
+        return _given_grid(settings.corners, settings.bin, sample, traces)
+
+    outline = _Outline(survey, index, stray_limit(*sample), settings.offset_range)
+    source, receiver = outline.without_strays(*sample)
+    grid = find_grid(
+        source,
+        receiver,
+        bin=settings.bin or ((survey.cdp_spacing,) if survey.cdp_spacing else None),
+        azimuth=settings.azimuth,
+        origin=settings.origin,
+        traces=traces,
+        span=span_of((source + receiver) / 2) if len(sample[0]) == traces else outline.span,
+    )
+    return _numbered_by_cdp(grid, survey.cdp_spacing) if survey.cdp_spacing and not settings.origin else grid
+
+
+def describe_grid(grid: Grid, units: str) -> str:
+    inlines, crosslines = grid.inlines, grid.crosslines
+    numbers = f"crosslines {crosslines[0]}-{crosslines[-1]}"
+    if grid.is_line:
+        bins = f"a 2-D line of {grid.shape[1]:,} bins of {grid.bin[0]:g} {units}, {numbers}"
+    else:
+        bins = (
+            f"{grid.shape[0]:,} x {grid.shape[1]:,} bins of {grid.bin[0]:g} x {grid.bin[1]:g} {units}, "
+            f"inlines {inlines[0]}-{inlines[-1]}, {numbers}"
+        )
+    return f"{bins}, origin {grid.origin[0]:.11g},{grid.origin[1]:.11g}, azimuth {grid.azimuth:.10g}"
+
+
+@dataclass(frozen=True)
+class _Outline:
+    """How far a survey's midpoints extend, from the few chunks that can hold the outermost."""
+
+    survey: Survey
+    index: ChunkIndex
+    limit: tuple[np.ndarray, float]  # the survey's middle, and the distance at which strays begin
+    offset_range: tuple[float, float] | None
+
+    def without_strays(self, source: np.ndarray, receiver: np.ndarray) -> Positions:
+        """Strays are an error, unless the offset range leaves them out of the job."""
+        middle, farthest = self.limit
+        stray = distance_from(middle, source, receiver) > farthest
+        if not stray.any():
+            return source, receiver
+        low, high = self.offset_range or (0, np.inf)
+        offset = np.hypot(*(receiver - source).T)
+        if (stray & (offset >= low) & (offset <= high)).any():
+            raise stray_error(self.survey.describe_outermost(), middle)
+        return source[~stray], receiver[~stray]
+
+    def span(self, grid: Grid) -> np.ndarray:
+        middle, farthest = self.limit
+        box = self.index.box
+        chunks = np.flatnonzero(self.index.live)
+        suspect = np.abs(box[chunks] - np.tile(middle, 2)).max(axis=1) > farthest
+        corners = [grid.to_bins(box[np.ix_(chunks, pair)]) for pair in ((0, 1), (0, 3), (2, 1), (2, 3))]
+        found = np.array([[np.inf, np.inf], [-np.inf, -np.inf]])
+        for side, sign in enumerate((-1, 1)):
+            for axis in (0, 1):
+                bounds = np.max([sign * corner[:, axis] for corner in corners], axis=0)
+                bounds[suspect] = np.inf
+                for rank, at in enumerate(np.argsort(-bounds)):
+                    if bounds[at] <= sign * found[side, axis] + 1e-6:
+                        break
+                    if rank >= _EDGE_CHUNKS and not suspect[at]:
+                        found[side, axis] = sign * bounds[at]
+                        break
+                    source, receiver = self.without_strays(*self.survey.positions(int(chunks[at])))
+                    if len(source):
+                        low, high = span_of((source + receiver) / 2)(grid)
+                        found = np.array([np.minimum(found[0], low), np.maximum(found[1], high)])
+        return found
+
+
+def _given_grid(
+    corners: tuple[tuple[float, ...], ...], size: tuple[float, ...] | None, sample: Positions, traces: int
+) -> Grid:
+    grid = grid_from_corners(corners, size)
+    refuse_oversize(grid, traces)
+    if grid.is_line and len(size or ()) < 2:
+        try:
+            survey_is_line = find_grid(*sample).is_line
+        except DmopipeError:  # strays, which the user's corners leave out
+            survey_is_line = False
+        midpoints = (sample[0] + sample[1]) / 2
+        if survey_is_line and np.abs(grid.to_bins(midpoints)[:, 0]).min() < 0.2 * grid.shape[1]:
+            return widened(grid, span_of(midpoints))
+    return grid
+
+
+def _numbered_by_cdp(grid: Grid, spacing: float) -> Grid:
+    """On a line placed by its CDP numbers, crosslines take those numbers if the bins sit on CDPs."""
+    first, step = grid.origin[0] / spacing, grid.bin[0] / spacing
+    if (
+        grid.azimuth != 90
+        or round(step) < 1
+        or max(abs(first - round(first)), abs(step - round(step))) > 0.01
+    ):
+        return grid
+    return replace(grid, first=(1, round(first)), step=(1, round(step)))

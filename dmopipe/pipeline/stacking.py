@@ -1,0 +1,126 @@
+"""Writes a cube block by block, and takes up an unfinished one under any plan."""
+
+import pickle
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from functools import lru_cache, partial
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from dmopipe.geometry.window import Window
+from dmopipe.pipeline.blocks import Tally, count_fold, traces_reaching
+from dmopipe.pipeline.cluster import Resources
+from dmopipe.pipeline.job import Job
+from dmopipe.pipeline.planner import make_plan
+from dmopipe.pipeline.plans import Plan, block_name
+from dmopipe.pipeline.progress import note
+from dmopipe.pipeline.requests import understand
+from dmopipe.pipeline.runner import run_tasks
+from dmopipe.pipeline.tasks import Outcome, Task, until_cancelled, window_of
+from dmopipe.store.cube import Cube
+from dmopipe.store.lifecycle import Output, begin
+from dmopipe.store.urls import Location
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+
+def write_cube(
+    survey: "Location | xr.Dataset",
+    out: Location,
+    settings: Mapping[str, Any],
+    resources: Resources,
+    overwrite: bool = False,
+) -> Cube:
+    """Run the job, or what is left of it. Whatever can be refused is refused before `out` is touched."""
+    job = Job.prepare(*understand(survey, settings))
+    plan = make_plan(job, *resources.capacity())
+    output = begin(out, "cube", job.identity, inputs=job.inputs, overwrite=overwrite)
+    for text in job.notes:
+        note(text)
+    if output.whole:
+        note(f"{output.folder} already holds this job's cube; add --overwrite to compute it again")
+        return Cube.open(output.folder.url)
+
+    cube = Cube.create(output, job.layout, plan.chunk_shape)
+    if cube.chunk_shape != plan.chunk_shape:
+        plan = make_plan(job, plan.workers, plan.budget, chunk_shape=cube.chunk_shape)
+    note(f"Plan: {plan.headline()}")
+    packed = pickle.dumps(job)
+    tasks = [
+        Task(block_name(job.layout, window), partial(_write_block, packed, cube, window), window, seconds)
+        for window, seconds in _windows(plan, _finished(output, cube))
+    ]
+    run_tasks("dmo", tasks, resources, output)
+    output.finish(job.layout.attrs | job.provenance | {"plan": plan.totals()})
+    return Cube.open(output.folder.url)
+
+
+def _write_block(packed: bytes, cube: Cube, window: Window) -> Outcome:
+    job, tally = _unpacked(packed), Tally()
+    image = job.engine.run(window, until_cancelled(traces_reaching(job, window, tally)))
+    is_last = window.samples.stop == cube.sampling.count
+    cube.write(window, image, count_fold(job, window) if is_last else None)
+    return Outcome(tally.samples, tally.bytes_read)
+
+
+@lru_cache(maxsize=2)
+def _unpacked(packed: bytes) -> Job:
+    """One Job for all the blocks of a process, which so share the chunk index and the engine's tables."""
+    return pickle.loads(packed)
+
+
+def _finished(output: Output, cube: Cube) -> list[tuple[Window, float]]:
+    """The window and cost of each block that an earlier run wrote, if its chunks are still sound."""
+    done = {
+        name: (window, record["cost"])
+        for name, record in output.done().items()
+        if (window := window_of(record))
+    }
+    sound = cube.intact([window for window, _ in done.values()])
+    for name in [name for name, kept in zip(done, sound, strict=True) if not kept]:
+        output.forget(name)
+        del done[name]
+    return list(done.values())
+
+
+def _windows(plan: Plan, finished: list[tuple[Window, float]]) -> list[tuple[Window, float]]:
+    """The finished blocks, then the parts of the plan's blocks that they leave, longest first."""
+    layout = plan.layout
+    written = np.zeros(
+        -(-np.array([*layout.grid.shape, layout.sampling.count]) // plan.chunk_shape), dtype=bool
+    )
+    for window, _ in finished:
+        written[_chunks_of(window, plan.chunk_shape)] = True
+    left = [
+        (part, block.seconds * float(np.prod(np.divide(part.shape, block.window.shape))))
+        for block in plan.blocks
+        for part in _unwritten(block.window, written, plan.chunk_shape)
+    ]
+    return finished + sorted(left, key=lambda part: -part[1])
+
+
+def _chunks_of(window: Window, chunk_shape: tuple[int, int, int]) -> tuple[slice, ...]:
+    spans = window.rows, window.columns, window.samples
+    return tuple(
+        slice(span.start // size, -(-span.stop // size))
+        for span, size in zip(spans, chunk_shape, strict=True)
+    )
+
+
+def _unwritten(window: Window, written: np.ndarray, chunk_shape: tuple[int, int, int]) -> Iterator[Window]:
+    """Boxes that together make up the chunks of a window that are not written."""
+    inside = written[_chunks_of(window, chunk_shape)]
+    if not inside.any():
+        yield window
+    elif not inside.all():
+        # Cut where most chunks differ from their neighbours, which keeps the boxes few.
+        changes = [np.moveaxis(np.diff(inside, axis=axis), axis, 0).mean(axis=(1, 2)) for axis in range(3)]
+        axis = int(np.argmax([change.max(initial=0) for change in changes]))
+        name, cut = (
+            ("rows", "columns", "samples")[axis],
+            (1 + int(changes[axis].argmax())) * chunk_shape[axis],
+        )
+        for part in (getattr(window, name)[:cut], getattr(window, name)[cut:]):
+            yield from _unwritten(replace(window, **{name: part}), written, chunk_shape)
