@@ -10,7 +10,7 @@ from dmopipe.velocity.function import VelocityFunction
 from dmopipe.velocity.lateral import Chain, Mesh, connect
 
 _REFERENCE_TIMES = 100  # at most
-_ENVELOPE_TIMES = 2000
+_ENVELOPE_TIMES = 1000
 
 
 @dataclass(frozen=True)
@@ -83,9 +83,10 @@ class VelocityField:
         """Straight lines between the extremes at every pick's time stay outside all the functions."""
         if self.is_uniform:
             return self.functions[0], self.functions[0]
-        times = np.unique(np.concatenate([function.times for function in self.functions]))
-        if len(times) > _ENVELOPE_TIMES or self.functions[0].form != "rms":
-            times = np.geomspace(1, 101, _ENVELOPE_TIMES) - 1  # 2 ms apart at first, 14 ms at 5 s
+        times = np.geomspace(1, 101, _ENVELOPE_TIMES) - 1  # 5 ms apart at first, 30 ms at 5 s
+        picked = np.unique(np.concatenate([function.times for function in self.functions]))
+        if len(picked) <= 4 * _ENVELOPE_TIMES:
+            times = np.union1d(times, picked)
         low, high = np.full(len(times), np.inf), np.zeros(len(times))
         for function in self.functions:
             rms = function.rms(times)

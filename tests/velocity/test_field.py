@@ -72,7 +72,7 @@ def test_slowest_and_fastest_bound_functions_that_cross(build):
     field, times = VelocityField.at(LATTICE[:2], functions), np.linspace(0, 6, 500)
     low, high = np.sort([function.rms(times) for function in functions], axis=0)
     assert (field.slowest(times) < low + 0.1).all() and (field.fastest(times) > high - 0.1).all()
-    assert np.r_[field.slowest(times), field.fastest(times)] == pytest.approx(np.r_[low, high], rel=0.04)
+    assert np.r_[field.slowest(times), field.fastest(times)] == pytest.approx(np.r_[low, high], rel=0.002)
 
 
 def test_the_reference_of_layers_keeps_their_gradient():
