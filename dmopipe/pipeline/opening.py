@@ -1,17 +1,18 @@
 """Stores as lazy xarray Datasets, whose chunks are checked as they are read."""
 
 import os
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any, Protocol
 
 import numpy as np
 
 from dmopipe.store.chunks import ChunkedArray, Index
 from dmopipe.store.status import open_store
-from dmopipe.store.urls import Location
+from dmopipe.store.urls import Location, absolute, split_entry
 
 if TYPE_CHECKING:
     import xarray as xr
 
+_INTERNAL = ("geometry", "chunk_index", "file_header")
 _DASK_CHUNK_BYTES = 32 << 20  # one task a stored chunk would be ten million tasks for a large survey
 
 
@@ -32,10 +33,28 @@ def open_cube(store: Location) -> "xr.Dataset":
     return _open(store, "cube")
 
 
-class _Checked:
-    """Lets Dask slice a ChunkedArray."""
+class Boxed(Protocol):
+    """An array that yields any box of its values."""
 
-    def __init__(self, array: ChunkedArray) -> None:
+    @property
+    def shape(self) -> Index: ...
+
+    @property
+    def dtype(self) -> np.dtype: ...
+
+    def read(self, *box: range) -> np.ndarray: ...
+
+
+def as_dask(array: Boxed, chunks: Any, name: str) -> Any:
+    """A Dask array. Dask hands a selection down to it, so only the box selected is read."""
+    import dask.array as da
+
+    meta = np.empty((0,) * len(array.shape), array.dtype)
+    return da.from_array(_Sliced(array), chunks=chunks, name=name, fancy=False, meta=meta)
+
+
+class _Sliced:
+    def __init__(self, array: Boxed) -> None:
         self.array, self.shape, self.dtype, self.ndim = array, array.shape, array.dtype, len(array.shape)
 
     def __getitem__(self, key: tuple[slice | int, ...]) -> np.ndarray:
@@ -57,26 +76,24 @@ def _span(pick: range | int) -> tuple[range, slice | int]:
 def _open(location: Location, kind: str) -> "xr.Dataset":
     store = open_store(location, kind)
 
-    import dask.array as da
     import xarray as xr
 
     variables, coordinates = {}, set()
     for array in store.arrays():
+        if array.name in _INTERNAL:
+            continue
         attrs = {key: value for key, value in array.attrs.items() if key != "_FillValue"}
         coordinates.update(attrs.pop("coordinates", "").split())
         if array.dims == (array.name,):
             values = array.read()
         else:
-            values = da.from_array(
-                _Checked(array),
-                chunks=_dask_chunks(array),
-                name=f"read-{array.name}-{os.urandom(8).hex()}",  # the store may be rewritten under one URL
-                fancy=False,
-                meta=np.empty((0,) * len(array.shape), array.dtype),
-            )
+            # The name is never reused, since the store may be rewritten under the same URL.
+            values = as_dask(array, _dask_chunks(array), f"read-{array.name}-{os.urandom(8).hex()}")
         variables[array.name] = xr.Variable(array.dims, values, attrs)
     dataset = xr.Dataset(variables, attrs=store.attrs).set_coords(sorted(coordinates & variables.keys()))
     dataset.encoding["source"] = store.folder.url
+    if split_entry(absolute(location))[1] is not None:
+        dataset.encoding["entry"] = absolute(location)
     return dataset
 
 

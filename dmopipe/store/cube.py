@@ -1,5 +1,6 @@
 """The cube store: `amplitude(inline, crossline[, offset[, azimuth]], time)` and `fold`, with MDIO's names."""
 
+import json
 from collections.abc import Iterator
 from dataclasses import asdict, dataclass
 from typing import Any, NamedTuple
@@ -14,12 +15,11 @@ from dmopipe.geometry.window import Window
 from dmopipe.store.catalog import store_url
 from dmopipe.store.chunks import BadChunk, ChunkedArray, Index
 from dmopipe.store.fence import JOB
-from dmopipe.store.folder import Folder
+from dmopipe.store.folder import Folder, to_json
 from dmopipe.store.lifecycle import Output
-from dmopipe.store.status import open_store, read_root
+from dmopipe.store.status import open_store, read_claim, read_root
 from dmopipe.store.urls import Location
 
-_LAYOUT = f"{JOB}/layout.json"  # the attributes, for readers of an unfinished cube
 _CHUNK_VALUES = 1 << 20  # 4 MB, unless one class of one chunk's bins and times is more
 
 
@@ -104,23 +104,24 @@ class Cube:
     def create(cls, output: Output, layout: CubeLayout, chunk_shape: tuple[int, int, int]) -> "Cube":
         """Lay out the cube in chunks of (rows, columns, samples). A resumed cube keeps the chunks it has."""
         folder = output.folder
-        if not folder.file("amplitude/zarr.json").exists():
-            rows, columns, samples = map(min, chunk_shape, (*layout.grid.shape, layout.sampling.count))
-            axes = list(layout.class_axes.values())
-            if axes:
-                per_offset = rows * columns * samples * layout.classes.sectors
-                axes[0] = min(axes[0], max(_CHUNK_VALUES // per_offset, 1))
-            for name, (dims, values, attrs) in layout.coordinates().items():
-                ChunkedArray.save(folder, name, values, dims, attrs)
-            mapped = {"coordinates": "cdp_x cdp_y"}
-            tile = (rows, columns, *layout.class_axes.values())
-            ChunkedArray.create(folder, "fold", layout.shape[:-1], tile, np.int32, layout.dims[:-1], mapped)
-            chunks = (rows, columns, *axes, samples)
-            folder.write_json(_LAYOUT, layout.attrs)
-            ChunkedArray.create(folder, "amplitude", layout.shape, chunks, np.float32, layout.dims, mapped)
-        return cls(
-            layout, ChunkedArray.open(folder, "amplitude"), ChunkedArray.open(folder, "fold"), layout.attrs
-        )
+        # Of two runs of one job with different plans, the first to get here decides for both.
+        agreed = folder.file(_layout_key(folder.token))
+        agreed.create(to_json(layout.attrs | {"chunk_shape": chunk_shape}).encode())
+        chunk_shape = json.loads(agreed.read())["chunk_shape"]
+
+        rows, columns, samples = map(min, chunk_shape, (*layout.grid.shape, layout.sampling.count))
+        axes = list(layout.class_axes.values())
+        tile = (rows, columns, *axes)
+        if axes:
+            per_offset = rows * columns * samples * layout.classes.sectors
+            axes[0] = min(axes[0], max(_CHUNK_VALUES // per_offset, 1))
+        for name, (dims, values, attrs) in layout.coordinates().items():
+            ChunkedArray.save(folder, name, values, dims, attrs)
+        mapped = {"coordinates": "cdp_x cdp_y"}
+        fold = ChunkedArray.create(folder, "fold", layout.shape[:-1], tile, "i4", layout.dims[:-1], mapped)
+        chunks = (rows, columns, *axes, samples)
+        amplitude = ChunkedArray.create(folder, "amplitude", layout.shape, chunks, "f4", layout.dims, mapped)
+        return cls(layout, amplitude, fold, layout.attrs)
 
     @classmethod
     def open(cls, location: Location) -> "Cube":
@@ -144,7 +145,7 @@ class Cube:
         folder = Folder(store_url(location))
         if read_root(folder):
             return cls.open(location)
-        attrs = folder.read_json(_LAYOUT)
+        attrs = folder.read_json(_layout_key((read_claim(folder) or {}).get("token", "")))
         if attrs is None or not folder.file("amplitude/zarr.json").exists():
             return None
         arrays = ChunkedArray.open(folder, "amplitude"), ChunkedArray.open(folder, "fold")
@@ -230,3 +231,7 @@ class Cube:
 
     def _shape(self, window: Window) -> Index:
         return (len(window.rows), len(window.columns), self.classes.count, len(window.samples))
+
+
+def _layout_key(token: str) -> str:
+    return f"{JOB}/layout-{token}.json"

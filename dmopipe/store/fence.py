@@ -33,7 +33,9 @@ class FencedFolder(Folder):
 
     def check(self) -> None:
         """Raise unless this run still owns the store."""
-        claim = self.read_json(CLAIM) or {}
+        claim = self.read_json(CLAIM)
+        if claim is None:
+            raise MissingFile(f"the output {self} is not there; check that nothing removed it")
         if claim.get("attributes", {}).get("token") != self.token:
             raise self._displaced()
 
@@ -59,7 +61,7 @@ class FencedFolder(Folder):
             try:
                 os.replace(source, target)
             except FileNotFoundError:
-                if not key.startswith(self.work):  # which must never come back once removed
+                if os.path.exists(source) and not key.startswith(self.work):  # which must stay gone
                     os.makedirs(os.path.dirname(target), exist_ok=True)
                 os.replace(source, target)
         except OSError as error:
@@ -83,7 +85,4 @@ class FencedFolder(Folder):
             self.file(draft).remove()
 
     def _displaced(self) -> DmopipeError:
-        return DmopipeError(
-            f"{self} was taken over by another job, or removed, while this job ran; "
-            "give each job its own output"
-        )
+        return DmopipeError(f"another job took over {self} while this one ran; give each job its own output")

@@ -81,18 +81,18 @@ class Folder:
             return {key + name[len(path) :]: info["size"] for name, info in found.items()}
         return {}
 
-    def remove(self, key: str, before_each: Callable[[], None] = lambda: None) -> None:
-        """Remove a folder and all in it, calling `before_each` ahead of every remote request."""
+    def remove(self, key: str, check: Callable[[], None] = lambda: None) -> None:
+        """Remove a folder and all in it, calling `check` ahead of each batch of remote files."""
         url = self._below(key)
         with suppress(MissingFile), explained("remove", url):
             if self.is_local:
                 _remove_tree(url)
                 return
-            fs, _ = locate(url)
-            paths = [f"{locate(self.url)[1]}/{name}" for name in self.sizes(key)]
-            for first in range(0, len(paths), 1000):
-                before_each()
-                persist(lambda batch=paths[first : first + 1000]: fs.rm(batch))  # type: ignore[misc]
+            # One by one, since fsspec's bulk removal treats [ and * as patterns and hides failures.
+            keys = list(self.sizes(key))
+            for first in range(0, len(keys), 256):
+                check()
+                list(concurrently(File.remove, map(self.file, keys[first : first + 256]), 32))
 
     def _below(self, key: str) -> str:
         return join(self.url, key) if key else self.url

@@ -13,7 +13,7 @@ from dmopipe.errors import DmopipeError
 from dmopipe.store.catalog import store_url
 from dmopipe.store.chunks import ChunkedArray
 from dmopipe.store.fence import CLAIM, JOB, ROOT, FencedFolder
-from dmopipe.store.files import File, explained
+from dmopipe.store.files import File, MissingFile, explained
 from dmopipe.store.folder import Folder, to_json
 from dmopipe.store.status import (
     FORMAT,
@@ -25,6 +25,10 @@ from dmopipe.store.status import (
     read_root,
 )
 from dmopipe.store.urls import Location, display, holds
+
+
+class Occupied(DmopipeError):
+    """The output holds something that only `overwrite` may replace."""
 
 
 @dataclass(frozen=True)
@@ -50,7 +54,7 @@ class Output:
         def read(key: str) -> dict[str, Any] | None:
             try:
                 return json.loads(self.folder.read(f"{self.folder.work}/{key}"))
-            except (ValueError, DmopipeError):  # cut short by a power cut, say: the part runs again
+            except (ValueError, MissingFile):  # cut short by a power cut, say: the part runs again
                 return None
 
         keys = [key for key in self.folder.children(self.folder.work) if key.startswith("done-")]
@@ -121,13 +125,16 @@ def begin(
         if found := store.attrs if store else claim:
             change = _change(found, kind, job, whole=store is not None)
             if change and not overwrite:
-                raise DmopipeError(
+                raise Occupied(
                     f"{folder} holds another job's {'' if store else 'unfinished '}output ({change}); "
                     "add --overwrite to replace it, or name another output"
                 )
             old = FencedFolder(folder.url, claim["token"] if claim else "")
             resumable = not store and folder.file(f"{old.work}/ready").exists()
             if not change and (resumable or (store and not overwrite)):
+                for array in store.arrays() if store else ():
+                    for index in array.absent():
+                        raise Occupied(str(array.fault(index, "is missing or short")))
                 return Output(old, kind, job, (claim or {}).get("layout", {}), whole=store is not None)
         elif set(folder.children()) - {JOB} and not read_claim(folder):
             raise DmopipeError(

@@ -21,18 +21,25 @@ _HOPELESS = (DmopipeError, MemoryError, NotImplementedError, TypeError, ValueErr
 
 
 @lru_cache(maxsize=256)
-def locate(url: str) -> tuple[Any, str]:
-    """The fsspec file system of a URL, and the path in it."""
+def locate(url: str, *, for_stream: bool = False) -> tuple[Any, str]:
+    """The fsspec file system of a URL, and the path in it.
+
+    `persist` cannot repeat one write of a stream, so there the S3 client keeps its own retries.
+    Elsewhere they would multiply with ours, and a wrong address would take minutes to fail.
+    """
     import fsspec
 
     scheme = url.partition(":")[0].lower()
     try:
-        return fsspec.url_to_fs(url, **_options(scheme))
+        fs, path = fsspec.url_to_fs(url, **_options(scheme, ATTEMPTS if for_stream else 1))
     except ImportError as error:
         remedy = f"pip install 'dmopipe[{_EXTRAS[scheme]}]'" if scheme in _EXTRAS else str(error)
         raise DmopipeError(f"{display(url)}: {scheme}:// needs another package: {remedy}") from None
     except Exception as error:
         raise DmopipeError(f"cannot open {display(url)}: {describe(error)}; check the URL") from None
+    if scheme in ("s3", "s3a") and not for_stream:
+        fs.retries = 1
+    return fs, path
 
 
 def persist(call: Callable[[], T]) -> T:
@@ -69,15 +76,16 @@ def _may_pass(error: Exception) -> bool:
     return not (isinstance(error, _FINAL + _HOPELESS) or is_denied(error) or refused)
 
 
-def _options(scheme: str) -> dict[str, Any]:
-    """Listings are never cached, since other processes write. The user's fsspec settings win."""
+def _options(scheme: str, attempts: int) -> dict[str, Any]:
+    """Listings are never cached, since other processes write."""
     from fsspec.config import conf
 
     if scheme not in ("s3", "s3a"):
         return {"use_listings_cache": False} if scheme in ("gs", "gcs", "az", "abfs") else {}
-    # botocore's own retries would multiply with ours, and make a wrong address take minutes to fail.
-    client = {"retries": {"total_max_attempts": 1}, "max_pool_connections": 64}
+    user = conf.get("s3", {})
+    client = {"retries": {"total_max_attempts": attempts, "mode": "standard"}, "max_pool_connections": 64}
     return {
         "use_listings_cache": False,
-        "config_kwargs": client | conf.get("s3", {}).get("config_kwargs", {}),
+        "max_concurrency": 1,  # or it asks for the size before every read
+        "config_kwargs": client | user.get("config_kwargs", {}),
     }

@@ -12,7 +12,7 @@ PART_BYTES = 64 << 20  # S3 takes 10,000 parts, so a file may reach 670 GB
 @contextmanager
 def uploading(url: str) -> Iterator[BinaryIO]:
     """A stream whose object appears only if the block ends without error."""
-    fs, path = locate(url)
+    fs, path = locate(url, for_stream=True)
     stream = persist(lambda: fs.open(path, "wb", block_size=PART_BYTES, autocommit=False))
     try:
         yield stream
