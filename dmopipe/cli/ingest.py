@@ -33,17 +33,7 @@ def ingest(
     from dmopipe.pipeline.ingest import write_survey
     from dmopipe.pipeline.read_settings import ReadSettings
 
-    settings = ReadSettings.check(
-        headers=",".join(headers) if headers else None,
-        sps=sps,
-        cdp_spacing=cdp_spacing,
-        units=units,
-        interval=interval,
-        samples=samples,
-        start_time=start_time,
-        sample_format=sample_format,
-        allow_truncated=allow_truncated,
-    )
+    settings = ReadSettings.among(locals())
     with showing(dashboard):
         write_survey(
             paths[:-1], paths[-1], settings, Resources(workers, memory, scheduler), overwrite=overwrite

@@ -12,6 +12,7 @@ from dmopipe.formats.samples import IBM
 TEXT_BYTES = 3200
 FILE_HEADER_BYTES = 3600
 TRACE_HEADER_BYTES = 240
+TEXT_ENCODINGS = ("latin-1", "cp037")  # ASCII and EBCDIC
 TYPES = {
     "int16": "i2", "uint16": "u2", "int32": "i4", "uint32": "u4", "int64": "i8",
     "ieee": "f4", "ieee64": "f8", "ibm": "u4",
@@ -164,8 +165,9 @@ def swap_byte_order(headers: np.ndarray, *, seismic_unix: bool) -> np.ndarray:
     return headers[:, columns]
 
 
-def decode_text(block: bytes) -> str:
-    """A text header, whether it is ASCII or EBCDIC. Characters that do not print become spaces."""
-    readings = (block.decode("latin-1"), block.decode("cp037"))
+def text_lines(file_header: bytes) -> list[str]:
+    """The lines of the text header, whether ASCII or EBCDIC. Characters that do not print become spaces."""
+    readings = (file_header[:TEXT_BYTES].decode(encoding) for encoding in TEXT_ENCODINGS)
     text = max(readings, key=lambda reading: len(re.findall(r"[A-Za-z0-9 ]", reading)))
-    return "".join(letter if letter.isprintable() else " " for letter in text)
+    text = "".join(letter if letter.isprintable() else " " for letter in text)
+    return [text[start : start + 80].rstrip() for start in range(0, len(text), 80)]

@@ -17,9 +17,10 @@ from dmopipe.formats.headers import (
     FILE_HEADER_BYTES,
     REVISION,
     TEXT_BYTES,
+    TEXT_ENCODINGS,
     TRACE,
     TRACE_HEADER_BYTES,
-    decode_text,
+    text_lines,
 )
 from dmopipe.formats.samples import FORMATS, IEEE, SampleFormat
 
@@ -155,7 +156,7 @@ def _end_of_texts(read: Read, *, to_stanza: bool) -> int:
         block = read(start, TEXT_BYTES)
         if len(block) < TEXT_BYTES:
             break
-        readings = block.decode("latin-1") + block.decode("cp037")
+        readings = "".join(map(block.decode, TEXT_ENCODINGS))
         if re.search(r"\(\(\s*SEG\s*:\s*End\s*Text\s*\)\)", readings, re.IGNORECASE):
             return start + TEXT_BYTES
         if start == after_text and _is_text(block[:TRACE_HEADER_BYTES]):
@@ -211,7 +212,7 @@ def _stated_samples(header: bytes, order: str) -> int:
 
 def _is_text(block: bytes) -> bool:
     """Whether nearly all bytes are printable ASCII, in either encoding."""
-    readings = (block.decode("latin-1"), block.decode("cp037"))
+    readings = map(block.decode, TEXT_ENCODINGS)
     return any(len(re.findall(r"[ -~\r\n\t]", reading)) > 0.9 * len(block) for reading in readings)
 
 
@@ -229,7 +230,7 @@ def _not_seismic(head: bytes, size: int, name: str) -> str:
             "Give the true count with --samples."
         )
     code = int(BinaryHeader(head, ">")["format"])
-    has_cards = decode_text(head[:TEXT_BYTES]).startswith("C") and not _is_text(head[TEXT_BYTES:])
+    has_cards = text_lines(head)[0].startswith("C") and not _is_text(head[TEXT_BYTES:])
     return f"{name} is not SEG-Y or SU: bytes {BINARY['format']} hold {code}, which is no sample format. " + (
         "If only that code is wrong, give --sample-format." if has_cards else "Check the path."
     )

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from dmopipe.errors import DmopipeError
 from dmopipe.formats.headers import (
@@ -198,8 +199,8 @@ def _agree(distance: np.ndarray, stated: np.ndarray, slack: float = 10) -> np.nd
     return np.abs(distance - np.abs(stated)) <= 0.05 * distance + slack
 
 
-def _most(found: np.ndarray) -> bool:
-    return bool(2 * found.sum() > found.size)
+def _most(found: ArrayLike) -> bool:
+    return bool(2 * np.sum(found) > np.size(found))
 
 
 def _surround_origin(stations: np.ndarray) -> bool:

@@ -46,7 +46,7 @@ def suggest_headers(headers: np.ndarray, order: str) -> list[str]:
         ]
         for scalars, more in ((scalar, []), (0 * scalar, ["scalar=none"])):
             ends = [scaled(pair.values, scalars[:, None]) for pair in (source, receiver)]
-            if (misfit := _misfit(*ends, stated)) is not None:
+            if (misfit := _misfit(ends[0], ends[1], stated)) is not None:
                 ranked.append((round(misfit, 2), ",".join(entries + more)))
                 break
     return [entry for _, entry in sorted(ranked, key=lambda found: found[0])[:3]]

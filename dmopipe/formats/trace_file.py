@@ -1,6 +1,7 @@
 """One SEG-Y or SU file, read by byte ranges."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any
@@ -8,7 +9,8 @@ from typing import Any
 import numpy as np
 
 from dmopipe.errors import DmopipeError
-from dmopipe.formats.headers import BINARY, FILE_HEADER_BYTES, TEXT_BYTES, TRACE, decode_text
+from dmopipe.formats import text_mode
+from dmopipe.formats.headers import BINARY, FILE_HEADER_BYTES, TRACE
 from dmopipe.formats.layout import BinaryHeader, Layout, Read, find_layout
 from dmopipe.formats.samples import SampleFormat
 from dmopipe.store.files import RANGE_BYTES, File
@@ -40,7 +42,7 @@ class TraceFile:
     interval: float
     units: str | None  # "m" or "ft", if the binary header says
     revision: str
-    expected: dict[str, tuple[float, ...]]  # values that a live trace's "samples" and "interval" may have
+    expected: dict[str, tuple[int, int, int]]  # values that a live trace's "samples" and "interval" may have
     notes: tuple[str, ...]
 
     def __str__(self) -> str:
@@ -49,11 +51,11 @@ class TraceFile:
     @classmethod
     def open(cls, location: Location, overrides: Overrides) -> "TraceFile":
         file = File(location)
-        stamp, read, name = file.stamp(), _paged(file), str(file)
-        layout = find_layout(read, stamp[0], name, overrides.samples, overrides.sample_format)
+        stamp, name = file.stamp(), str(file)
+        file, read, layout = _lay_out(file, stamp[0], overrides)
         head = bytes(FILE_HEADER_BYTES) if layout.is_su else read(0, FILE_HEADER_BYTES)
         binary = BinaryHeader(head, layout.order)
-        notes = _check_whole(name, layout, binary, overrides.allow_truncated)
+        notes = _check_whole(file, layout, binary, overrides.allow_truncated)
 
         probes = sorted({0, min(1, layout.traces - 1), layout.traces // 2, layout.traces - 1})
         headers = b"".join(read(layout.start + n * layout.stride, layout.header_bytes) for n in probes)
@@ -126,15 +128,35 @@ class TraceFile:
             "traces": layout.traces,
         }
 
-    def text(self) -> list[str]:
-        """The lines of the text header."""
-        text = "" if self.layout.is_su else decode_text(self.file.read(0, TEXT_BYTES))
-        return [text[start : start + 80].rstrip() for start in range(0, len(text), 80)]
-
     def _changed(self) -> DmopipeError:
         return DmopipeError(
             f"{self} changed while it was read. Wait until it is whole, then add --overwrite."
         )
+
+
+def _lay_out(file: File, size: int, overrides: Overrides) -> tuple[File, Read, Layout]:
+    """The file, or its repair if only that holds whole traces; a reader of it; and its layout."""
+
+    def attempt(source: File, length: int) -> tuple[File, Read, Layout]:
+        read = _paged(source)
+        return source, read, find_layout(read, length, str(file), overrides.samples, overrides.sample_format)
+
+    try:
+        found, failure = attempt(file, size), None
+    except DmopipeError as error:
+        failure = error
+    if (failure or found[2].spare) and text_mode.was_copied_as_text(file):
+        if size > text_mode.MAX_BYTES:
+            raise DmopipeError(
+                f"{file} was copied as text, which shifts its traces. Copy it again as binary."
+            )
+        with suppress(DmopipeError):
+            repaired = text_mode.RepairedFile(file)
+            if not (mended := attempt(repaired, len(repaired.read())))[2].spare:
+                return mended
+    if failure:
+        raise failure
+    return found
 
 
 def _paged(file: File) -> Read:
@@ -151,8 +173,9 @@ def _paged(file: File) -> Read:
     return read
 
 
-def _check_whole(name: str, layout: Layout, binary: BinaryHeader, allow_truncated: bool) -> list[str]:
+def _check_whole(file: File, layout: Layout, binary: BinaryHeader, allow_truncated: bool) -> list[str]:
     """Refuse a file without traces, or one that is cut off unless that is allowed. Returns notes."""
+    name = str(file)
     if layout.start == layout.end:
         raise DmopipeError(f"{name} has file headers and no trace. Check that it was copied whole.")
     if not layout.traces:
@@ -161,7 +184,12 @@ def _check_whole(name: str, layout: Layout, binary: BinaryHeader, allow_truncate
             f"only {layout.spare:,} follow the file headers. Copy it again, or give the true count with --samples."
         )
     promised = binary["traces"] if binary.is_revision_2 else 0
-    if layout.spare:
+    if isinstance(file, text_mode.RepairedFile):
+        fault = (
+            f"{name} is cut off inside a trace, since copying it as text added carriage returns; "
+            f"without them it has {layout.traces:,} whole traces"
+        )
+    elif layout.spare:
         fault = f"{name} is cut off inside a trace, after {layout.traces:,} whole traces"
     elif promised > layout.traces:
         fault = f"{name} is cut off after {layout.traces:,} whole traces of the {promised:,.0f} in its header"

@@ -1,5 +1,6 @@
 """SEG-Y or SU files into a survey store, in one pass and without a shuffle."""
 
+import os
 from collections.abc import Mapping
 from functools import partial
 from typing import TYPE_CHECKING, Any
@@ -7,9 +8,10 @@ from typing import TYPE_CHECKING, Any
 from dmopipe.errors import DmopipeError
 from dmopipe.formats.trace_file import TraceFile
 from dmopipe.pipeline.cluster import Resources
+from dmopipe.pipeline.findings import count_reasons, mixed_starts, why_unusable
 from dmopipe.pipeline.progress import note
-from dmopipe.pipeline.read_settings import ReadSettings
-from dmopipe.pipeline.reading import Input, Locations, Run, count_reasons, open_input, why_unusable
+from dmopipe.pipeline.read_settings import Locations, ReadSettings
+from dmopipe.pipeline.reading import Input, Run, open_input
 from dmopipe.pipeline.runner import Outcome, Task, run_tasks
 from dmopipe.store.files import concurrently
 from dmopipe.store.index import Status
@@ -25,7 +27,7 @@ if TYPE_CHECKING:
 
 def ingest(
     files: Locations,
-    store: Location,
+    store: Location | None = None,
     *,
     headers: Mapping[str, int | str | None] | str | None = None,
     sps: Locations | None = None,
@@ -46,7 +48,7 @@ def ingest(
 
     Args:
         files: A path or URL, or several. `*` matches any part of a name.
-        store: The zarr store to write.
+        store: The zarr store to write. A catalog entry that lists its files can be given alone.
         headers: Fields that are not at their standard bytes, as in `{"source_x": 181, "source_y": "185:ieee"}`.
         sps: SPS files (S, R and X) that give the positions of each field record and channel.
         cdp_spacing: Places the traces of a 2-D line by their `cdp` and `offset` headers.
@@ -64,17 +66,12 @@ def ingest(
     """
     from dmopipe.pipeline.opening import open_survey
 
-    settings = ReadSettings.check(
-        headers=headers,
-        sps=sps,
-        cdp_spacing=cdp_spacing,
-        units=units,
-        interval=interval,
-        samples=samples,
-        start_time=start_time,
-        sample_format=sample_format,
-        allow_truncated=allow_truncated,
-    )
+    settings = ReadSettings.among(locals())
+    if store is None:
+        if not isinstance(files, str | os.PathLike):
+            raise DmopipeError("no store was given. Name it after the files.")
+        store = files
+        files = []
     resources = Resources(workers, memory, scheduler, client)
     return open_survey(write_survey(files, store, settings, resources, overwrite=overwrite).url)
 
@@ -89,8 +86,8 @@ def write_survey(
     chunks: tuple[int, int] | None = None,
 ) -> Survey:
     """`ingest` without xarray. `chunks` is (traces, samples), by default to suit the length of the traces."""
-    settings, resources = settings or ReadSettings(), resources or Resources()
-    source = open_input(files, settings)
+    listed, settings = (settings or ReadSettings()).with_catalog(store)
+    source, resources = open_input(files or listed, settings), resources or Resources()
     if (
         settings.sps
         and (source.sample["status"] == Status.NOT_IN_SPS).any()
@@ -116,17 +113,8 @@ def write_survey(
     else:
         _write(source, output, resources)
     survey = Survey.open(output.folder.url)
-    for line in _findings(survey):
-        note(line)
+    _report(survey)
     return survey
-
-
-def mixed_starts(start_range: list[float], usual: float) -> str:
-    earliest, latest = start_range
-    return (
-        f"Traces start at times from {earliest:g} to {latest:g} s. Each is imaged at its own times, on the time "
-        f"axis of those that start at {usual:g} s; if the recording delays are wrong, give --start-time."
-    )
 
 
 def _write(source: Input, output: Output, resources: Resources) -> None:
@@ -168,13 +156,12 @@ def _describe_files(files: tuple[TraceFile, ...]) -> tuple[list[dict[str, Any]],
     return described, bytes(texts)
 
 
-def _findings(survey: Survey) -> list[str]:
+def _report(survey: Survey) -> None:
     sampling = survey.sampling
-    lines = [f"{survey}: {survey.traces:,} traces of {sampling.count:,} samples at {sampling.interval:g} s."]
+    note(f"{survey}: {survey.traces:,} traces of {sampling.count:,} samples at {sampling.interval:g} s.")
     if not survey.has_positions:
-        lines.append(f"It has {survey.attrs['unusable']}")
+        note(f"It has {survey.attrs['unusable']}")
     elif survey.left_out:
-        lines.append(f"Left out of the fold and the grid: {count_reasons(survey.left_out)}.")
-    if survey.max_delay(statics=False):
-        lines.append(mixed_starts(survey.attrs["start_range"], sampling.start))
-    return lines
+        note(f"Left out of the fold and the grid: {count_reasons(survey.left_out)}.")
+    for line in mixed_starts(survey.attrs["start_range"], sampling.start):
+        note(line)

@@ -1,12 +1,17 @@
 """What a user may say about input files, shared by `scan`, `ingest`, job files and catalogs."""
 
 import os
+from collections.abc import Mapping, Sequence
 from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator
 
 from dmopipe.errors import DmopipeError
 from dmopipe.formats.layout import MAX_SAMPLES
+from dmopipe.store.catalog import defaults
+from dmopipe.store.urls import Location, display
+
+Locations = Location | Sequence[Location]
 
 _UNIT_NAMES = {"metre": "m", "metres": "m", "meter": "m", "meters": "m", "foot": "ft", "feet": "ft"}
 _IN_SECONDS = ("interval", "start_time")
@@ -28,19 +33,39 @@ class ReadSettings(BaseModel):
     allow_truncated: bool = False
 
     @classmethod
-    def check(cls, **given: Any) -> "ReadSettings":
-        """The settings, or an error that names the flag."""
+    def among(cls, arguments: Mapping[str, Any]) -> "ReadSettings":
+        """The settings among a function's arguments, leaving unset those at their defaults."""
+        given = {name: arguments.get(name) for name in cls.model_fields}
+        return cls._checked({name: value for name, value in given.items() if not _is_unset(value)}, "--")
+
+    def with_catalog(self, entry: Location) -> tuple[Locations, "ReadSettings"]:
+        """The files that a catalog entry lists, and its settings wherever these leave a gap."""
+        listed = defaults(entry, "ingest")
+        files = listed.pop("files", None) or []
+        self._checked(listed, f"{display(entry)}: metadata.ingest.")
+        return files, self._checked(listed | self.model_dump(exclude_unset=True), "--")
+
+    @classmethod
+    def _checked(cls, given: dict[str, Any], prefix: str) -> "ReadSettings":
         try:
             settings = cls(**given)
         except ValidationError as error:
             fault = error.errors()[0]
             name = str(fault["loc"][0])
+            key = prefix + (name.replace("_", "-") if prefix == "--" else name)
+            reason = (
+                "no such setting" if name not in cls.model_fields else fault["msg"].replace("Input", "it")
+            )
             hint = " It is in seconds." if name in _IN_SECONDS else ""
-            flag = f"--{name.replace('_', '-')} {given[name]!s:.60}"
-            raise DmopipeError(f"{flag}: {fault['msg'][0].lower()}{fault['msg'][1:]}.{hint}") from None
+            raise DmopipeError(f"{key} is {given[name]!s:.60}: {reason}.{hint}") from None
         if settings.sps and settings.cdp_spacing:
             raise DmopipeError("--sps and --cdp-spacing both give positions. Leave one out.")
         return settings
+
+    @field_validator("headers", mode="before")
+    @classmethod
+    def _joined(cls, value: Any) -> Any:
+        return ",".join(map(str, value)) if isinstance(value, list | tuple) else value
 
     @field_validator("sps", mode="before")
     @classmethod
@@ -52,3 +77,7 @@ class ReadSettings(BaseModel):
     @classmethod
     def _short_unit(cls, value: Any) -> Any:
         return _UNIT_NAMES.get(value.lower(), value.lower()) if isinstance(value, str) else value
+
+
+def _is_unset(value: Any) -> bool:
+    return value is None or value is False or (isinstance(value, list | tuple) and not value)

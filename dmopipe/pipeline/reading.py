@@ -18,13 +18,12 @@ from dmopipe.formats.sps import SpsFiles
 from dmopipe.formats.suggestions import suggest_headers
 from dmopipe.formats.trace_file import REMOTE_READ_BYTES, Overrides, TraceFile
 from dmopipe.geometry.sampling import Sampling
-from dmopipe.pipeline.read_settings import ReadSettings
+from dmopipe.pipeline.findings import advise
+from dmopipe.pipeline.read_settings import Locations, ReadSettings
 from dmopipe.store.files import REQUESTS, concurrently, explained
 from dmopipe.store.index import Status
 from dmopipe.store.remote import locate, persist
-from dmopipe.store.urls import Location, absolute, display, is_local
-
-Locations = Location | Sequence[Location]
+from dmopipe.store.urls import absolute, display, is_local
 
 _SAMPLE_SPOTS = 64
 _SAMPLE_BYTES = 16 << 20
@@ -178,7 +177,7 @@ def open_input(locations: Locations, settings: ReadSettings) -> Input:
         units,
         sample,
         suggested,
-        _advice(values, suggested, sps),
+        advise(values, suggested, sps),
         notes + doubts,
     )
 
@@ -188,24 +187,13 @@ def expand(locations: Locations) -> list[str]:
     given = [locations] if isinstance(locations, str | os.PathLike) else list(locations)
     urls = [match for location in given for match in _matches(absolute(location))]
     if not urls:
-        raise DmopipeError("no input was given. Name one or more SEG-Y or SU files.")
+        raise DmopipeError(
+            "no input was given. Name one or more SEG-Y or SU files, and for `ingest` the store after them."
+        )
     for url, count in Counter(os.path.realpath(url) if is_local(url) else url for url in urls).most_common(1):
         if count > 1:
             raise DmopipeError(f"{display(url)} is given {count} times. Name each file once.")
     return urls
-
-
-def why_unusable(left_out: dict[str, int], advice: str) -> str:
-    """The end of a sentence that begins "The survey has", for one without a live trace."""
-    if left_out.keys() & {Status.NO_POSITION.reason, Status.NOT_IN_SPS.reason}:
-        return f"no source and receiver positions. {advice}"
-    remedy = "If the trace identification codes are wrong, ingest with --headers trace_id=none."
-    by_code = left_out.keys() & {Status.DEAD.reason, Status.AUXILIARY.reason}
-    return f"no live trace ({count_reasons(left_out)}). {remedy if by_code else 'Check the input.'}"
-
-
-def count_reasons(left_out: dict[str, int]) -> str:
-    return ", ".join(f"{count:,} {reason}" for reason, count in left_out.items())
 
 
 def _matches(url: str) -> list[str]:
@@ -274,17 +262,3 @@ def _parts(files: Sequence[TraceFile], spans: list[range]) -> Iterator[tuple[tup
 def _mislabelled(file: TraceFile) -> bool:
     records = next(file.records(range(min(file.layout.traces, 50))))
     return looks_like_ieee(records[:, file.layout.header_bytes :], file.layout.order)
-
-
-def _advice(values: dict[str, np.ndarray], suggested: list[str], sps: SpsFiles | None) -> str:
-    if sps:
-        record, channel = values["record"][0], values["channel"][0]
-        return (
-            f"The first trace is record {record:.0f}, channel {channel:.0f}, and no trace matches {sps}. "
-            "If those numbers are at other bytes, give --headers record=BYTE,channel=BYTE."
-        )
-    if suggested:
-        return f"They may be at other bytes: ingest with --headers {suggested[0]}"
-    if np.ptp(values["offset"]) and values["cdp"].any():
-        return "The headers hold cdp and offset: for a 2-D line, ingest with --cdp-spacing DISTANCE."
-    return "DMO needs traces before stack. Ingest with --headers if they are at other bytes, or with --sps."

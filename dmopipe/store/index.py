@@ -1,7 +1,10 @@
 """What a survey store knows of its traces without their samples: where they lie, and in what order."""
 
+from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import IntEnum
+from typing import Any
 
 import numpy as np
 
@@ -65,6 +68,36 @@ def index_row(geometry: np.ndarray) -> list[float]:
     middle, offset = midpoints(live), offsets(live)
     box = *middle.min(axis=0), *middle.max(axis=0)
     return [*box, offset.min(), offset.max(), len(live), np.mean(offset**2)]
+
+
+def tally(geometry: np.ndarray) -> dict[str, Any]:
+    """Counts and ranges of a run of traces, small enough to keep for every run."""
+    live = live_rows(geometry)
+    starts, counts = np.unique(live["start"], return_counts=True)
+    return {
+        "statuses": np.bincount(geometry["status"].astype(int), minlength=len(Status)).tolist(),
+        "common_starts": [
+            (starts[n].item(), counts[n].item()) for n in np.argsort(-counts, kind="stable")[:16]
+        ],
+        "start_range": starts[[0, -1]].tolist() if len(live) else [],
+        "max_static": float(np.abs(live["static"]).max(initial=0)),
+    }
+
+
+def add_tallies(tallies: Sequence[dict[str, Any]], nominal_start: float) -> dict[str, Any]:
+    """The totals for a survey. Its time axis starts with most of its live traces, if it has any."""
+    starts: Counter[float] = Counter()
+    for run in tallies:
+        starts.update(dict(run["common_starts"]))
+    start = min(starts, key=lambda time: (-starts[time], time), default=nominal_start)
+    extremes = [time for run in tallies for time in run["start_range"]] or [start]
+    counts = np.sum([run["statuses"] for run in tallies], axis=0)
+    return {
+        "start": start,
+        "start_range": [min(extremes), max(extremes)],
+        "left_out": {status.reason: int(counts[status]) for status in Status if status and counts[status]},
+        "max_static": max(run["max_static"] for run in tallies),
+    }
 
 
 def live_rows(geometry: np.ndarray) -> np.ndarray:

@@ -111,19 +111,14 @@ class Survey:
         chunks = np.flatnonzero(counts)
         if counts.sum() > limit:
             wanted = min(max(limit // self.chunk_shape[0], 1), len(chunks))
-            # One from each stretch, at a changing place in it: a fixed step could keep to one side of a swath.
+            # One from each stretch, at a changing place: a fixed step could keep to one side of a swath.
             places = np.arange(wanted) + np.arange(1, wanted + 1) * 0.6180339887 % 1
             chunks = np.unique(chunks[(places * len(chunks) / wanted).astype(int)])
-        found = self.geometry.folder.map(self.read_geometry, chunks)
+        found = self.geometry.folder.map(self.read_geometry, chunks.tolist())
         return np.concatenate([np.empty(0, GEOMETRY), *map(live_rows, found)])
 
     def sample_positions(self, limit: int) -> tuple[np.ndarray, np.ndarray]:
         return _ends(self.sample_geometry(limit))
-
-    def sample_cdps(self, limit: int) -> tuple[np.ndarray, np.ndarray]:
-        """CDP numbers and midpoints of a sample of live traces."""
-        rows = self.sample_geometry(limit)
-        return rows["cdp"].astype(np.int64), midpoints(rows)
 
     def cdp_midpoints(self, numbers: np.ndarray) -> np.ndarray:
         """The mean live midpoint (n, 2) of each of these CDPs; NaN for one that the survey lacks."""
@@ -153,6 +148,24 @@ class Survey:
     def files(self) -> list[dict[str, Any]]:
         """What the store keeps about each input file, in their order."""
         return self.array("file_header").attrs["files"]
+
+    def outside_traces(self, file: dict[str, Any]) -> tuple[bytes, bytes]:
+        """The bytes that one of `files` had before its first trace, and after its last."""
+        start, middle, stop = file["file_bytes"]
+        data = self.array("file_header").read(range(start, stop)).tobytes()
+        return data[: middle - start], data[middle - start :]
+
+    def read_input(self, traces: range) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
+        """Numbers, header bytes and samples of a range of the input's traces, in batches of any order."""
+        numbering, header, height = self.array("file_trace"), self.array("header"), self.chunk_shape[0]
+        run = numbering.chunks[0]
+        stored = range(traces.start - traces.start % run, min(-(-traces.stop // run) * run, self.traces))
+        numbers = numbering.read(stored)
+        for first in range(0, len(stored), height):
+            found, rows = numbers[first : first + height], stored[first : first + height]
+            wanted = (found >= traces.start) & (found < traces.stop)
+            if wanted.any():
+                yield found[wanted], header.read(rows)[wanted], self.amplitude.read(rows)[wanted]
 
     def batch_bytes(self, samples: range) -> int:
         """Peak memory of `read`."""

@@ -1,7 +1,6 @@
 """Writing a survey store. Each run of consecutive input traces is sorted and written on its own."""
 
 import hashlib
-from collections import Counter
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 from typing import Any
@@ -16,9 +15,10 @@ from dmopipe.store.index import (
     GEOMETRY_COLUMNS,
     INDEX_COLUMNS,
     Status,
+    add_tallies,
     index_row,
-    live_rows,
     storage_order,
+    tally,
 )
 
 CHUNK_TRACES = 2048
@@ -96,14 +96,9 @@ class SurveyWriter:
         for name in _COORDINATES:
             self.arrays[name].write((first,), numbers[:, GEOMETRY_COLUMNS.index(name)])
 
-        live = live_rows(geometry)
-        start_times, counts = np.unique(live["start"], return_counts=True)
         return {
+            **tally(geometry),
             "index": [index_row(stored[start : start + height]) for start in starts],
-            "statuses": np.bincount(geometry["status"].astype(int), minlength=len(Status)),
-            "common_starts": [(start_times[n], counts[n]) for n in np.argsort(-counts, kind="stable")[:16]],
-            "start_range": start_times[[0, -1]] if len(live) else [],
-            "max_static": np.abs(live["static"]).max(initial=0),
             "checksums": [
                 google_crc32c.value(values.reshape(-1).view("u1")) for values in (amplitude, numbers)
             ],
@@ -117,31 +112,21 @@ class SurveyWriter:
         `texts` is every file's bytes outside its traces, end to end.
         """
         folder = self.arrays["amplitude"].folder
-        starts: Counter[float] = Counter()
-        for run in runs:
-            starts.update(dict(run["common_starts"]))
-        # The time axis is that of most traces, and the others carry their difference from it.
-        start = min(starts, key=lambda time: (-starts[time], time), default=nominal.start)
-        extremes = [time for run in runs for time in run["start_range"]] or [start]
-        sampling = Sampling(start, nominal.interval, nominal.count)
+        totals = add_tallies(runs, nominal.start)
+        sampling = Sampling(totals.pop("start"), nominal.interval, nominal.count)
 
         index = np.array([row for run in runs for row in run["index"]], float)
-        ChunkedArray.save(folder, "time", sampling.times(), ("time",), {"units": "s"})
+        ChunkedArray.save(folder, "time", sampling.times().round(9), ("time",), {"units": "s"})
         ChunkedArray.save(folder, "chunk_index", index, ("chunk", "index_column"), {"columns": INDEX_COLUMNS})
         text_bytes = np.frombuffer(texts or b"\0", np.uint8)  # SU files have none, and zarr needs a chunk
         ChunkedArray.save(folder, "file_header", text_bytes, ("file_byte",), {"files": files})
 
-        counts = np.sum([run["statuses"] for run in runs], axis=0)
         units = self.arrays["source_x"].attrs["units"]
         content = repr((sampling, units, [run["checksums"] for run in runs]))
         return {
             "sampling": asdict(sampling),
             "units": units,
             "fingerprint": hashlib.sha256(content.encode()).hexdigest()[:24],
-            "left_out": {
-                status.reason: int(counts[status]) for status in Status if status and counts[status]
-            },
-            "start_range": [min(extremes), max(extremes)],
-            "max_delay": max(abs(time - start) for time in extremes),
-            "max_static": max(run["max_static"] for run in runs),
+            **totals,
+            "max_delay": max(abs(time - sampling.start) for time in totals["start_range"]),
         }

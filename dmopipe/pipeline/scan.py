@@ -1,0 +1,180 @@
+"""What is in SEG-Y or SU files, or in a store. Nothing is written."""
+
+import math
+import os
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from dmopipe.errors import DmopipeError
+from dmopipe.formats.headers import text_lines
+from dmopipe.geometry.finding import find_grid, span_of
+from dmopipe.geometry.grid import Grid
+from dmopipe.geometry.strays import refuse_strays
+from dmopipe.pipeline.cluster import Resources
+from dmopipe.pipeline.findings import mixed_starts, why_unusable
+from dmopipe.pipeline.gridding import SAMPLE, _numbered_by_cdp, survey_grid
+from dmopipe.pipeline.read_settings import Locations, ReadSettings
+from dmopipe.pipeline.reading import Input, Run, open_input
+from dmopipe.pipeline.runner import Outcome, Task, run_tasks
+from dmopipe.pipeline.summary import Summary
+from dmopipe.store.chunks import BadChunk
+from dmopipe.store.cube import Cube
+from dmopipe.store.files import File
+from dmopipe.store.index import ChunkIndex, add_tallies, index_row, live_rows, midpoints, tally
+from dmopipe.store.status import store_kind
+from dmopipe.store.survey import Survey
+from dmopipe.store.urls import Location, absolute, display, split_entry
+
+if TYPE_CHECKING:
+    from distributed import Client
+
+_OUTLINE_POINTS = 24  # outermost midpoints that each run reports, one for each direction
+
+
+def scan(
+    files: Locations,
+    *,
+    headers: Mapping[str, int | str | None] | str | None = None,
+    sps: Locations | None = None,
+    cdp_spacing: float | None = None,
+    units: str | None = None,
+    interval: float | None = None,
+    samples: int | None = None,
+    start_time: float | None = None,
+    sample_format: str | int | None = None,
+    allow_truncated: bool = False,
+    quick: bool = False,
+    workers: int | None = None,
+    memory: int | str | None = None,
+    scheduler: str | None = None,
+    client: "Client | None" = None,
+) -> Summary:
+    """Describe SEG-Y or SU files, a survey store or a cube: traces, sampling, geometry and grid.
+
+    Files are read as `ingest` would read them, with the same keywords. With `quick`, only a few thousand
+    traces spread through them are read. Print the result, or take its fields or `to_dict()`.
+    """
+    settings = ReadSettings.among(locals())
+    given = [files] if isinstance(files, str | os.PathLike) else list(files)
+    if len(given) == 1:
+        is_entry = split_entry(absolute(given[0]))[1] is not None
+        if (is_entry or not File(given[0]).exists()) and (kind := store_kind(given[0])):
+            return _of_store(given[0], kind, settings)
+        listed, settings = settings.with_catalog(given[0])
+        files = listed if is_entry else given
+    source = open_input(files, settings)
+    if quick or len(source.sample) == source.traces:
+        return _of_files(source, [_examine(source.sample, 1.0)])
+    resources, share = Resources(workers, memory, scheduler, client), SAMPLE / source.traces
+    tasks = [
+        Task(f"scan traces {span.start + 1}-{span.stop}", partial(_examine_run, run, share), cost=len(span))
+        for span, run in source.runs(source.run_length(resources.capacity().memory, 1)).items()
+    ]
+    return _of_files(source, run_tasks("scan", tasks, resources))
+
+
+def _examine_run(run: Run, share: float) -> Outcome:
+    _, amplitude, geometry = run.read()
+    return Outcome(amplitude.size, run.size, _examine(geometry, share))
+
+
+def _examine(geometry: np.ndarray, share: float) -> dict[str, Any]:
+    """Counts and ranges of some traces, a random share of the live ones, and the outermost."""
+    live = live_rows(geometry)
+    turns = np.linspace(0, 2 * np.pi, _OUTLINE_POINTS if len(live) else 0, endpoint=False)
+    middle = midpoints(live)
+    outermost = [np.argmax(middle[:, 0] * np.cos(turn) + middle[:, 1] * np.sin(turn)) for turn in turns]
+    return {
+        **tally(geometry),
+        "traces": len(geometry),
+        "index": index_row(geometry),
+        "sample": live[np.random.default_rng(0).random(len(live)) < share],
+        "outline": live[np.unique(outermost).astype(int)],
+    }
+
+
+def _of_files(source: Input, runs: list[dict[str, Any]]) -> Summary:
+    totals = add_tallies(runs, source.sampling.start)
+    summary = Summary(
+        name=str(source),
+        kind="files",
+        traces=source.traces,
+        sampling=replace(source.sampling, start=totals["start"]),
+        units=source.units,
+        examined=sum(run["traces"] for run in runs),
+        left_out=totals["left_out"],
+        max_static=totals["max_static"],
+        suggested_headers=source.suggested_headers,
+        files=[file.describe() for file in source.files],
+        text=text_lines(source.files[0].outside_traces()[0]),
+        notes=source.notes + mixed_starts(totals["start_range"], totals["start"]),
+    )
+    index = ChunkIndex.from_rows(np.array([run["index"] for run in runs], float))
+    if not index.live.any():
+        return _with_note(summary, f"It has {why_unusable(summary.left_out, source.advice)}")
+
+    def grid() -> Grid:
+        sample, outline = (np.concatenate([run[key] for run in runs]) for key in ("sample", "outline"))
+        both, spacing = np.concatenate([sample, outline]), source.conventions.cdp_spacing
+        sample = sample if len(sample) else both
+        refuse_strays(both["source"], both["receiver"])
+        traces, span = source.traces - sum(summary.left_out.values()), span_of(midpoints(both))
+        size = (spacing,) if spacing else None
+        found = find_grid(sample["source"], sample["receiver"], bin=size, traces=traces, span=span)
+        return _numbered_by_cdp(found, spacing) if spacing else found
+
+    return _with_geometry(summary, index, grid)
+
+
+def _of_store(location: Location, kind: str, settings: ReadSettings) -> Summary:
+    for name in sorted(settings.model_fields_set):
+        flag = "--" + name.replace("_", "-")
+        raise DmopipeError(
+            f"{flag} says how to read files, and {display(location)} is a store. Leave it out."
+        )
+    if kind == "cube":
+        cube = Cube.open(location)
+        traces = math.prod(cube.layout.shape[:-1])
+        return Summary(display(cube.url), kind, traces, cube.sampling, cube.units, traces, grid=cube.grid)
+    survey = Survey.open(location)
+    files = survey.files()
+    summary = Summary(
+        name=str(survey),
+        kind=kind,
+        traces=survey.traces,
+        sampling=survey.sampling,
+        units=survey.units,
+        examined=survey.traces,
+        left_out=survey.left_out,
+        max_static=survey.attrs["max_static"],
+        files=files,
+        text=text_lines(survey.outside_traces(files[0])[0]),
+        notes=mixed_starts(survey.attrs["start_range"], survey.sampling.start),
+    )
+    if not survey.has_positions:
+        return _with_note(summary, f"It has {survey.attrs['unusable']}")
+    index = survey.read_index()
+    return _with_geometry(summary, index, partial(survey_grid, survey, index=index))
+
+
+def _with_geometry(summary: Summary, index: ChunkIndex, find: Callable[[], Grid]) -> Summary:
+    (west, south), (east, north) = (
+        np.nanmin(index.box[:, :2], 0).tolist(),
+        np.nanmax(index.box[:, 2:], 0).tolist(),
+    )
+    offsets = float(np.nanmin(index.offsets)), float(np.nanmax(index.offsets))
+    summary = replace(summary, offsets=offsets, midpoint_box=(west, south, east, north))
+    try:
+        return replace(summary, grid=find())
+    except BadChunk:
+        raise
+    except DmopipeError as error:
+        return _with_note(summary, "No grid is suggested: " + " ".join(str(error).split()))
+
+
+def _with_note(summary: Summary, note: str) -> Summary:
+    return replace(summary, notes=[*summary.notes, note])
