@@ -13,7 +13,7 @@ _KNOTS = 5
 
 @dataclass(frozen=True)
 class Exact(Squeezed):
-    """The line part: shifted-hyperbola NMO, then a squeezed operator whose γ is rescaled.
+    """The line part: a squeezed operator whose γ is rescaled.
 
     On a 2-D line it is fitted to leave the least remainder. In 3-D it is fitted so that the remainder is
     the same at every azimuth. `operators.remainder` tabulates that remainder, and the engine applies it.
@@ -43,9 +43,6 @@ class Exact(Squeezed):
 
     def gamma(self, times: np.ndarray) -> np.ndarray:
         return self.velocity.gamma(times) * np.interp(times, self.knots, self.scales)
-
-    def heterogeneity(self, times: np.ndarray) -> np.ndarray:
-        return self.velocity.heterogeneity(times)
 
     def steepest_slope(self, time: float) -> float:
         """Rays to overhanging reflectors turn, so they stay shallower still."""

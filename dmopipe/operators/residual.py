@@ -53,7 +53,8 @@ def correct_moveout(
         time[..., step] = _nearest_root(times, moved, trios.recorded[..., step], expected[..., step])
         rate[..., step] = np.interp(time[..., step], times, np.gradient(moved, times))
     slope = trios.recorded_slope / np.maximum(rate, 0.2)
-    live = trios.recorded <= np.minimum(stretch_mute * time, duration)
+    # A muted shallow reflection may come through at a deeper NMO time. It is noise there.
+    live = trios.recorded <= np.minimum(stretch_mute * np.minimum(time, expected), duration)
     return Corrected(trios, np.where(live, time, np.nan), np.where(live, slope, np.nan))
 
 

@@ -15,7 +15,8 @@ SQUEEZE_LIMITS = (0.1, 1.0)
 class Squeezed(Operator):
     """t0 = tn (1 − S + S √(1 − α² / S)) in a time stretched by γ(t).
 
-    γ gives the apex its true curvature, and S, the `squeeze`, bends the steep flanks.
+    γ gives the apex its true curvature, and S, the `squeeze`, bends the steep flanks. The NMO before
+    it is the shifted hyperbola: the plain one misses flat events near the mute by half a cycle.
     """
 
     name = "squeezed"
@@ -38,12 +39,15 @@ class Squeezed(Operator):
             return cls(velocity)
         from dmopipe.operators.residual import fit, sample_reflections  # loads numba
 
-        reflections = sample_reflections(velocity, max_offset, duration, np.zeros(1), shifted=False)
+        reflections = sample_reflections(velocity, max_offset, duration, np.zeros(1), shifted=True)
         limits = np.array([[2 * SQUEEZE_LIMITS[0]], [SQUEEZE_LIMITS[1]]])
         return fit(lambda values: cls(velocity, float(values[0])), limits, np.ones(1), reflections)
 
     def gamma(self, times: np.ndarray) -> np.ndarray:
         return self.velocity.gamma(times)
+
+    def heterogeneity(self, times: np.ndarray) -> np.ndarray:
+        return self.velocity.heterogeneity(times)
 
     def shift(self, alpha: np.ndarray, time: float) -> np.ndarray:
         return -np.log1p(-(alpha**2) / (1 + np.sqrt(1 - alpha**2 / self.squeeze)))

@@ -1,0 +1,135 @@
+"""The part of the exact operator that no line operator can apply, as a delay by offset, time and slope.
+
+A delay that depends on slope is single-valued, however many branches the impulse response has.
+"""
+
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from dmopipe.operators.base import Operator
+from dmopipe.operators.exact import azimuths
+from dmopipe.operators.rays import Layers
+from dmopipe.operators.residual import Residual, correct_moveout, residual, sample_reflections
+from dmopipe.operators.trio import trace_trios
+
+_TIME_STEP = 0.032  # s
+_MOST_TIMES = 160
+_RAYS = 40
+_SLOPES = 96
+_MOST_CLASSES = {True: 24, False: 12}  # on a line, and in 3-D, where each class is a whole cube
+_STEEPEST_3D = np.radians(95)  # overhangs would double the halo of every tile
+_LOOSER_MUTE = 1.25  # a class's nearest offsets are live before its middle one is
+
+
+@dataclass(frozen=True)
+class Remainder:
+    """After the line operator, a plane of zero-offset time t and slope p is late by `delays[class, t, p]`."""
+
+    edges: tuple[float, ...]  # of the offset classes
+    times: np.ndarray
+    slopes: np.ndarray  # evenly spaced from zero; steeper planes keep the last delay
+    delays: np.ndarray
+    radius: float  # the farthest that removing the delay moves anything
+    class_error: float  # s rms, from treating each class as one offset
+    azimuth_error: float  # s rms, from treating all azimuths as one
+
+    def at(self, offset_class: int, times: np.ndarray) -> np.ndarray:
+        """Delays (time, slope) at any times."""
+        columns = self.delays[offset_class].T
+        return np.transpose([np.interp(times, self.times, column) for column in columns])
+
+
+@lru_cache(maxsize=4)
+def tabulate_remainder(
+    operator: Operator,
+    *,
+    max_offset: float,
+    duration: float,
+    is_line: bool,
+    shifted: bool,
+    stretch_mute: float,
+    tolerance: float,
+) -> Remainder:
+    """The remainder in as many classes as keep the rms timing error within `tolerance`, up to a limit."""
+    velocity = operator.velocity
+    sample = sample_reflections(velocity, max_offset, duration, azimuths(is_line), shifted=shifted)
+    delay = residual(operator, sample).delay_at(sample.trios.slope)
+    isotropic = delay.mean(axis=2, keepdims=True)
+    edges, class_error = _cut_offsets(isotropic, sample.trios.offset[0, 0, 0], tolerance, is_line)
+
+    # Rays go on past the end of the record, where a class's nearest offsets still have data.
+    latest = 1.2 * duration
+    layers = Layers.of(velocity, latest)
+    times = np.linspace(0, duration, min(int(duration / _TIME_STEP) + 3, _MOST_TIMES))[1:]
+    steepest = np.minimum([operator.steepest_slope(time) for time in times], 2 / layers.velocities[0])
+    rays = steepest[:, None] * np.sin(np.linspace(0, 1.5, _RAYS))
+    middles = np.sqrt((edges[1:] ** 2 + edges[:-1] ** 2) / 2)
+    trios = trace_trios(layers, rays[:, None], times[:, None, None], azimuths(is_line)[:, None], middles)
+    mute = _LOOSER_MUTE * stretch_mute
+    left = residual(
+        operator, correct_moveout(velocity, trios, shifted=shifted, stretch_mute=mute, duration=latest)
+    )
+
+    wanted = np.isfinite(left.delay) & (is_line | (trios.dip < _STEEPEST_3D))
+    recorded = wanted & (trios.recorded < np.minimum(stretch_mute * trios.time, duration))
+    radius = float(np.quantile(np.abs(left.distance[recorded]), 0.995)) if recorded.any() else 0.0
+    slopes = np.linspace(0, 1.25 * steepest.max(), _SLOPES)
+    delays = _resample(left, wanted, slopes, radius)
+    return Remainder(
+        tuple(edges.tolist()), times, slopes, delays, radius, class_error, _rms(delay - isotropic)
+    )
+
+
+def _cut_offsets(
+    delay: np.ndarray, offsets: np.ndarray, tolerance: float, is_line: bool
+) -> tuple[np.ndarray, float]:
+    """Edges between which the delay (..., offset) changes equally, and the rms error that they leave."""
+    changes = np.diff(delay, prepend=0, axis=-1)
+    growth = np.cumsum([0, *(_rms(change) + 1e-9 for change in np.moveaxis(changes, -1, 0))])
+    spread = growth[-1] / np.sqrt(12)
+    count = min(int(spread / tolerance) + 1, _MOST_CLASSES[is_line])
+    squares = np.interp(np.linspace(0, growth[-1], count + 1), growth, np.r_[0, offsets] ** 2)
+    return np.sqrt(squares), float(spread / count)
+
+
+def _resample(left: Residual, wanted: np.ndarray, slopes: np.ndarray, radius: float) -> np.ndarray:
+    """Delays (class, time, slope), from pieces (time, azimuth, ray, class), with the gaps filled."""
+    times, directions, _, classes = wanted.shape
+    curves = np.full((classes, times, directions, len(slopes)), np.nan)
+    for offset_class, time, direction in np.ndindex(classes, times, directions):
+        kept = (time, direction, wanted[time, direction, :, offset_class], offset_class)
+        if kept[2].sum() > 1:
+            pieces = (left.slope[kept], left.delay[kept], left.distance[kept])
+            curves[offset_class, time, direction] = _along_slope(*pieces, slopes, radius)
+    return np.array([_along_time(delays) for delays in curves.mean(axis=2)])
+
+
+def _along_slope(
+    slope: np.ndarray, delay: np.ndarray, distance: np.ndarray, slopes: np.ndarray, radius: float
+) -> np.ndarray:
+    """Interpolate the delay. Past the last ray it levels off smoothly, or that edge would diffract."""
+    rising = slope >= np.maximum.accumulate(slope)
+    slope, delay, distance = slope[rising], delay[rising], distance[rising]
+    run_out = 0.05 * slope[-1] + slopes[1]
+    beyond = -distance[-1] * run_out * np.tanh(np.maximum(slopes - slope[-1], 0) / run_out)
+    curve = np.interp(slopes, slope, delay) + beyond
+    return curve[0] + np.cumsum(
+        np.diff(curve, prepend=curve[0]).clip(-radius * slopes[1], radius * slopes[1])
+    )
+
+
+def _along_time(delays: np.ndarray) -> np.ndarray:
+    """Fill times that no ray reached from their neighbours, and remove lone outliers at sharp interfaces."""
+    known = np.flatnonzero(np.isfinite(delays[:, 0]))
+    if not known.size:
+        return np.zeros_like(delays)
+    filled = np.transpose([np.interp(np.arange(len(delays)), known, column[known]) for column in delays.T])
+    padded = np.pad(filled, ((1, 1), (0, 0)), mode="edge")
+    return np.median([padded[:-2], filled, padded[2:]], axis=0)
+
+
+def _rms(values: np.ndarray) -> float:
+    finite = values[np.isfinite(values)]
+    return float(np.sqrt(np.mean(finite**2))) if finite.size else 0.0
