@@ -1,13 +1,15 @@
 """What Blondel's two algorithms share: all but the way in which a trace is spread.
 
-Both work in unstretched time. They keep the operator up to its dip limit and fade it over a margin, so
-that even the shortest offset has the few Fresnel zones that the half derivative expects.
+Both work in unstretched time. They keep the operator up to the dip limit of the longest live offset and
+fade it over a margin. Every offset then has a few Fresnel zones and the same response to a flat event,
+whose inverse is the half derivative.
 """
 
 from abc import abstractmethod
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -15,7 +17,7 @@ from scipy import sparse
 from dmopipe.engines.base import Engine
 from dmopipe.engines.nmo import Moveout
 from dmopipe.engines.slices import light
-from dmopipe.engines.steps import Steps, margin_samples, tabulate, time_spread
+from dmopipe.engines.steps import Steps, dip_limit, margin_samples, tabulate
 from dmopipe.geometry.traces import Traces
 from dmopipe.geometry.window import Window
 
@@ -23,6 +25,7 @@ _GROUP = 512  # traces spread at a time
 _KNOTS = np.linspace(-1, 1, 15)
 _BELL = np.hanning(len(_KNOTS) + 2)[1:-1] / (len(_KNOTS) + 1) * 2  # sums to 1
 _NEAR, _FAR = 0.15, 0.5  # α over which a flat event is mixed, and over which most dips are moved
+_ROUNDING = 0.1  # of an offset
 _SECONDS_PER_SAMPLE = 1e-7
 
 
@@ -32,7 +35,6 @@ class Segments:
 
     amplitude: np.ndarray  # (n, samples) float32
     first_sample: int
-    rise: np.ndarray  # (n, samples) the dip limit, in samples above each input sample
     midpoint: np.ndarray
     half_offset: np.ndarray
     gather: np.ndarray
@@ -57,19 +59,29 @@ class IntegralEngine(Engine):
     def margin(self) -> int:
         return margin_samples(self.imaging.sampling)
 
-    @property
+    @cached_property
+    def limit(self) -> np.ndarray:
+        return dip_limit(self.imaging)
+
+    @cached_property
     def steps(self) -> Steps:
-        return tabulate(self.imaging.operator, self.imaging.weight, self.imaging.sampling, self._most_steps)
+        return tabulate(self.imaging, self.limit, self._most_steps)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (self.imaging,)
 
     def slices(self, samples: range) -> range:
         """The slices that the half derivative of these samples reads."""
-        return range(samples.start, min(samples.stop + 2 * self.margin, self.imaging.sampling.count))
+        stop = samples.stop + self._most_steps + self.margin
+        return range(samples.start, min(stop, self.imaging.sampling.count))
 
-    def rise(self, samples: range, offsets: np.ndarray) -> np.ndarray:
-        """By how many samples (..., sample) the operator of each offset has risen at its dip limit."""
+    def aperture(self, samples: range) -> float:
+        """A bound on the α from which anything reaches these samples."""
         sampling = self.imaging.sampling
-        crossing = np.multiply.outer(offsets, self._slowness[samples.start : samples.stop], dtype=np.float32)
-        return time_spread(sampling.times(samples).astype(np.float32), crossing) / sampling.interval
+        # The spiral's triangles rise by up to one more margin than their centres.
+        rise = (self._most_steps + self.margin) * sampling.interval
+        stretched = self._largest_gamma * np.log1p(rise / max(sampling.time(samples.start), 1e-9))
+        return min(float(np.sqrt(2 * stretched)), 1.0)  # every operator rises by α²/2 at least
 
     def in_bins(self, source: np.ndarray, receiver: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Midpoints and half offsets in (row, column). On a line both are laid along it."""
@@ -86,13 +98,8 @@ class IntegralEngine(Engine):
         return Moveout(self.imaging).recorded(times[0], times[-1])
 
     def reach(self, samples: range, offsets: np.ndarray) -> np.ndarray:
-        sampling, (gamma, slowness) = self.imaging.sampling, self._extremes
-        # The spiral's triangles rise by up to one more margin than their centres.
-        rise = 0.301 * slowness * np.asarray(offsets) + (2 * self.margin + 2) * sampling.interval
-        stretched = gamma * np.log1p(rise / max(sampling.time(samples.start), 1e-9))
-        # Every operator rises by α²/2 at least. A pyramid is wider than its step by less than a tenth of h.
-        alpha = np.clip(np.sqrt(2 * stretched), _FAR, 1.1)
-        return (alpha + 0.1) * np.asarray(offsets) / 2 + 1.5 * np.hypot(*self.imaging.grid.bin)
+        alpha = max(self.aperture(samples) + 0.1, _FAR)  # a pyramid stands out by under a tenth of h
+        return alpha * np.asarray(offsets) / 2 + 1.5 * np.hypot(*self.imaging.grid.bin)
 
     def window_cost(self, window: Window) -> float:
         return (
@@ -102,7 +109,7 @@ class IntegralEngine(Engine):
     def memory(self, window: Window) -> int:
         spikes = 8 * int(np.prod(self.spike_shape(replace(window, samples=self.slices(window.samples)))))
         images = 4 * 4 * window.bins * self.imaging.classes.count * len(window.samples)
-        tables = 16 * self.imaging.sampling.count * (self._most_steps + 4 * self.margin)
+        tables = 80 * self.imaging.sampling.count * (self._most_steps + self.margin)
         return spikes + images + tables + _GROUP * (32 * len(self._inputs(window.samples)) + 8000)
 
     def run(self, window: Window, batches: Iterable[Traces]) -> np.ndarray:
@@ -120,7 +127,6 @@ class IntegralEngine(Engine):
             segments = Segments(
                 moveout.correct(traces, times) * (live > 0),
                 inputs.start,
-                self.rise(inputs, traces.offset),
                 *self.in_bins(traces.source, traces.receiver),
                 imaging.classes.index(traces.separation),
             )
@@ -140,6 +146,7 @@ class IntegralEngine(Engine):
             gap = np.hypot(*((bins - np.clip(bins, first, last)) * grid.spacing).T)
             wanted = gap <= self.reach(window.samples, batch.offset)
             wanted &= self.imaging.classes.index(batch.separation) >= 0
+            wanted &= batch.offset <= self.imaging.max_offset + _ROUNDING
             if grid.is_line:
                 wanted &= grid.nearest(batch.midpoint)[:, 0] == 0
             rows = np.flatnonzero(wanted)
@@ -170,22 +177,9 @@ class IntegralEngine(Engine):
         return range(max(samples.start - self.margin, 0), min(stop, self.imaging.sampling.count))
 
     @cached_property
-    def _slowness(self) -> np.ndarray:
-        """Half the steepest slope at each sample; more where the operator is wider than the ellipse."""
-        operator, times = self.imaging.operator, self._times
-        coarse = np.linspace(times[0], times[-1], 65)
-        slopes = np.interp(times, coarse, [operator.steepest_slope(time) for time in coarse])
-        return slopes / 2 * np.sqrt(np.maximum(operator.gamma(times), 1))
-
-    @cached_property
-    def _extremes(self) -> tuple[float, float]:
-        return float(self.imaging.operator.gamma(self._times).max()), float(self._slowness.max())
-
-    @cached_property
-    def _most_steps(self) -> int:
-        rise = self.rise(range(self.imaging.sampling.count), np.array(self.imaging.max_offset))
-        return int(rise.max()) + self.margin + 2
+    def _largest_gamma(self) -> float:
+        return float(self.imaging.operator.gamma(np.maximum(self.imaging.sampling.times(), 0)).max())
 
     @property
-    def _times(self) -> np.ndarray:
-        return np.maximum(self.imaging.sampling.times(), self.imaging.sampling.interval / 4)
+    def _most_steps(self) -> int:
+        return int(self.limit.max()) + self.margin + 2

@@ -10,7 +10,6 @@ import numba
 import numpy as np
 
 from dmopipe.engines.integral import IntegralEngine, Segments
-from dmopipe.engines.steps import fade
 from dmopipe.engines.triangles import SPIKE_CELLS, integrate, place_spikes
 from dmopipe.geometry.window import Window
 
@@ -19,8 +18,8 @@ _SECONDS_PER_STEP = 2e-8
 
 class PyramidEngine(IntegralEngine):
     def trace_cost(self, samples: range, offsets: np.ndarray) -> np.ndarray:
-        steps = self.rise(self.slices(samples), offsets).mean(axis=-1) + self.margin
-        return len(self.slices(samples)) * steps * _SECONDS_PER_STEP
+        steps = (self.limit[self.slices(samples)] + self.margin).sum()
+        return np.full(np.shape(offsets), steps * _SECONDS_PER_STEP)
 
     def spike_shape(self, window: Window) -> tuple[int, ...]:
         """Spikes; and beside them the pyramids no wider than a bin, which are quicker to write out."""
@@ -33,14 +32,12 @@ class PyramidEngine(IntegralEngine):
             spikes[0],
             spikes[1],
             segments.amplitude[:, window.samples.start - segments.first_sample :],
-            segments.rise[:, window.samples.start - segments.first_sample :],
             segments.midpoint - (window.rows.start, window.columns.start),
             segments.half_offset,
             segments.gather,
             steps.centre[slices],
             steps.width[slices],
             steps.weight[slices],
-            self.margin,
             self.imaging.grid.is_line,
         )
 
@@ -56,14 +53,12 @@ def _raise_slices(
     spikes: np.ndarray,
     narrow: np.ndarray,
     amplitude: np.ndarray,
-    rise: np.ndarray,
     midpoint: np.ndarray,
     half_offset: np.ndarray,
     gather: np.ndarray,
     centre: np.ndarray,
     width: np.ndarray,
     weight: np.ndarray,
-    margin: int,
     is_line: bool,
 ) -> None:
     """Adds to each slice, in turn, what reaches it from the slices below. Distances are in bins."""
@@ -71,15 +66,12 @@ def _raise_slices(
     cells, values = np.zeros((2, SPIKE_CELLS), np.int64), np.zeros((2, SPIKE_CELLS))
     row_cells, row_values, column_cells, column_values = cells[0], values[0], cells[1], values[1]
     row_values[0] = 1  # all there is across a line
-    per_margin = 1 / margin
     for out in range(spikes.shape[1]):
+        steps = min(np.count_nonzero(weight[out]), amplitude.shape[1] - out)
         for trace in range(len(amplitude)):
             kind, across, along = gather[trace], half_offset[trace, 0], half_offset[trace, 1]
-            for step in range(min(weight.shape[1], amplitude.shape[1] - out)):
-                beyond = (step - rise[trace, out + step]) * per_margin
-                if beyond >= 1:
-                    break
-                value = amplitude[trace, out + step] * weight[out, step] * fade(beyond)
+            for step in range(steps):
+                value = amplitude[trace, out + step] * weight[out, step]
                 if value == 0:
                     continue
                 high, wide = max(abs(across) * width[out, step], 1.0), max(abs(along) * width[out, step], 1.0)

@@ -11,13 +11,16 @@ from functools import lru_cache
 import numba
 import numpy as np
 
+from dmopipe.engines.base import Imaging
 from dmopipe.engines.integral import IntegralEngine, Segments
 from dmopipe.engines.steps import WIDEST, fade
 from dmopipe.engines.triangles import SPIKE_CELLS, integrate, place_spikes
+from dmopipe.errors import DmopipeError
 from dmopipe.geometry.window import Window
 from dmopipe.operators.weights import WEIGHTS
 
 OFFSET_CLASSES = 8
+MAX_TURNS = 1000
 _TABLE = 1024  # values of the weight
 _NOTED_TRACES = 5000
 _SECONDS_PER_TRIANGLE = 1.2e-8
@@ -25,8 +28,17 @@ _SECONDS_PER_MOVE = 2e-9
 
 
 class SpiralEngine(IntegralEngine):
+    def __init__(self, imaging: Imaging) -> None:
+        super().__init__(imaging)
+        if not imaging.grid.is_line and self._longest > MAX_TURNS:
+            raise DmopipeError(
+                f"--engine spiral would need {self._longest:,.0f} turns, for offsets of {imaging.max_offset:g} "
+                f"in bins of {min(imaging.grid.bin):g}, and takes {MAX_TURNS:,}; use --engine slice"
+            )
+
     def notes(self, source: np.ndarray, receiver: np.ndarray) -> list[str]:
-        some = slice(None, None, len(source) // _NOTED_TRACES + 1)
+        used = np.flatnonzero(np.hypot(*(receiver - source).T) <= self.imaging.max_offset)
+        some = used[:: len(used) // _NOTED_TRACES + 1]
         share = self.busy_share(source[some], receiver[some])
         return [f"Spiral: {share:.1%} of the bins visited are busy ({OFFSET_CLASSES} offset classes)."]
 
@@ -38,15 +50,19 @@ class SpiralEngine(IntegralEngine):
             midpoints, half_offsets, self._turns(half_offsets), strict=True
         ):
             path = spiral_path(turns, self.imaging.grid.is_line)
-            busy += len(_busy_bins(path, midpoint, half_offset)[1])
+            busy += len(busy_bins(path, midpoint, half_offset)[1])
             visited += len(path)
         return busy / max(visited, 1)
 
     def trace_cost(self, samples: range, offsets: np.ndarray) -> np.ndarray:
         bins = np.asarray(offsets) / min(self.imaging.grid.bin)
-        triangles = len(self.slices(samples)) * np.maximum(0.6 * bins, 0.8 / self._finest)
+        triangles = len(self.slices(samples)) * self.aperture(samples) * np.maximum(bins, 3 / self._finest)
         moves = bins if self.imaging.grid.is_line else bins**2
         return triangles * _SECONDS_PER_TRIANGLE + moves * _SECONDS_PER_MOVE
+
+    def memory(self, window: Window) -> int:
+        paths = 100 * (2 * int(self._longest) + 5) ** (1 if self.imaging.grid.is_line else 2)
+        return super().memory(window) + paths
 
     def spike_shape(self, window: Window) -> tuple[int, ...]:
         rows, columns, slices = window.shape
@@ -62,7 +78,7 @@ class SpiralEngine(IntegralEngine):
                 spiral_path(count, self.imaging.grid.is_line),
                 np.flatnonzero(turns == count),
                 segments.amplitude,
-                segments.rise,
+                self.limit[segments.first_sample :],
                 segments.midpoint,
                 segments.half_offset,
                 segments.gather,
@@ -78,15 +94,19 @@ class SpiralEngine(IntegralEngine):
 
     @property
     def _finest(self) -> float:
-        """The α at which the last sample has risen by one. No piece of the operator may be longer."""
+        """The α at which the last sample has risen by a quarter of a sample. No piece of the operator may be longer."""
         sampling = self.imaging.sampling
-        return float(np.sqrt(2 / max(sampling.end / sampling.interval, 200)))
+        return float(np.sqrt(0.5 / max(sampling.end / sampling.interval, 200)))
+
+    @property
+    def _longest(self) -> float:
+        """The longest half offset, in bins."""
+        grid = self.imaging.grid
+        return self.imaging.max_offset / 2 / (grid.bin[0] if grid.is_line else min(grid.bin))
 
     def _turns(self, half_offsets: np.ndarray) -> np.ndarray:
         """Turns of each trace's spiral: enough for the longest offset of its class."""
-        grid = self.imaging.grid
-        longest = self.imaging.max_offset / 2 / (grid.bin[0] if grid.is_line else min(grid.bin))
-        step = max(longest / OFFSET_CLASSES, 1e-9)
+        step = max(self._longest / OFFSET_CLASSES, 1e-9)
         return np.ceil(np.ceil(np.hypot(*half_offsets.T) / step - 1e-9) * step).astype(int) + 1
 
 
@@ -101,7 +121,7 @@ def spiral_path(turns: int, is_line: bool) -> np.ndarray:
 
 
 @numba.njit(cache=True, nogil=True)
-def _busy_bins(
+def busy_bins(
     path: np.ndarray, midpoint: np.ndarray, half_offset: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """The busy bins in order along the segment, and the α at which each one's part of the segment ends.
@@ -125,7 +145,7 @@ def _busy_bins(
     ends = np.ones(busy)
     for n in range(busy - 1):
         ends[n] = (distances[order[n]] + distances[order[n + 1]]) / 2 / max(length, 1e-6)
-    return bins[order], ends
+    return bins[order], np.minimum(ends, 1.0)
 
 
 @numba.njit(cache=True, nogil=True, error_model="numpy")
@@ -135,7 +155,7 @@ def _travel(
     path: np.ndarray,
     members: np.ndarray,
     amplitude: np.ndarray,
-    rise: np.ndarray,
+    limit: np.ndarray,
     midpoint: np.ndarray,
     half_offset: np.ndarray,
     gather: np.ndarray,
@@ -149,7 +169,7 @@ def _travel(
     cells, values = np.empty(SPIKE_CELLS, np.int64), np.empty(SPIKE_CELLS)
     count, per_margin = spikes.shape[3] - 2, 1 / margin
     for trace in members:
-        bins, ends = _busy_bins(path, midpoint[trace], half_offset[trace])
+        bins, ends = busy_bins(path, midpoint[trace], half_offset[trace])
         end = -WIDEST
         for busy in range(len(bins)):
             start, end = end, min(max(ends[busy], -WIDEST), WIDEST)
@@ -166,7 +186,7 @@ def _travel(
                 weight = weights[int(alpha / WIDEST * (_TABLE - 1) + 0.5)] * span * squeeze
                 for sample in range(amplitude.shape[1]):
                     time = first_input + sample
-                    beyond = (time * (1 - squeeze) - rise[trace, sample]) * per_margin
+                    beyond = (time * (1 - squeeze) - limit[sample]) * per_margin
                     if beyond >= 1 or time <= 0 or amplitude[trace, sample] == 0:
                         continue
                     centre = time * squeeze - first_output

@@ -1,16 +1,17 @@
 """The DMO operator in unstretched time, as steps of one sample upward, and the filter that goes with it."""
 
 from dataclasses import dataclass
-from functools import lru_cache
 
 import numba
 import numpy as np
 
+from dmopipe.engines.base import Imaging
+from dmopipe.engines.nmo import longest_live_offset
 from dmopipe.geometry.sampling import Sampling
 from dmopipe.operators.base import Operator
 from dmopipe.operators.weights import WEIGHTS
 
-WIDEST = 0.98  # of the α at which the operator turns vertical; weights grow without bound there
+WIDEST = 0.92  # of the α at which the operator turns vertical; weights grow without bound there
 _MARGIN = 0.1  # seconds over which the operator fades past its dip limit: a few Fresnel zones
 _PIECES = 8  # quadrature points in a step
 
@@ -28,10 +29,23 @@ def margin_samples(sampling: Sampling) -> int:
     return max(round(_MARGIN / sampling.interval), 8)
 
 
-@numba.njit(inline="always")
+def dip_limit(imaging: Imaging) -> np.ndarray:
+    """By how many samples each NMO sample rises on a vertical reflector, at the longest live offset."""
+    operator, sampling = imaging.operator, imaging.sampling
+    times = np.maximum(sampling.times(), sampling.interval / 4)
+    coarse = np.linspace(times[0], times[-1], 65)
+    slopes = np.interp(times, coarse, [operator.steepest_slope(time) for time in coarse])
+    # Where γ is over 1 the operator rises further than the ellipse.
+    crossing = (
+        longest_live_offset(imaging, times) * slopes / 2 * np.sqrt(np.maximum(operator.gamma(times), 1))
+    )
+    return time_spread(times, crossing) / sampling.interval
+
+
+@numba.vectorize(cache=True)
 def fade(beyond: float) -> float:
     """The taper, at a rise past the dip limit given as a share of the margin."""
-    left = min(max(1.5 * (1 - beyond), 0.0), 1.0)
+    left = min(max(1 - beyond, 0.0), 1.0)
     return left * left * (3 - 2 * left)
 
 
@@ -44,7 +58,7 @@ class Steps:
 
     centre: np.ndarray  # α
     width: np.ndarray  # the triangle's half width in α
-    weight: np.ndarray  # its integral of the weight over α
+    weight: np.ndarray  # its integral of the faded weight over α
     shaping: np.ndarray  # (slice, lag): a filter over that slice and those below it
 
     def shaped(self, sums: np.ndarray, samples: range) -> np.ndarray:
@@ -56,17 +70,17 @@ class Steps:
         return shaped
 
 
-@lru_cache(maxsize=2)
-def tabulate(operator: Operator, weight: str, sampling: Sampling, count: int) -> Steps:
-    """`count` steps for every sample. Nothing reaches time zero or the times before it."""
+def tabulate(imaging: Imaging, limit: np.ndarray, count: int) -> Steps:
+    """`count` steps for every sample, fading past the `dip_limit`. Nothing reaches time zero."""
+    sampling, margin = imaging.sampling, margin_samples(imaging.sampling)
     table = np.zeros((3, sampling.count, count), np.float32)
     for sample, time in enumerate(sampling.times()):
         if time > sampling.interval / 4:
-            table[:, sample] = _steps_to(time, operator, weight, sampling.interval, count)
-    centre, width, weights = table
-    margin = margin_samples(sampling)
-    flat = 2 * weights[:, :margin] * [fade(step / margin) for step in range(margin)]
-    return Steps(centre, width, weights, _invert(flat, 2 * margin))
+            table[:, sample] = _steps_to(time, imaging.operator, imaging.weight, sampling.interval, count)
+    centre, width, weight = table
+    sources = np.add.outer(np.arange(sampling.count), np.arange(count))
+    weight *= fade((np.arange(count) - limit.take(sources, mode="clip")) / margin)
+    return Steps(centre, width, weight, _invert(2 * weight, count + margin))
 
 
 def _steps_to(time: float, operator: Operator, weight: str, interval: float, count: int) -> np.ndarray:

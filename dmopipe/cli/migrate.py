@@ -1,0 +1,28 @@
+"""`dmopipe migrate`."""
+
+from typing import Annotated
+
+from typer import Argument, Option
+
+from dmopipe.cli.cluster_options import Dashboard, Memory, Overwrite, Scheduler, Workers
+from dmopipe.cli.progress import showing
+
+
+def migrate(
+    cube: Annotated[str, Argument(metavar="CUBE", help="A stack made by dmo.")],
+    out: Annotated[str, Argument(metavar="OUT", help="The migrated cube to write.")],
+    velocity: Annotated[str, Option(metavar="V", help="A number, or a table of velocities as for dmo.")],
+    workers: Workers = None,
+    memory: Memory = None,
+    scheduler: Scheduler = None,
+    dashboard: Dashboard = None,
+    overwrite: Overwrite = False,
+) -> None:
+    """Migrate a stack in time, in 2-D or 3-D, for a velocity that varies with depth."""
+    from dmopipe.pipeline.cluster import Resources
+    from dmopipe.pipeline.migrate import write_migration
+    from dmopipe.store.urls import display
+
+    with showing(dashboard):
+        url = write_migration(cube, out, velocity, Resources(workers, memory, scheduler), overwrite)
+    print(f"Wrote {display(url)}")
