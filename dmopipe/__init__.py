@@ -3,6 +3,7 @@
 The names in ``__all__`` are the public API. Every submodule is internal and may change.
 """
 
+import sys
 from importlib import import_module
 from typing import Any
 
@@ -41,3 +42,7 @@ def __getattr__(name: str) -> Any:
 
 def __dir__() -> list[str]:
     return __all__
+
+
+if "IPython" in sys.modules:  # in a notebook, surveys, grids and plans show as HTML
+    import_module("dmopipe.view.display").register()

@@ -107,7 +107,11 @@ def _bar(progress: "Progress") -> Iterator[None]:
 
 
 def _add_page(progress: "Progress", client: Any) -> Any:
-    return None
+    if not progress.dashboard_link:
+        return None
+    from dmopipe.view.dashboard import serving
+
+    return serving(progress, client)
 
 
 def _printable(text: str) -> str:

@@ -1,8 +1,6 @@
 """The habits that every picture shares: time downward, units on axes, one symmetric amplitude scale."""
 
 import io
-import os
-from pathlib import PurePosixPath
 from typing import Any
 
 import numpy as np
@@ -11,12 +9,15 @@ from matplotlib.figure import Figure
 from matplotlib.image import AxesImage
 
 from dmopipe.errors import DmopipeError
+from dmopipe.store.files import File
+from dmopipe.store.urls import Location
 
 FORMATS = ("png", "pdf", "svg", "jpg", "jpeg")
 AMPLITUDE_COLOURS = "RdBu_r"
 CLIP_PERCENTILE = 99.5
 INK = "#22303c"
 BLUE = "#2166ac"
+PALE_BLUE = "#a9c8e3"
 RED = "#b2182b"
 GREY = "#d9dde1"
 
@@ -38,6 +39,11 @@ def new_figure(
         ax.tick_params(labelsize=9, color=INK)
         ax.spines[:].set(color=INK, linewidth=0.6)
     return figure, axes
+
+
+def panel_width(panels: int) -> float:
+    """Inches for each of several panels in a row."""
+    return {1: 8.0, 2: 5.2}.get(panels, 3.8)
 
 
 def label(ax: Axes, title: str = "", x: str = "", y: str = "") -> None:
@@ -85,7 +91,8 @@ def draw_section(
         interpolation="bilinear" if smooth else "nearest",
         interpolation_stage="data",
     )
-    label(ax, title, xlabel, "Time (s)" if ax.get_subplotspec().is_first_col() else "")  # type: ignore[union-attr]
+    place = ax.get_subplotspec()
+    label(ax, title, xlabel, "Time (s)" if place is None or place.is_first_col() else "")
     return image
 
 
@@ -97,25 +104,21 @@ def add_scale(image: Any, axes: Any, name: str = "Amplitude") -> None:
     bar.outline.set_linewidth(0.6)
 
 
-def render(figure: Figure, kind: str = "png") -> bytes:
+def render(figure: Figure, kind: str = "png", **options: Any) -> bytes:
     buffer = io.BytesIO()
-    figure.savefig(buffer, format=kind)
+    figure.savefig(buffer, format=kind, **options)
     return buffer.getvalue()
 
 
-def picture_format(url: str | os.PathLike) -> str:
+def picture_format(url: Location) -> str:
     """The format that a file's name asks for. Call it before slow work, so that a slip costs nothing."""
-    name = PurePosixPath(os.fspath(url).partition("?")[0])
-    kind = name.suffix.lower().lstrip(".")
+    name = str(File(url))
+    kind = name.rpartition(".")[2].lower()
     if kind not in FORMATS:
-        raise DmopipeError(f"{name.name} is not a picture's name. End it in .png, .pdf, .svg or .jpg.")
+        raise DmopipeError(f"{name} is not a picture's name; end it in .png, .pdf, .svg or .jpg")
     return kind
 
 
-def save(figure: Figure, url: str | os.PathLike) -> None:
+def save(figure: Figure, url: Location) -> None:
     """Write a figure, whole or not at all, in the format that the name ends in."""
-    import fsspec
-
-    content = render(figure, picture_format(url))
-    with fsspec.open(os.fspath(url), "wb") as file:
-        file.write(content)
+    File(url).write(render(figure, picture_format(url)))
