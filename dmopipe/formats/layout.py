@@ -8,6 +8,7 @@ import re
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from itertools import product
+from typing import NamedTuple
 
 import numpy as np
 
@@ -79,18 +80,32 @@ class BinaryHeader:
         return self.revision.startswith("2")
 
 
+class _Evidence(NamedTuple):
+    """What speaks for a layout, weightiest first."""
+
+    confirmed: bool  # later trace headers repeat the first one's sampling
+    fits: bool  # both of the following
+    fills: bool  # the last trace ends with the file
+    possible: bool  # later trace headers do not speak against it
+
+
 def find_layout(
     read: Read, size: int, name: str, samples: int | None = None, sample_format: SampleFormat | None = None
 ) -> Layout:
     """The layout that the file bears out best. `samples` and `sample_format` overrule its headers."""
     head = read(0, FILE_HEADER_BYTES)
+    if head[BINARY["byte_order"].byte - 1 :].startswith(b"\x02\x01\x04\x03"):
+        raise DmopipeError(f"{name} has its bytes swapped in pairs. Swap them back, as `dd conv=swab` does.")
     segy = list(_segy_layouts(read, head, size, samples, sample_format))
     judged = [(_evidence(read, layout), layout) for layout in (*segy, *_su_layouts(head, size, samples))]
     # Any bytes can be read as one SU header, so an SU file must show a second or end in the right place.
-    judged = [(found, layout) for found, layout in judged if not layout.is_su or found[0] or found[1]]
+    judged = [
+        (found, layout) for found, layout in judged if not layout.is_su or found.confirmed or found.fits
+    ]
     if not judged:
         raise DmopipeError(_not_seismic(head, size, name))
-    evidence, best = max(judged, key=lambda pair: pair[0])
+    # Of two that trace headers confirm, the later start would skip traces.
+    evidence, best = max(judged, key=lambda pair: (pair[0], -pair[1].start * pair[0].confirmed))
     if not any(evidence):
         raise DmopipeError(
             f"{name}: with {best.samples} samples a trace, the trace headers are not where they should be. "
@@ -99,14 +114,12 @@ def find_layout(
     return best
 
 
-def _evidence(read: Read, layout: Layout) -> tuple[bool, bool, bool, bool]:
-    """What speaks for a layout, weightiest first."""
-
+def _evidence(read: Read, layout: Layout) -> _Evidence:
     def sampling_of(trace: int) -> bytes:
         return read(layout.start + trace * layout.stride + TRACE["samples"].byte - 1, 4)
 
     if _is_text(read(layout.start, TRACE_HEADER_BYTES)):
-        return False, False, False, False
+        return _Evidence(False, False, False, False)
     begun = (layout.end - layout.start - TRACE_HEADER_BYTES) // layout.stride + 1
     first = sampling_of(0)
     others = [sampling_of(trace) for trace in {1, 2, begun // 2, begun - 1} if 0 < trace < begun]
@@ -117,7 +130,7 @@ def _evidence(read: Read, layout: Layout) -> tuple[bool, bool, bool, bool]:
         agreeing, differing = differing, 0
     confirmed, contradicted = agreeing > differing, differing > agreeing
     fills = layout.spare == 0
-    return confirmed, fills and not contradicted, fills, not contradicted
+    return _Evidence(confirmed, fills and not contradicted, fills, not contradicted)
 
 
 def _segy_layouts(

@@ -168,8 +168,8 @@ def check_lengths(values: dict[str, np.ndarray], name: str, *, units_given: bool
             raise refuse("degrees", f"offsets are {ratio:,.0f} times the distances between them")
     if ratio and not 0.8 < ratio < 1.25:
         return [
-            f"The offset header is {ratio:.3g} times the distance from source to receiver, which is what counts. "
-            "Check the coordinate scalar and the units."
+            f"The offset header is {ratio:.3g} times the distance from source to receiver, which is "
+            "what counts. Check the coordinate scalar and the units."
         ]
     return []
 

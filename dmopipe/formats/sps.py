@@ -33,7 +33,7 @@ class SpsFiles:
         size = sum(size for size, _ in found.stamps)
         if size > MAX_BYTES:
             raise DmopipeError(
-                f"--sps {found}: {size:,} bytes, and the limit is {MAX_BYTES:,}. Check that these are SPS files."
+                f"--sps {found}: {size:,} bytes, over the limit of {MAX_BYTES:,}. Are these SPS files?"
             )
         return found
 
@@ -90,8 +90,10 @@ def _load(files: SpsFiles) -> Sps:
     """Records are known by their first letter, so the files may come in any order, split or joined."""
     records: dict[str, list[Records]] = {kind: [] for kind in _KINDS}
     units = None
-    for file in map(File, files.urls):
+    for file, stamp in zip(map(File, files.urls), files.stamps, strict=True):
         comments, found = read_records(file.read(), str(file))
+        if file.stamp() != stamp:
+            raise DmopipeError(f"{file} changed while the job ran. Run it again with --overwrite.")
         if stated := re.search(r"^H20[0 ].*?\b(met(?:er|re)|feet|foot|ft\b)", comments, re.I | re.M):
             units = "m" if stated[1].lower().startswith("m") else "ft"
         for group in found:
@@ -160,8 +162,8 @@ def _relations(groups: list[Records], lines: dict[str, int]) -> dict[str, np.nda
     last_key = table["key"] + table["gaps"] * table["step"]
     for row in np.flatnonzero((table["key"][1:] <= last_key[:-1]) & ~repeated)[:1]:
         raise DmopipeError(
-            f"{_where(groups, order[row + 1])} relates channels of record {table['record'][row]} that overlap those "
-            f"of {_where(groups, order[row])}. Remove one, or renumber records that share a number."
+            f"{_where(groups, order[row + 1])} and {_where(groups, order[row])} relate overlapping channels "
+            f"of record {table['record'][row]}. Remove one, or renumber records that share a number."
         )
     return table
 

@@ -55,8 +55,8 @@ class Records:
             row = int(np.flatnonzero(np.array([value is None for value in values])[which])[0])
             first, last = self.columns[field]
             raise DmopipeError(
-                f"{self.where(row)}: the {field} in columns {first}-{last} is {texts[which[row]]!r}, which is "
-                "not a usable number. SPS records have fixed columns; correct the line."
+                f"{self.where(row)}: the {field} in columns {first}-{last} is {texts[which[row]]!r}, "
+                "which is not a usable number. SPS records have fixed columns; correct the line."
             )
         return np.array(values, float)[which]
 
@@ -86,7 +86,8 @@ class Records:
 def read_records(data: bytes, name: str) -> tuple[str, list[Records]]:
     """A file's header (H) lines, and its records of each kind."""
     lines = decode(data, name).encode("ascii", "replace").split(b"\n")
-    comments, found = [], {kind: [] for kind in (b"S", b"R", b"X")}  # type: ignore[var-annotated]
+    comments = []
+    found: dict[bytes, list[int]] = {b"S": [], b"R": [], b"X": []}
     for number, line in enumerate(lines, 1):
         kind = line[:1].upper()
         if kind in found:
@@ -95,8 +96,8 @@ def read_records(data: bytes, name: str) -> tuple[str, list[Records]]:
             comments.append(line.decode())
         elif line.strip() and kind not in b"C#" and line.strip().upper() != b"EOF":
             raise DmopipeError(
-                f"{name} line {number} begins {line[:12].decode()!r}, and SPS records begin with H, S, R, X or C. "
-                "Check that this is an SPS file."
+                f"{name} line {number} begins {line[:12].decode()!r}, and SPS records begin with "
+                "H, S, R, X or C. Check that this is an SPS file."
             )
     groups = []
     for kind, numbers in found.items():

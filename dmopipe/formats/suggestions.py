@@ -31,7 +31,7 @@ def suggest_headers(headers: np.ndarray, order: str) -> list[str]:
     Two pairs of words qualify if the distance between them is the offset header; or, where that is
     empty, if both are as large as map coordinates and always lie within an offset of each other.
     """
-    headers = headers[:_MOST_TRACES]
+    headers = headers[:: len(headers) // _MOST_TRACES + 1]
     stated = np.abs(MOVABLE["offset"].read(headers, order))
     scalar = MOVABLE["scalar"].read(headers, order)
     ranked = []
@@ -54,14 +54,14 @@ def suggest_headers(headers: np.ndarray, order: str) -> list[str]:
 
 def _pairs(headers: np.ndarray, order: str) -> list[_Pair]:
     pairs = []
-    kinds = ("int32", "ieee", "ibm", "ieee64")
-    for kind in kinds:
+    # A map coordinate held as a float reads as an integer above 2^30.
+    for kind in ("int32", "ieee", "ibm", "ieee64"):
         width = Field(1, kind).last
         for byte in range(1, min(headers.shape[1], 3 * TRACE_HEADER_BYTES) - 2 * width + 2, 4):
             x, y = Field(byte, kind), Field(byte + width, kind)
             values = np.c_[x.read(headers, order), y.read(headers, order)]
             size = np.abs(values)
-            if (size < 2**31).all() and (np.median(size, axis=0) >= 10).all():
+            if (size < 2**30).all() and (np.median(size, axis=0) >= 10).all():
                 pairs.append(_Pair(x, y, values))
     return pairs
 

@@ -12,8 +12,10 @@ from dmopipe.errors import DmopipeError
 from dmopipe.formats import text_mode
 from dmopipe.formats.headers import BINARY, FILE_HEADER_BYTES, TRACE
 from dmopipe.formats.layout import BinaryHeader, Layout, Read, find_layout
-from dmopipe.formats.samples import SampleFormat
+from dmopipe.formats.positions import Conventions
+from dmopipe.formats.samples import IBM, SampleFormat, looks_like_ieee
 from dmopipe.store.files import RANGE_BYTES, File
+from dmopipe.store.index import Status
 from dmopipe.store.urls import Location
 
 SU_DEFAULT_INTERVAL = 0.004  # what Seismic Unix's own programs assume when dt is not set
@@ -101,15 +103,26 @@ class TraceFile:
         if self.file.stamp() != self.stamp:
             raise self._changed()
 
-    def check_sampling(self, headers: np.ndarray, is_seismic: np.ndarray, first: int) -> None:
-        """Refuse traces, numbered from `first`, whose own header gives them another length or interval."""
+    def geometry(
+        self, conventions: Conventions, traces: range, headers: np.ndarray, samples: np.ndarray
+    ) -> np.ndarray:
+        """GEOMETRY rows of traces that were read. One whose header gives it another sampling is refused."""
+        rows = conventions.geometry(conventions.values(headers, self.layout), samples)
+        is_seismic = ~np.isin(rows["status"], (Status.DEAD, Status.AUXILIARY, Status.ALL_ZERO))
         for key, allowed in self.expected.items():
             values = TRACE[key].read(headers, self.layout.order)
             for row in np.flatnonzero(is_seismic & (values > 0) & ~np.isin(values, allowed))[:1]:
                 raise DmopipeError(
-                    f"{self}: trace {first + row + 1} has {key} {values[row]:.0f} (bytes {TRACE[key]}) and the "
-                    f"file has {allowed[-1]}. All traces must be sampled alike; if they are, give --{key}."
+                    f"{self}: trace {traces[row] + 1} has {key} {values[row]:.0f} (bytes {TRACE[key]}), not "
+                    f"{allowed[-1]}. All traces must be sampled alike; if they are, give --{key}."
                 )
+        return rows
+
+    def looks_mislabelled(self) -> bool:
+        """Whether the file says that its samples are IBM floats, and they seem to be IEEE."""
+        layout = self.layout
+        records = next(self.records(range(layout.traces // 2, min(layout.traces // 2 + 50, layout.traces))))
+        return layout.format == IBM and looks_like_ieee(records[:, layout.header_bytes :], layout.order)
 
     def outside_traces(self) -> tuple[bytes, bytes]:
         """The file headers before the first trace, and any trailing text after the last."""
@@ -180,8 +193,8 @@ def _check_whole(file: File, layout: Layout, binary: BinaryHeader, allow_truncat
         raise DmopipeError(f"{name} has file headers and no trace. Check that it was copied whole.")
     if not layout.traces:
         raise DmopipeError(
-            f"{name} has no whole trace: one of {layout.samples:,} samples takes {layout.stride:,} bytes, and "
-            f"only {layout.spare:,} follow the file headers. Copy it again, or give the true count with --samples."
+            f"{name} has no whole trace: {layout.samples:,} samples need {layout.stride:,} bytes, and "
+            f"there are {layout.spare:,}. Copy it again, or give the true count with --samples."
         )
     promised = binary["traces"] if binary.is_revision_2 else 0
     if isinstance(file, text_mode.RepairedFile):

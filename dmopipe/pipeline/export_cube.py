@@ -101,7 +101,7 @@ def _text(cube: Cube) -> list[str]:
     lines = [
         f"{'Gathers' if cube.layout.class_axes else 'Stack'} written by dmopipe {__version__}",
         f"{sampling.count} samples at {sampling.interval:g} s from {sampling.start:g} s, IEEE floats",
-        f"Bins {grid.bin[0]:g} {units} along an inline by {grid.bin[1]:g} {units}; azimuth {grid.azimuth:.4f}",
+        f"Bins {grid.bin[0]:g} along an inline by {grid.bin[1]:g} {units}; azimuth {grid.azimuth:g}",
         *(
             f"Corner: inline {grid.inlines[row]}, crossline {grid.crosslines[column]}, x {x:.2f}, y {y:.2f}"
             for (row, column), (x, y) in zip(*_corners(cube), strict=True)

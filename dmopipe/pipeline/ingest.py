@@ -9,9 +9,10 @@ from dmopipe.errors import DmopipeError
 from dmopipe.formats.trace_file import TraceFile
 from dmopipe.pipeline.cluster import Resources
 from dmopipe.pipeline.findings import count_reasons, mixed_starts, why_unusable
+from dmopipe.pipeline.inspection import open_input
 from dmopipe.pipeline.progress import note
 from dmopipe.pipeline.read_settings import Locations, ReadSettings
-from dmopipe.pipeline.reading import Input, Run, open_input
+from dmopipe.pipeline.reading import Input, Run
 from dmopipe.pipeline.runner import Outcome, Task, run_tasks
 from dmopipe.store.files import concurrently
 from dmopipe.store.index import Status
@@ -49,7 +50,7 @@ def ingest(
     Args:
         files: A path or URL, or several. `*` matches any part of a name.
         store: The zarr store to write. A catalog entry that lists its files can be given alone.
-        headers: Fields that are not at their standard bytes, as in `{"source_x": 181, "source_y": "185:ieee"}`.
+        headers: Fields away from their standard bytes, as in `{"source_x": 181, "source_y": "185:ieee"}`.
         sps: SPS files (S, R and X) that give the positions of each field record and channel.
         cdp_spacing: Places the traces of a 2-D line by their `cdp` and `offset` headers.
         units: "m" or "ft", where the headers do not say or are wrong.

@@ -1,7 +1,6 @@
 """What is in SEG-Y or SU files, or in a store. Nothing is written."""
 
 import math
-import os
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import partial
@@ -16,9 +15,10 @@ from dmopipe.geometry.grid import Grid
 from dmopipe.geometry.strays import refuse_strays
 from dmopipe.pipeline.cluster import Resources
 from dmopipe.pipeline.findings import mixed_starts, why_unusable
-from dmopipe.pipeline.gridding import SAMPLE, _numbered_by_cdp, survey_grid
+from dmopipe.pipeline.gridding import SAMPLE, numbered_by_cdp, survey_grid
+from dmopipe.pipeline.inspection import open_input
 from dmopipe.pipeline.read_settings import Locations, ReadSettings
-from dmopipe.pipeline.reading import Input, Run, open_input
+from dmopipe.pipeline.reading import Input, Run
 from dmopipe.pipeline.runner import Outcome, Task, run_tasks
 from dmopipe.pipeline.summary import Summary
 from dmopipe.store.chunks import BadChunk
@@ -59,7 +59,7 @@ def scan(
     traces spread through them are read. Print the result, or take its fields or `to_dict()`.
     """
     settings = ReadSettings.among(locals())
-    given = [files] if isinstance(files, str | os.PathLike) else list(files)
+    given = files if isinstance(files, list | tuple) else [files]
     if len(given) == 1:
         is_entry = split_entry(absolute(given[0]))[1] is not None
         if (is_entry or not File(given[0]).exists()) and (kind := store_kind(given[0])):
@@ -125,7 +125,7 @@ def _of_files(source: Input, runs: list[dict[str, Any]]) -> Summary:
         traces, span = source.traces - sum(summary.left_out.values()), span_of(midpoints(both))
         size = (spacing,) if spacing else None
         found = find_grid(sample["source"], sample["receiver"], bin=size, traces=traces, span=span)
-        return _numbered_by_cdp(found, spacing) if spacing else found
+        return numbered_by_cdp(found, spacing) if spacing else found
 
     return _with_geometry(summary, index, grid)
 

@@ -24,15 +24,14 @@ from dmopipe.store.index import (
 CHUNK_TRACES = 2048
 CHUNK_SAMPLES = 128
 _BATCH_BYTES = 16 << 20  # whole traces of one chunk; very long traces get fewer to a chunk
+_MOST_PIECES = 32  # and more samples, which keeps the files large
 _COORDINATES = dict.fromkeys(GEOMETRY_COLUMNS[:4], "f8") | {"status": "u1"}
 
 
 def chunk_shape(traces: int, samples: int) -> tuple[int, int]:
     """Time is cut evenly, so that the last chunk is not mostly padding."""
-    pieces = -(-samples // CHUNK_SAMPLES)
-    height = min(CHUNK_TRACES, max(_BATCH_BYTES // (4 * samples), 1), traces)
-    shorter = CHUNK_TRACES // height if height < traces else 1  # and wider, to keep the files large
-    return height, -(-samples // -(-pieces // shorter))
+    pieces = min(-(-samples // CHUNK_SAMPLES), _MOST_PIECES)
+    return min(CHUNK_TRACES, max(_BATCH_BYTES // (4 * samples), 1), traces), -(-samples // pieces)
 
 
 @dataclass(frozen=True)
