@@ -36,17 +36,18 @@ class ReadSettings(BaseModel):
     def among(cls, arguments: Mapping[str, Any]) -> "ReadSettings":
         """The settings among a function's arguments, leaving unset those at their defaults."""
         given = {name: arguments.get(name) for name in cls.model_fields}
-        return cls._checked({name: value for name, value in given.items() if not _is_unset(value)}, "--")
+        return cls.checked({name: value for name, value in given.items() if not _is_unset(value)}, "--")
 
     def with_catalog(self, entry: Location) -> tuple[Locations, "ReadSettings"]:
         """The files that a catalog entry lists, and its settings wherever these leave a gap."""
         listed = defaults(entry, "ingest")
         files = listed.pop("files", None) or []
-        self._checked(listed, f"{display(entry)}: metadata.ingest.")
-        return files, self._checked(listed | self.model_dump(exclude_unset=True), "--")
+        self.checked(listed, f"{display(entry)}: metadata.ingest.")
+        return files, self.checked(listed | self.model_dump(exclude_unset=True), "--")
 
     @classmethod
-    def _checked(cls, given: dict[str, Any], prefix: str) -> "ReadSettings":
+    def checked(cls, given: dict[str, Any], prefix: str) -> "ReadSettings":
+        """The settings, or an error that names the bad one after `prefix`: "--", or a place in a file."""
         try:
             settings = cls(**given)
         except ValidationError as error:
