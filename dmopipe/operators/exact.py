@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dmopipe.operators.squeezed import SQUEEZE_LIMITS, Squeezed
+from dmopipe.operators.squeezed import FITTED_LIMITS, Squeezed
 from dmopipe.velocity.function import VelocityFunction
 
 AZIMUTHS = np.radians([15.0, 45.0, 75.0])  # between dip and offset: the middles of three equal sectors
@@ -13,7 +13,7 @@ _KNOTS = 5
 
 @dataclass(frozen=True)
 class Exact(Squeezed):
-    """The line part: a squeezed operator whose γ is rescaled.
+    """The line part: a squeezed operator whose γ is rescaled and whose S is constant.
 
     On a 2-D line it is fitted to leave the least remainder. In 3-D it is fitted so that the remainder is
     the same at every azimuth. `operators.remainder` tabulates that remainder, and the engine applies it.
@@ -35,11 +35,12 @@ class Exact(Squeezed):
         knots = tuple((duration * np.linspace(0.1, 1, _KNOTS)).tolist())
 
         def build(values: np.ndarray) -> "Exact":
-            return cls(velocity, float(values[0]), knots, tuple(values[1:].tolist()))
+            return cls(velocity, float(values[0]), knots=knots, scales=tuple(values[1:].tolist()))
 
         reflections = sample_reflections(velocity, max_offset, duration, azimuths(is_line), shifted=True)
-        limits = np.array([(2 * SQUEEZE_LIMITS[0], SQUEEZE_LIMITS[1])] + [(0.5, 3.0)] * _KNOTS).T
-        return fit(build, limits, np.ones(1 + _KNOTS), reflections)
+        limits = np.array([FITTED_LIMITS] + [(0.5, 3.0)] * _KNOTS).T
+        starts = np.array([[squeeze] + [1.0] * _KNOTS for squeeze in (1.0, 0.7, 0.5)])
+        return fit(build, limits, starts, reflections)
 
     def gamma(self, times: np.ndarray) -> np.ndarray:
         return self.velocity.gamma(times) * np.interp(times, self.knots, self.scales)

@@ -21,7 +21,7 @@ def ellipse_times(times: np.ndarray, slopes: np.ndarray | float, offset: float) 
 
 def squeezed_times(operator: Squeezed, times: np.ndarray, slope: float, offset: float) -> np.ndarray:
     """Hale and Artley's (1991) eq. 5."""
-    squeeze, spread = operator.squeeze, operator.gamma(times) * (slope * offset / 2) ** 2
+    squeeze, spread = operator.factor(times), operator.gamma(times) * (slope * offset / 2) ** 2
     return times * (1 - squeeze) + np.sqrt((times * squeeze) ** 2 + squeeze * spread)
 
 

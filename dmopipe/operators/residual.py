@@ -13,6 +13,7 @@ from dmopipe.velocity.function import VelocityFunction
 
 Fitted = TypeVar("Fitted", bound=Operator)
 
+_ALONG_CURVE = np.sin(np.linspace(0, 1.5, 200))
 _FIT_MUTE = 1.5
 _FIT_DIPS = np.radians([15, 30, 45, 60, 75, 88])
 _FIT_SCALE = 0.003  # s; an error much larger spoils the stack anyway, so it counts for little more
@@ -20,7 +21,7 @@ _FIT_SCALE = 0.003  # s; an error much larger spoils the stack anyway, so it cou
 
 @dataclass(frozen=True)
 class Corrected:
-    """Trios after NMO. NaN where the sample is muted or was never recorded."""
+    """Trios (time, ..., offset) after NMO. NaN where the sample is muted or was never recorded."""
 
     trios: Trios
     time: np.ndarray
@@ -76,18 +77,25 @@ def residual(operator: Operator, corrected: Corrected) -> Residual:
     logs = np.linspace(-7, 0.5, 1500) + np.log(latest)
     gamma = operator.gamma(np.exp(logs))
     stretched = np.r_[0, np.cumsum((gamma[1:] + gamma[:-1]) / 2 * np.diff(logs))]
-    alphas = operator.widest(latest) * np.sin(np.linspace(0, 1.5, 400))
-    shifts = operator.shift(alphas, latest)
 
     half_offset = trios.offset / 2 * np.abs(np.cos(trios.azimuth))
     before = np.log(corrected.time)
     stretched_slope = corrected.slope * np.interp(before, logs, gamma) / corrected.time
-    steepness = np.r_[0, np.gradient(shifts, alphas)[1:]]
-    alpha = np.interp(stretched_slope * half_offset, steepness, alphas)
-    after = np.interp(np.interp(before, logs, stretched) - np.interp(alpha, alphas, shifts), stretched, logs)
+    rows = zip(trios.time, stretched_slope * half_offset, strict=True)
+    alpha, shift = np.stack([_tangent(operator, float(times.max()), slopes) for times, slopes in rows], axis=1)
+    after = np.interp(np.interp(before, logs, stretched) - shift, stretched, logs)
     slope = stretched_slope * np.exp(after) / np.interp(after, logs, gamma)
     distance = trios.updip - alpha * half_offset
     return Residual(slope, np.exp(after) - slope * distance - trios.time, distance)
+
+
+def _tangent(operator: Operator, time: float, slopes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The α and the shift at which the curve has these slopes."""
+    alphas = operator.widest(time) * _ALONG_CURVE
+    shifts = operator.shift(alphas, time)
+    middles = (alphas[1:] + alphas[:-1]) / 2
+    alpha = np.interp(slopes, np.r_[0, np.diff(shifts) / np.diff(alphas)], np.r_[0, middles])
+    return alpha, operator.shift(alpha, time)
 
 
 def sample_reflections(
@@ -106,9 +114,9 @@ def sample_reflections(
 
 
 def fit(
-    build: Callable[[np.ndarray], Fitted], limits: np.ndarray, start: np.ndarray, reflections: Corrected
+    build: Callable[[np.ndarray], Fitted], limits: np.ndarray, starts: np.ndarray, reflections: Corrected
 ) -> Fitted:
-    """The operator whose parameters, within `limits` (2, n), leave the least delay.
+    """The operator whose parameters, within `limits` (2, n), leave the least delay, from the best of `starts`.
 
     With several azimuths only the differences between them count: the rest can be removed afterwards.
     """
@@ -120,8 +128,12 @@ def fit(
             delay = delay - delay.mean(axis=2, keepdims=True)
         return np.where(live, delay, 0).ravel() / _FIT_SCALE
 
+    def loss(parameters: np.ndarray) -> float:
+        return float(np.log1p(errors(parameters) ** 2).sum())
+
+    start = min(starts, key=loss)
     parameters, nudge = start, 1e-3
-    for _ in range(8):
+    for _ in range(10):
         error = errors(parameters)
         jacobian = np.array([errors(parameters - move) for move in nudge * np.eye(len(start))])
         jacobian = (error - jacobian) / nudge
@@ -131,4 +143,4 @@ def fit(
         step = np.linalg.solve(normal, weighted @ error + parameters - start)
         parameters = np.clip(parameters - np.clip(step, -0.2, 0.2), *limits)
     # Rounded, so that machines whose arithmetic differs in the last bit agree on the job.
-    return build(parameters.round(3))
+    return build(min(start, parameters, key=loss).round(3))

@@ -9,6 +9,7 @@ from dmopipe.operators.base import Operator
 from dmopipe.velocity.function import VelocityFunction
 
 SQUEEZE_LIMITS = (0.1, 1.0)
+FITTED_LIMITS = (0.2, 1.0)
 
 
 @dataclass(frozen=True)
@@ -21,7 +22,9 @@ class Squeezed(Operator):
 
     name = "squeezed"
 
-    squeeze: float = 1.0
+    squeeze: float = 1.0  # S at the time `pivot`
+    decay: float = 0.0  # S falls as this power of time; the paper's S is constant
+    pivot: float = 1.0
 
     def __post_init__(self) -> None:
         low, high = SQUEEZE_LIMITS
@@ -34,14 +37,22 @@ class Squeezed(Operator):
     def fitted(
         cls, velocity: VelocityFunction, *, max_offset: float, duration: float, is_line: bool
     ) -> "Squeezed":
-        """With the S that best matches the ray-traced operator along the offset."""
+        """With the S(t) that best matches the ray-traced operator along the offset."""
         if velocity.is_constant or min(max_offset, duration) <= 0:
             return cls(velocity)
         from dmopipe.operators.residual import fit, sample_reflections  # loads numba
 
         reflections = sample_reflections(velocity, max_offset, duration, np.zeros(1), shifted=True)
-        limits = np.array([[2 * SQUEEZE_LIMITS[0]], [SQUEEZE_LIMITS[1]]])
-        return fit(lambda values: cls(velocity, float(values[0])), limits, np.ones(1), reflections)
+
+        def build(values: np.ndarray) -> "Squeezed":
+            return cls(velocity, float(values[0]), float(values[1]), duration / 2)
+
+        starts = np.array([(1.0, 0.0), (0.7, 0.2), (0.5, 0.4), (0.3, 0.6)])
+        return fit(build, np.array([FITTED_LIMITS, (0.0, 1.0)]).T, starts, reflections)
+
+    def factor(self, times: np.ndarray | float) -> np.ndarray:
+        """S. Late reflections have crossed more of the gradient, and need a smaller one."""
+        return np.clip(self.squeeze * (self.pivot / np.maximum(times, 1e-3)) ** self.decay, *SQUEEZE_LIMITS)
 
     def gamma(self, times: np.ndarray) -> np.ndarray:
         return self.velocity.gamma(times)
@@ -50,10 +61,10 @@ class Squeezed(Operator):
         return self.velocity.heterogeneity(times)
 
     def shift(self, alpha: np.ndarray, time: float) -> np.ndarray:
-        return -np.log1p(-(alpha**2) / (1 + np.sqrt(1 - alpha**2 / self.squeeze)))
+        return -np.log1p(-(alpha**2) / (1 + np.sqrt(1 - alpha**2 / self.factor(time))))
 
     def widest(self, time: float) -> float:
-        return float(np.sqrt(self.squeeze))
+        return float(np.sqrt(self.factor(time)))
 
     def steepest_slope(self, time: float) -> float:
         """A ray that reaches a vertical reflector has stayed in the shallower, slower part of the medium."""
