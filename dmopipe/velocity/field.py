@@ -23,6 +23,7 @@ class VelocityField:
 
     functions: tuple[VelocityFunction, ...]
     positions: tuple[tuple[float, float], ...] = ()
+    trend: VelocityFunction | None = None  # the reference, if it is not to come from the functions
 
     @classmethod
     def uniform(cls, function: VelocityFunction) -> "VelocityField":
@@ -45,8 +46,8 @@ class VelocityField:
 
         That averages the squares of their interval velocities, so it is as plausible as they are.
         """
-        if self.is_uniform:
-            return self.functions[0]
+        if self.trend or self.is_uniform:
+            return self.trend or self.functions[0]
         picked = np.concatenate([function.times for function in self.functions])
         if self.functions[0].form == "rms":
             # As many picks as a typical function has, so that Dix conversion smooths them as much.
@@ -100,4 +101,4 @@ class VelocityField:
 
     def __getstate__(self) -> dict[str, object]:
         """Leave the triangles behind, so that tasks stay small."""
-        return {"functions": self.functions, "positions": self.positions}
+        return {"functions": self.functions, "positions": self.positions, "trend": self.trend}

@@ -1,0 +1,210 @@
+"""Velocity analysis after DMO: image a few gathers, pick them, and go round until the picks stand still.
+
+DMO after the wrong NMO leaves dipping events a little off, so the first picks are only a better start.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
+from itertools import count
+
+import numpy as np
+
+from dmopipe.analysis.picking import PICK, pick_events, trial_velocities
+from dmopipe.analysis.semblance import Gathers, velocity_spectrum
+from dmopipe.analysis.smoothing import smooth_velocities, straight_trend
+from dmopipe.errors import DmopipeError
+from dmopipe.geometry.window import Window
+from dmopipe.pipeline.blocks import Tally
+from dmopipe.pipeline.cluster import Resources
+from dmopipe.pipeline.job import Job
+from dmopipe.pipeline.plans import size_text
+from dmopipe.pipeline.progress import note
+from dmopipe.pipeline.runner import Outcome, Task, run_tasks
+from dmopipe.pipeline.settings import DmoSettings, flag
+from dmopipe.pipeline.velan_places import Places, image_gathers, supergather, window_around
+from dmopipe.store.survey import Survey
+from dmopipe.store.urls import display
+from dmopipe.velocity.field import VelocityField
+from dmopipe.velocity.function import VelocityFunction
+
+_OFFSET_CLASSES = 24
+_MOST_PASSES = 5
+_SETTLED = 0.005  # the change, at nine picks in ten, under which another pass would alter nothing
+_SCANNED = (0.55, 1.9)  # times the slowest and the fastest velocity in use
+_ROW_INTERVAL = 0.1  # s between the rows of the table
+_PANEL_COLUMNS = 15  # either side of the pictured place
+_SCAN_BYTES = 130, 60  # for each sample of the gathers, and for each of a spectrum
+
+
+@dataclass(frozen=True)
+class Picked:
+    """The result of the last pass, at the places that have traces."""
+
+    job: Job  # of that pass
+    bins: np.ndarray  # (place, 2)
+    times: np.ndarray
+    velocities: np.ndarray  # (place, time) rms
+    events: list[np.ndarray]  # the PICK records of each place
+    start: np.ndarray  # (place, time)
+
+    @property
+    def positions(self) -> np.ndarray:
+        return self.job.imaging.grid.to_map(self.bins).round(2)
+
+    @property
+    def numbers(self) -> np.ndarray:
+        """Inline and crossline (place, 2)."""
+        grid = self.job.imaging.grid
+        return grid.first + grid.step * self.bins
+
+    @property
+    def field(self) -> VelocityField:
+        """The picks, for the next pass."""
+        functions = [VelocityFunction.from_rms(self.times, row) for row in self.velocities]
+        means = self.velocities.mean(axis=0), self.start.mean(axis=0)
+        trend = straight_trend(np.concatenate(self.events), self.times, *means)
+        return replace(
+            VelocityField.at(self.positions, functions), trend=VelocityFunction.from_rms(self.times, trend)
+        )
+
+    def panel(self, place: int) -> Window:
+        """The short stretch of an inline that the picture of a place shows."""
+        return window_around(self.job.imaging, self.bins[place], 0, _PANEL_COLUMNS)
+
+    def table(self) -> str:
+        """CSV for `dmo --velocity`, which places the picks by x and y and so works on any grid."""
+        units = self.job.survey.units
+        lines = [f"inline,crossline,x ({units}),y ({units}),time (s),vrms ({units}/s)"]
+        for (inline, crossline), (x, y), row in zip(
+            self.numbers, self.positions, self.velocities, strict=True
+        ):
+            place = f"{inline},{crossline},{x:.2f},{y:.2f}"
+            lines += [f"{place},{time:g},{speed:.1f}" for time, speed in zip(self.times, row, strict=True)]
+        return "\n".join(lines) + "\n"
+
+
+def pick_velocities(
+    survey: Survey, settings: DmoSettings, spacing: float | None, resources: Resources
+) -> Picked:
+    """Pick at places `spacing` apart, starting from the settings' velocity."""
+    job = Job.prepare(survey, _for_gathers(settings))
+    imaging = job.imaging
+    places = Places.spread(imaging.grid, spacing, imaging.max_offset)
+    _refuse_small_budget(job, resources)
+    for text in job.notes:
+        note(text)
+    step = _ROW_INTERVAL * np.ceil(imaging.sampling.end / 8)
+    times = (step * np.arange(np.ceil(imaging.sampling.end / step - 1e-9) + 1)).round(6)
+    start = imaging.velocity.rms(imaging.grid.to_map(places.bins), times)
+
+    for number in count(1):
+        tasks = [_task("pick", job, supergather(imaging, place), _pick_window) for place in places.bins]
+        found = run_tasks(f"velan, pass {number}", tasks, resources)
+        events = [np.empty(0, PICK) if picks is None else picks for picks in found]
+        live = np.flatnonzero([picks is not None for picks in found])
+        if not sum(map(len, events)):
+            raise _nothing_found(job, len(live), len(found))
+        velocities = smooth_velocities(events, places.neighbours, times, start).round(1)
+        picked = Picked(
+            job, places.bins[live], times, velocities[live], [events[at] for at in live], start[live]
+        )
+        change = _change(picked)
+        note(
+            f"Pass {number}: {sum(map(len, events)):,} events at {sum(map(bool, map(len, events)))} of "
+            f"{len(found)} places; velocities changed by {100 * change:.1f} %"
+        )
+        # Input that is already corrected is tied to the velocities it was corrected with.
+        if change < _SETTLED or settings.nmo_applied:
+            break
+        if number == _MOST_PASSES:
+            note("The picks have not settled: look at the picture before you use them")
+            break
+        job = Job.prepare(survey, job.settings, picked.field)
+    return picked
+
+
+def gathers_to_show(picked: Picked, place: int, resources: Resources) -> list[Gathers | None]:
+    """The panel of a place, with NMO by the picks: without DMO, then with it."""
+    survey, settings = picked.job.survey, picked.job.settings
+    field = picked.job.imaging.velocity if settings.nmo_applied else picked.field
+    plain = settings.model_copy(update={"operator": "none", "engine": "slice", "squeeze": None})
+    tasks = [
+        _task(verb, Job.prepare(survey, each, field), picked.panel(place), _image_window)
+        for verb, each in (("nmo", plain), ("dmo", settings))
+    ]
+    return run_tasks("velan, picture", tasks, resources)
+
+
+def scanned_velocities(job: Job) -> np.ndarray:
+    velocity, times = job.imaging.velocity, np.maximum(job.imaging.sampling.times(), 0)
+    return trial_velocities(
+        _SCANNED[0] * velocity.slowest(times).min(), _SCANNED[1] * velocity.fastest(times).max()
+    )
+
+
+def _for_gathers(settings: DmoSettings) -> DmoSettings:
+    for key in ("offset_edges", "azimuth_sectors"):
+        if getattr(settings, key) != DmoSettings.model_fields[key].default:
+            raise DmopipeError(
+                f"velan sorts its own gathers, so {flag(key)} means nothing to it; leave it out"
+            )
+    if (settings.offset_classes or _OFFSET_CLASSES) < 4:
+        raise DmopipeError(f"--offset-classes is {settings.offset_classes}; semblance needs 4 or more")
+    return settings.model_copy(update={"offset_classes": settings.offset_classes or _OFFSET_CLASSES})
+
+
+def _task(verb: str, job: Job, window: Window, work: Callable[[Job, Window], Outcome]) -> Task:
+    grid, rows, columns = job.imaging.grid, window.rows, window.columns
+    inlines, crosslines = grid.inlines[[rows[0], rows[-1]]], grid.crosslines[[columns[0], columns[-1]]]
+    name = "{} il {}-{}, xl {}-{}".format(verb, *inlines, *crosslines)
+    return Task(name, partial(work, job, window), window)
+
+
+def _image_window(job: Job, window: Window) -> Outcome:
+    tally = Tally()
+    gathers = image_gathers(job, window, tally)
+    return Outcome(tally.samples, tally.bytes_read, gathers)
+
+
+def _pick_window(job: Job, window: Window) -> Outcome:
+    imaged = _image_window(job, window)
+    if imaged.value is None:
+        return imaged
+    return replace(imaged, value=pick_events(velocity_spectrum(imaged.value, scanned_velocities(job))))
+
+
+def _change(picked: Picked) -> float:
+    """How far the new velocities are from those the pass used, at the times of the events."""
+    used = picked.job.imaging.velocity.rms(picked.positions, picked.times)
+    changes = [
+        np.interp(events["time"], picked.times, np.abs(ratio - 1))
+        for events, ratio in zip(picked.events, picked.velocities / used, strict=True)
+    ]
+    return float(np.quantile(np.concatenate(changes), 0.9))
+
+
+def _nothing_found(job: Job, live: int, places: int) -> DmopipeError:
+    if not live:
+        return DmopipeError(
+            f"none of {places} places in {display(job.survey.url)} has traces of several offsets; velan needs "
+            "prestack data, and on a patchy survey a smaller --spacing"
+        )
+    scanned = scanned_velocities(job)
+    return DmopipeError(
+        f"no reflection stands out between {scanned[0]:.0f} and {scanned[-1]:.0f} {job.survey.units}/s at any "
+        f"of {live} places; try another --velocity, or --fmax, --top-mute and --statics against noise"
+    )
+
+
+def _refuse_small_budget(job: Job, resources: Resources) -> None:
+    imaging, budget = job.imaging, resources.capacity().memory
+    middle, samples = np.array(imaging.grid.shape) // 2, range(imaging.sampling.count)
+    windows = supergather(imaging, middle), window_around(imaging, middle, 0, _PANEL_COLUMNS)
+    imaged = max(map(job.engine.memory, windows)) + job.survey.batch_bytes(samples)
+    scanned = np.dot(_SCAN_BYTES, (windows[0].bins * imaging.classes.count, len(scanned_velocities(job))))
+    if (needed := max(imaged, int(scanned) * len(samples))) > budget:
+        raise DmopipeError(
+            f"--memory {size_text(budget)} for each worker cannot hold the gathers of one place; "
+            f"give at least {size_text(needed, up=True)}, or fewer --offset-classes"
+        )

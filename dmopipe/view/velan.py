@@ -1,0 +1,111 @@
+"""`velan`: picks, and the picture by which to judge them."""
+
+import re
+from dataclasses import dataclass
+from numbers import Real
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from dmopipe.errors import DmopipeError
+from dmopipe.pipeline.cluster import Resources
+from dmopipe.pipeline.progress import note
+from dmopipe.pipeline.requests import understand
+from dmopipe.pipeline.velan import Picked, gathers_to_show, pick_velocities
+from dmopipe.store.files import File
+from dmopipe.store.urls import Location, display
+from dmopipe.view.style import picture_format, render, save
+from dmopipe.view.velan_panels import draw_velan
+
+if TYPE_CHECKING:
+    import xarray as xr
+    from distributed import Client
+    from matplotlib.figure import Figure
+
+
+@dataclass(frozen=True, repr=False)
+class VelocityAnalysis:
+    """`picks` has `vrms(place, time)`, with inline, crossline, x and y on `place`."""
+
+    picks: "xr.Dataset"
+    figure: "Figure"
+
+    def __repr__(self) -> str:
+        return f"<velocity analysis at {self.picks.sizes['place']} places>"
+
+    def _repr_png_(self) -> bytes:
+        return render(self.figure)
+
+
+def velan(
+    survey: "Location | xr.Dataset",
+    picks: Location,
+    *,
+    spacing: float | None = None,
+    picture: Location | None = None,
+    picture_at: tuple[int, int] | None = None,
+    workers: int | None = None,
+    memory: int | str | None = None,
+    scheduler: str | None = None,
+    client: "Client | None" = None,
+    overwrite: bool = False,
+    **settings: Any,
+) -> VelocityAnalysis:
+    """Pick stacking velocities after DMO, and write them to `picks` as a table that `dmo` reads.
+
+    The settings are those of `dmo`, and `velocity` is the start. Places are `spacing` apart, by default half
+    the longest offset. The picture shows the place nearest `picture_at` (inline, crossline), by default a
+    central one, and is saved as `picture`, by default beside the picks. `overwrite` replaces both files.
+
+    Returns the picks as a Dataset (`.picks`) and the picture (`.figure`), which a notebook displays.
+    """
+    resources, table = Resources(workers, memory, scheduler, client), File(picks)
+    if spacing is not None and not (isinstance(spacing, Real) and 0 < spacing < np.inf):
+        raise DmopipeError(f"--spacing is {spacing!r}; give a positive distance, such as 1000")
+    if picture_at is not None and not (np.shape(picture_at) == (2,) and np.isfinite(picture_at).all()):
+        raise DmopipeError(f"--picture-at is {picture_at!r}; give INLINE,CROSSLINE")
+    picture = picture or re.sub(r"(\.[^./\\]*)?$", ".png", display(table.url), count=1)
+    picture_format(picture)
+    if File(picture).url == table.url:
+        raise DmopipeError(f"{table} would be both the picks and the picture; end the picks' name in .csv")
+    opened, checked = understand(survey, settings)
+    for file in (table, File(picture)):
+        if not overwrite and file.exists():
+            raise DmopipeError(f"{file} exists; choose another name, or replace it with --overwrite")
+
+    picked = pick_velocities(opened, checked, spacing, resources)
+    table.write(picked.table().encode())
+    note(f"The picks are in {table} ({len(picked.bins)} places)")
+    place = _place_to_show(picked, picture_at)
+    figure = draw_velan(picked, place, *gathers_to_show(picked, place, resources))
+    save(figure, picture)
+    note(f"The picture is in {File(picture)}")
+    return VelocityAnalysis(_as_dataset(picked), figure)
+
+
+def _place_to_show(picked: Picked, wanted: tuple[int, int] | None) -> int:
+    """The place nearest the one wanted, or else the most central of those with the usual number of events."""
+    grid = picked.job.imaging.grid
+    if wanted is not None:
+        bins = (np.array(wanted) - grid.first) / grid.step
+        return int(np.hypot(*((picked.bins - bins) * grid.spacing).T).argmin())
+    counts = np.array(list(map(len, picked.events)))
+    distances = np.hypot(*(picked.positions - picked.positions.mean(axis=0)).T)
+    return int(np.where(counts >= np.median(counts[counts > 0]), distances, np.inf).argmin())
+
+
+def _as_dataset(picked: Picked) -> "xr.Dataset":
+    import xarray as xr
+
+    units = picked.job.survey.units
+    (inline, crossline), (x, y) = picked.numbers.T, picked.positions.T
+    return xr.Dataset(
+        {"vrms": (("place", "time"), picked.velocities, {"units": f"{units}/s"})},
+        coords={
+            "time": ("time", picked.times, {"units": "s"}),
+            "inline": ("place", inline),
+            "crossline": ("place", crossline),
+            "x": ("place", x, {"units": units}),
+            "y": ("place", y, {"units": units}),
+        },
+    )
