@@ -11,7 +11,7 @@ from dmopipe.errors import DmopipeError
 from dmopipe.store.files import File
 from dmopipe.store.urls import absolute, parent, scrub
 
-_PATHS = ("files", "sps", "store", "survey", "cube", "out", "path", "before")
+_PATHS = ("files", "sps", "store", "survey", "cube", "out", "path", "page")
 _PLACEHOLDER = re.compile(r"\{\{([^{}]*)\}\}")
 _VARIABLE = re.compile(r"env\(\s*['\"]?(\w+)['\"]?\s*\)")
 

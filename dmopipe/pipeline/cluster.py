@@ -42,10 +42,16 @@ class Resources:
 
     def __post_init__(self) -> None:
         count = self.workers
-        if count is not None and not (isinstance(count, Integral) and 1 <= count <= MAX_WORKERS):
+        is_whole = isinstance(count, Integral) and not isinstance(count, bool)
+        if count is not None and not (is_whole and 1 <= count <= MAX_WORKERS):
             raise DmopipeError(f"--workers is {count!r}; give a whole number from 1 to {MAX_WORKERS:,}")
         if self.memory is not None:
             parse_memory(self.memory)
+        if self.scheduler is not None and not _is_scheduler(str(self.scheduler)):
+            found = display(str(self.scheduler))
+            raise DmopipeError(
+                f"--scheduler is {found!r}; give tcp://HOST:PORT, or a scheduler file that exists"
+            )
         if self.scheduler is not None and self.client is not None:
             raise DmopipeError("both scheduler= and client= are given; give one of them")
         if self.client is not None and not hasattr(self.client, "submit"):
@@ -103,12 +109,6 @@ class Resources:
         from distributed import Client
 
         address = str(self.scheduler)
-        if not (address.endswith(".json") and os.path.isfile(address)) and not re.search(
-            r".:\d+/?$", address
-        ):
-            raise DmopipeError(
-                f"--scheduler is {display(address)!r}; give tcp://HOST:PORT or a scheduler file"
-            )
         where = {"scheduler_file" if address.endswith(".json") else "address": address.rstrip("/")}
         try:
             client = Client(**where, timeout=CONNECT_SECONDS, set_as_default=False)
@@ -137,6 +137,13 @@ def parse_memory(value: int | float | str) -> int:
 def worker_info(client: "Client") -> dict[str, Any]:
     """The scheduler's description of each worker, by address."""
     return client.scheduler_info(n_workers=-1).get("workers", {})
+
+
+def _is_scheduler(address: str) -> bool:
+    if address.endswith(".json"):
+        return os.path.isfile(address)
+    port = re.fullmatch(r"(?:(?:tcp|tls|wss?|ucxx?)://)?[\w.:\[\]-]+:(\d{1,5})/?", address)
+    return address.startswith("inproc://") or bool(port and 0 < int(port[1]) < 65536)
 
 
 def _await_workers(client: "Client") -> dict[str, Any]:
