@@ -69,7 +69,7 @@ class _Log:
     def say(self, text: str) -> None:
         with self.lock:
             try:
-                print(_printable(text), flush=True)
+                print(printable(text), flush=True)
             except OSError:  # a closed pipe or a full log must not stop the job
                 os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
@@ -86,7 +86,7 @@ def _bar(progress: "Progress") -> Iterator[None]:
         snapshot = progress.snapshot()
         row = Table.grid(padding=(0, 1))
         bar = ProgressBar(total=1, completed=snapshot.fraction, width=20)
-        row.add_row(Text(_printable(snapshot.title)), bar, Text(summary(snapshot)))
+        row.add_row(Text(printable(snapshot.title)), bar, Text(summary(snapshot)))
         return row
 
     def follow(of_stage: bool) -> None:
@@ -98,7 +98,7 @@ def _bar(progress: "Progress") -> Iterator[None]:
 
     console = Console()
     live = Live(console=console, get_renderable=draw, refresh_per_second=2, transient=True)
-    progress.on_note.append(lambda text: console.print(Text(_printable(text)), soft_wrap=True))
+    progress.on_note.append(lambda text: console.print(Text(printable(text)), soft_wrap=True))
     progress.on_change.append(follow)
     try:
         yield
@@ -114,7 +114,7 @@ def _add_page(progress: "Progress", client: Any) -> Any:
     return serving(progress, client)
 
 
-def _printable(text: str) -> str:
+def printable(text: str) -> str:
     """Without the control characters by which a file's name could drive the terminal."""
     encoding = sys.stdout.encoding or "ascii"
     plain = "".join(letter if letter.isprintable() or letter == "\n" else "?" for letter in text)

@@ -9,7 +9,7 @@ import typer
 
 from dmopipe.cli import read_options as read
 from dmopipe.cli.cluster_options import Memory, Scheduler, Workers
-from dmopipe.cli.progress import _printable, showing
+from dmopipe.cli.progress import printable, showing
 
 
 def scan(
@@ -45,4 +45,4 @@ def scan(
     if as_json:
         print(json.dumps(summary.to_dict(), indent=2))
     else:
-        print(_printable("\n".join([*summary.text * text, str(summary)])))
+        print(printable("\n".join([*summary.text * text, str(summary)])))

@@ -1,5 +1,6 @@
 """Stores as lazy xarray Datasets, whose chunks are checked as they are read."""
 
+import math
 import os
 from typing import TYPE_CHECKING, Any, Protocol
 
@@ -13,7 +14,8 @@ if TYPE_CHECKING:
     import xarray as xr
 
 _INTERNAL = ("geometry", "chunk_index", "file_header")
-_DASK_CHUNK_BYTES = 32 << 20  # one task a stored chunk would be ten million tasks for a large survey
+_FEW_TASKS = 2000
+_LARGEST_BYTES = 64 << 20  # of a Dask chunk that joins stored ones
 
 
 def open_survey(store: Location) -> "xr.Dataset":
@@ -46,7 +48,7 @@ class Boxed(Protocol):
 
 
 def as_dask(array: Boxed, chunks: Any, name: str) -> Any:
-    """A Dask array. Dask hands a selection down to it, so only the box selected is read."""
+    """A Dask array with one `read` a chunk. A selection reads, whole, the chunks that it meets."""
     import dask.array as da
 
     meta = np.empty((0,) * len(array.shape), array.dtype)
@@ -98,8 +100,9 @@ def _open(location: Location, kind: str) -> "xr.Dataset":
 
 
 def _dask_chunks(array: ChunkedArray) -> Index:
-    """Whole stored chunks, joined along the last dimensions first."""
-    chunks, room = list(array.chunks), _DASK_CHUNK_BYTES // array.chunk_bytes
+    """The stored chunks, joined along the last dimensions first if there are too many for a Dask graph."""
+    chunks = list(array.chunks)
+    room = min(-(-math.prod(array.counts) // _FEW_TASKS), _LARGEST_BYTES // array.chunk_bytes)
     for axis in reversed(range(len(chunks))):
         joined = max(min(room, array.counts[axis]), 1)
         chunks[axis] *= joined

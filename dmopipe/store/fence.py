@@ -11,6 +11,7 @@ only fill a gap, which the new owner's own chunk then replaces.
 
 import os
 from contextlib import suppress
+from typing import Any
 
 from dmopipe.errors import DmopipeError
 from dmopipe.store.files import Buffer, MissingFile, as_bytes, explained
@@ -21,6 +22,11 @@ from dmopipe.store.urls import Location, join
 JOB = "dmopipe_job"  # a zarr group without arrays, so that zarr readers pass over it in silence
 CLAIM = f"{JOB}/zarr.json"
 ROOT = "zarr.json"
+
+
+def attributes(metadata: dict[str, Any] | None) -> dict[str, Any]:
+    found = (metadata or {}).get("attributes")
+    return found if isinstance(found, dict) else {}
 
 
 class FencedFolder(Folder):
@@ -36,7 +42,7 @@ class FencedFolder(Folder):
         claim = self.read_json(CLAIM)
         if claim is None:
             raise MissingFile(f"the output {self} is not there; check that nothing removed it")
-        if claim.get("attributes", {}).get("token") != self.token:
+        if attributes(claim).get("token") != self.token:
             raise self._displaced()
 
     def write(self, key: str, *parts: Buffer) -> None:

@@ -3,6 +3,7 @@
 import hashlib
 import json
 import os
+import sys
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
@@ -71,7 +72,7 @@ class Output:
                 folder.write_json(
                     TASKS, {"tasks": sorted(done.values(), key=lambda task: task.get("start", 0))}
                 )
-                attrs = {**attrs, **_stamp(self.kind, self.job)}
+                attrs = {**attrs, "versions": _versions(), **_stamp(self.kind, self.job)}
                 listing = {"kind": "inline", "must_understand": False, "metadata": arrays}
                 folder.write_json(ROOT, _group(attrs) | {"consolidated_metadata": listing})
             folder.remove(folder.work)
@@ -216,6 +217,11 @@ def _plain(job: dict[str, Any]) -> dict[str, Any]:
 
 def _stamp(kind: str, job: dict[str, Any]) -> dict[str, Any]:
     return {KIND_KEY: kind, FORMAT_KEY: FORMAT, "dmopipe_version": __version__, "job": job}
+
+
+def _versions() -> dict[str, str]:
+    loaded = [name for name in ("numpy", "numba", "scipy", "dask", "distributed") if name in sys.modules]
+    return {"python": sys.version.split()[0]} | {name: sys.modules[name].__version__ for name in loaded}
 
 
 def _group(attrs: dict[str, Any]) -> dict[str, Any]:

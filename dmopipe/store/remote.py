@@ -1,9 +1,10 @@
 """Calls to object stores through fsspec, tried again with back-off."""
 
+import os
 import random
 import time
 from collections.abc import Callable
-from functools import lru_cache
+from functools import cache
 from typing import Any, TypeVar
 
 from dmopipe.errors import DmopipeError
@@ -14,32 +15,33 @@ T = TypeVar("T")
 ATTEMPTS = 8
 FIRST_PAUSE = 0.1  # seconds; it doubles, so eight attempts span about 13 s
 
-_EXTRAS = {"s3": "s3", "s3a": "s3", "gs": "gcs", "gcs": "gcs", "az": "azure", "abfs": "azure"}
-_EXTRAS |= {"http": "http", "https": "http"}
+_BUCKETS = {"s3": "s3", "s3a": "s3", "gs": "gcs", "gcs": "gcs", "az": "azure", "abfs": "azure"}
+_EXTRAS = _BUCKETS | {"http": "http", "https": "http"}
 _FINAL = (FileNotFoundError, FileExistsError, PermissionError, IsADirectoryError, NotADirectoryError)
 _HOPELESS = (DmopipeError, MemoryError, NotImplementedError, TypeError, ValueError)
 
 
-@lru_cache(maxsize=256)
-def locate(url: str, *, for_stream: bool = False) -> tuple[Any, str]:
-    """The fsspec file system of a URL, and the path in it.
+def is_bucket(url: str) -> bool:
+    return url.partition("://")[0] in _BUCKETS
 
-    `persist` cannot repeat one write of a stream, so there the S3 client keeps its own retries.
-    Elsewhere they would multiply with ours, and a wrong address would take minutes to fail.
-    """
+
+def locate(url: str, *, for_stream: bool = False) -> tuple[Any, str]:
+    """The fsspec file system of a URL, and the path in it."""
     import fsspec
 
-    scheme = url.partition(":")[0].lower()
+    scheme = url.partition(":")[0]
+    if is_bucket(url) and display(url) != url.partition("?")[0]:
+        raise DmopipeError(f"{display(url)} has keys in its URL; put them in the environment instead")
     try:
-        fs, path = fsspec.url_to_fs(url, **_options(scheme, ATTEMPTS if for_stream else 1))
+        if not is_bucket(url):
+            return fsspec.url_to_fs(url)
+        fs = _bucket_client("/".join(url.split("/")[:3]), for_stream, os.getpid())
+        return fs, fs._strip_protocol(url)
     except ImportError as error:
-        remedy = f"pip install 'dmopipe[{_EXTRAS[scheme]}]'" if scheme in _EXTRAS else str(error)
-        raise DmopipeError(f"{display(url)}: {scheme}:// needs another package: {remedy}") from None
+        remedy = f"pip install 'dmopipe[{_EXTRAS[scheme]}]'" if scheme in _EXTRAS else describe(error)
+        raise DmopipeError(f"{display(url)} needs another package: {remedy}") from None
     except Exception as error:
         raise DmopipeError(f"cannot open {display(url)}: {describe(error)}; check the URL") from None
-    if scheme in ("s3", "s3a") and not for_stream:
-        fs.retries = 1
-    return fs, path
 
 
 def persist(call: Callable[[], T]) -> T:
@@ -76,16 +78,23 @@ def _may_pass(error: Exception) -> bool:
     return not (isinstance(error, _FINAL + _HOPELESS) or is_denied(error) or refused)
 
 
-def _options(scheme: str, attempts: int) -> dict[str, Any]:
-    """Listings are never cached, since other processes write."""
-    from fsspec.config import conf
+@cache
+def _bucket_client(bucket: str, for_stream: bool, process: int) -> Any:
+    """One client for all the threads of a process. It caches no listings, since other processes write.
 
-    if scheme not in ("s3", "s3a"):
-        return {"use_listings_cache": False} if scheme in ("gs", "gcs", "az", "abfs") else {}
-    user = conf.get("s3", {})
-    client = {"retries": {"total_max_attempts": attempts, "mode": "standard"}, "max_pool_connections": 64}
-    return {
-        "use_listings_cache": False,
-        "max_concurrency": 1,  # or it asks for the size before every read
-        "config_kwargs": client | user.get("config_kwargs", {}),
-    }
+    S3's own retries would multiply with those of `persist`, and a wrong address would take minutes to
+    fail. They stay on only for streams, whose writes `persist` cannot repeat.
+    """
+    import fsspec
+
+    options: dict[str, Any] = {"use_listings_cache": False, "skip_instance_cache": True}
+    if not bucket.startswith("s3"):
+        return fsspec.url_to_fs(bucket, **options)[0]
+    retries = {"total_max_attempts": ATTEMPTS if for_stream else 1, "mode": "standard"}
+    users = fsspec.config.conf.get("s3", {}).get("config_kwargs", {})
+    config = {"retries": retries, "max_pool_connections": 64} | users
+    # With any more concurrency, s3fs asks for an object's size before each read.
+    fs = fsspec.filesystem("s3", config_kwargs=config, max_concurrency=1, **options)
+    if not for_stream:
+        fs.retries = 1
+    return fs

@@ -6,7 +6,7 @@ from typing import Any
 from dmopipe.errors import DmopipeError
 from dmopipe.store.catalog import store_url
 from dmopipe.store.chunks import ChunkedArray
-from dmopipe.store.fence import CLAIM, JOB, ROOT
+from dmopipe.store.fence import CLAIM, JOB, ROOT, attributes
 from dmopipe.store.files import File
 from dmopipe.store.folder import Folder
 from dmopipe.store.urls import Location
@@ -65,14 +65,14 @@ def store_kind(location: Location) -> str | None:
 
 def read_root(folder: Folder) -> Store | None:
     root = folder.read_json(ROOT) or {}
-    if KIND_KEY not in root.get("attributes", {}):
+    if KIND_KEY not in attributes(root):
         return None
     return Store(folder, root["attributes"], (root.get("consolidated_metadata") or {}).get("metadata", {}))
 
 
 def read_claim(folder: Folder) -> dict[str, Any] | None:
     """Which job owns the store: its kind, settings, layout and token."""
-    claim = (folder.read_json(CLAIM) or {}).get("attributes", {})
+    claim = attributes(folder.read_json(CLAIM))
     return claim if {KIND_KEY, "job", "token"} <= claim.keys() else None
 
 

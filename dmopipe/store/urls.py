@@ -10,7 +10,7 @@ Location = str | os.PathLike[str]
 _SCHEME = re.compile(r"([a-z][a-z0-9]+::)*[a-z][a-z0-9+.-]+://", re.IGNORECASE)
 _ENTRY = re.compile(r"(.*\.ya?ml)(?:::?([^/]*))?", re.IGNORECASE | re.DOTALL)
 # In Azure's URLs the part before the @ is a container, not a user.
-_USER = re.compile(r"(?<!abfs)(?<!abfss)://(?:[^/\s:@]+:\S*|[^/\s]*)@")
+_USER = re.compile(r"(?<!abfs)(?<!abfss)://(?:[^/\s:@]+:(?!\d+/)[^\s@]*|[^/\s]*)@")
 _QUERY = re.compile(r"(://[^\s?'\"]*)\?[^\s'\"]*")
 _SECRET_NAME = re.compile(r"(AWS|AZURE|FSSPEC|GOOGLE|GCS)_\w*(KEY|SECRET|TOKEN|PASSWORD|CONNECTION_STRING)")
 
@@ -29,7 +29,8 @@ def absolute(location: Location, base: str | None = None) -> str:
         raise DmopipeError(f"{location!r:.60} is not a path or a URL")
     text = os.path.expanduser(text.removeprefix("file://").removeprefix("local://"))
     if not is_local(text):
-        return text if text.endswith("://") else text.rstrip("/")
+        scheme, _, rest = text.partition("://")
+        return f"{scheme.lower()}://{rest.rstrip('/')}"
     if base is None or is_local(base) or os.path.isabs(text):
         return os.path.abspath(os.path.join(base or "", text))
     for step in text.split("/"):
