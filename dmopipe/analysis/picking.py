@@ -36,7 +36,7 @@ def pick_events(spectrum: Spectrum) -> np.ndarray:
     reach = max(round(_SEPARATION / (spectrum.times[1] - spectrum.times[0])), 1)
     nearby = np.lib.stride_tricks.sliding_window_view(np.pad(strength, reach), 2 * reach + 1).max(axis=1)
     picks = []
-    for sample in np.flatnonzero((strength == nearby) & (strength > 0) & (spectrum.times > 0)):
+    for sample in np.flatnonzero((strength == nearby) & (strength > 0) & (spectrum.times > 0)).tolist():
         if pick := _pick(spectrum, sample, int((spectrum.semblance[sample] * corridor[sample]).argmax())):
             picks.append(pick)
     return np.array(picks, dtype=PICK)

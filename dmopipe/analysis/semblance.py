@@ -11,6 +11,8 @@ from dmopipe.geometry.sampling import Sampling
 
 _UPSAMPLING = 8  # the nearest of these samples is within 1/16 of an interval
 _WINDOW = 0.024  # s; short, since analytic traces have no zero crossings to bridge
+_BAND_SMOOTHING = 20.0  # Hz
+_LEAST_SHARE = 0.01
 # Energy under this share of a nearby event's is taken for its side lobes and DMO's residue, however coherent.
 _FAINT, _FAINT_FADES = 0.03, 0.5  # share, s
 
@@ -40,8 +42,8 @@ class Spectrum:
 
 
 def velocity_spectrum(gathers: Gathers, velocities: np.ndarray) -> Spectrum:
-    """Semblance of analytic traces. Bins are stacked apart and then their powers summed, so dip does no harm."""
-    rescan, sampling = _Rescan(gathers), gathers.sampling
+    """Semblance of analytic traces. Bins are stacked apart and their powers summed, so dip does no harm."""
+    rescan, sampling = _Rescan(gathers, denoise=True), gathers.sampling
     energy = _power(rescan.analytic)
     stacked, alone, total = np.zeros((3, sampling.count, len(velocities)))
     for trial, velocity in enumerate(velocities):
@@ -57,27 +59,27 @@ def velocity_spectrum(gathers: Gathers, velocities: np.ndarray) -> Spectrum:
 
 def constant_velocity_stacks(gathers: Gathers, velocities: np.ndarray) -> np.ndarray:
     """The stack (velocity, bin, time) with each velocity in place of the one applied."""
-    rescan = _Rescan(gathers)
+    rescan = _Rescan(gathers, denoise=False)
     return np.array([rescan.stack(*rescan.lookup(velocity)).real.T for velocity in velocities])
 
 
 class _Rescan:
     """Reads gathers along other moveout curves than the one that flattened them."""
 
-    def __init__(self, gathers: Gathers) -> None:
+    def __init__(self, gathers: Gathers, *, denoise: bool) -> None:
         self._gathers, count = gathers, gathers.sampling.count
         self._times = gathers.sampling.times()
         self._samples = np.arange(count)
         self._recorded = np.maximum.accumulate(self._arrivals(gathers.velocity), axis=1)
         self._starts = np.arange(len(gathers.offsets))[:, None] * count
-        # (class and fine time, bin). Dropping the negative frequencies gives the analytic trace.
         length = 1 << (count + 32).bit_length()
-        self.analytic = np.empty((len(gathers.offsets) * _UPSAMPLING * count, len(gathers.amplitude)), "c8")
-        for part, traces in zip(
-            np.split(self.analytic, len(gathers.offsets)), gathers.amplitude.transpose(1, 2, 0), strict=True
-        ):
-            spectra = 2 * _UPSAMPLING * np.fft.rfft(traces, length, axis=0)
-            part[:] = np.fft.ifft(spectra, _UPSAMPLING * length, axis=0)[: len(part)]
+        spectra = np.fft.rfft(gathers.amplitude, length).transpose(1, 2, 0)
+        if denoise:
+            spectra *= _signal_share(spectra, _BAND_SMOOTHING * length * gathers.sampling.interval)[:, None]
+        # (class and fine time, bin). Dropping the negative frequencies gives the analytic trace.
+        self.analytic = np.empty((len(spectra) * _UPSAMPLING * count, len(gathers.amplitude)), np.complex64)
+        for part, spectrum in zip(np.split(self.analytic, len(spectra)), spectra, strict=True):
+            part[:] = 2 * _UPSAMPLING * np.fft.ifft(spectrum, _UPSAMPLING * length, axis=0)[: len(part)]
 
     def lookup(self, velocity: float) -> tuple[np.ndarray, np.ndarray]:
         """Rows of `analytic` (class, time) on the curves of this velocity, and weights that sum to 1 or 0."""
@@ -102,6 +104,17 @@ class _Rescan:
         heterogeneity = self._gathers.heterogeneity
         apex, direct = np.maximum(self._times, 0) / heterogeneity, self._gathers.offsets[:, None] / velocity
         return self._times - apex + np.sqrt(apex**2 + direct**2 / heterogeneity)
+
+
+def _signal_share(spectra: np.ndarray, smoothing: float) -> np.ndarray:
+    """A Wiener filter from spectra (class, frequency, bin), signal being what neighbouring classes share."""
+    spectra = spectra / (np.abs(spectra).max() + 1e-30)
+    shared, total = (
+        _smoothed((spectra[1:] * other.conj()).real.sum(axis=(0, 2))[:, None], smoothing)[:, 0]
+        for other in (spectra[:-1], spectra[1:])
+    )
+    share = np.clip(shared / (total + 1e-30), 0, 1) + _LEAST_SHARE
+    return share / share.max()
 
 
 def _power(analytic: np.ndarray) -> np.ndarray:

@@ -7,7 +7,7 @@ from scipy import sparse
 from scipy.sparse.linalg import spsolve
 
 # How much the logarithm of velocity over the starting one is expected to change.
-_SLOPE = 0.3  # in one second
+_SLOPE = 0.5  # in one second
 _CURVATURE = 0.12  # in its slope per second, over one second
 _LATERAL = 0.02  # between neighbouring places, on average over one second
 _OUTLIER = 2.5  # deviations from the fit at which a pick counts half

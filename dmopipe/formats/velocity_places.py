@@ -64,7 +64,7 @@ def _by_coordinates(
         places = grid.origin + (places - grid.origin[known]) / along[known] * along
     bins = grid.to_bins(places)
     # Picks may surround a small grid from afar, but not all lie further off than they are spread.
-    allowed = max((np.ptp(bins, axis=0) * grid.spacing).max(), (grid.shape * grid.spacing).max())
+    allowed = max((np.ptp(bins, axis=0) * grid.spacing).max(), (grid.spacing * grid.shape).max())
     if (_gap(bins, grid) * grid.spacing).max() > allowed:
         raise DmopipeError(
             f"{name} has picks at x {_ends(places[:, 0])}, y {_ends(places[:, 1])}, far from the survey at "

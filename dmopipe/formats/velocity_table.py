@@ -100,7 +100,7 @@ def _field(rows: Rows, grid: Grid, locate_cdps: LocateCdps | None) -> tuple[Velo
     positions, how = locate(rows.name, rows.keys, places, grid, locate_cdps)
     found = np.flatnonzero(np.isfinite(positions[:, 0]))
     taken: dict[tuple[float, ...], int] = {}
-    for index in found:
+    for index in found.tolist():
         first = taken.setdefault(tuple(positions[index].round(1)), index)
         if functions[first] != functions[index]:
             raise DmopipeError(

@@ -18,19 +18,20 @@ from dmopipe.geometry.window import Window
 from dmopipe.pipeline.blocks import Tally
 from dmopipe.pipeline.cluster import Resources
 from dmopipe.pipeline.job import Job
-from dmopipe.pipeline.plans import size_text
+from dmopipe.pipeline.plans import counted, size_text
 from dmopipe.pipeline.progress import note
 from dmopipe.pipeline.runner import Outcome, Task, run_tasks
-from dmopipe.pipeline.settings import DmoSettings, flag
+from dmopipe.pipeline.settings import DmoSettings
 from dmopipe.pipeline.velan_places import Places, image_gathers, supergather, window_around
 from dmopipe.store.survey import Survey
 from dmopipe.store.urls import display
 from dmopipe.velocity.field import VelocityField
 from dmopipe.velocity.function import VelocityFunction
 
-_OFFSET_CLASSES = 24
+SORTING = {"offset_classes": 24, "offset_edges": None, "azimuth_sectors": 1}  # of the gathers
+
 _MOST_PASSES = 5
-_SETTLED = 0.005  # the change, at nine picks in ten, under which another pass would alter nothing
+_SETTLED = 0.005  # a change of velocity that is not worth another pass
 _SCANNED = (0.55, 1.9)  # times the slowest and the fastest velocity in use
 _ROW_INTERVAL = 0.1  # s between the rows of the table
 _PANEL_COLUMNS = 15  # either side of the pictured place
@@ -56,7 +57,7 @@ class Picked:
     def numbers(self) -> np.ndarray:
         """Inline and crossline (place, 2)."""
         grid = self.job.imaging.grid
-        return grid.first + grid.step * self.bins
+        return self.bins * grid.step + grid.first
 
     @property
     def field(self) -> VelocityField:
@@ -88,7 +89,7 @@ def pick_velocities(
     survey: Survey, settings: DmoSettings, spacing: float | None, resources: Resources
 ) -> Picked:
     """Pick at places `spacing` apart, starting from the settings' velocity."""
-    job = Job.prepare(survey, _for_gathers(settings))
+    job = Job.prepare(survey, settings.model_copy(update=SORTING))
     imaging = job.imaging
     places = Places.spread(imaging.grid, spacing, imaging.max_offset)
     _refuse_small_budget(job, resources)
@@ -103,19 +104,20 @@ def pick_velocities(
         found = run_tasks(f"velan, pass {number}", tasks, resources)
         events = [np.empty(0, PICK) if picks is None else picks for picks in found]
         live = np.flatnonzero([picks is not None for picks in found])
-        if not sum(map(len, events)):
+        counts = list(map(len, events))
+        if not any(counts):
             raise _nothing_found(job, len(live), len(found))
         velocities = smooth_velocities(events, places.neighbours, times, start).round(1)
         picked = Picked(
             job, places.bins[live], times, velocities[live], [events[at] for at in live], start[live]
         )
-        change = _change(picked)
+        change, settled = _change(picked)
         note(
-            f"Pass {number}: {sum(map(len, events)):,} events at {sum(map(bool, map(len, events)))} of "
-            f"{len(found)} places; velocities changed by {100 * change:.1f} %"
+            f"Pass {number}: {counted(sum(counts), 'event')} at {np.count_nonzero(counts)} of "
+            f"{counted(len(found), 'place')}; velocities changed by {100 * change:.1f} %"
         )
         # Input that is already corrected is tied to the velocities it was corrected with.
-        if change < _SETTLED or settings.nmo_applied:
+        if settled or settings.nmo_applied:
             break
         if number == _MOST_PASSES:
             note("The picks have not settled: look at the picture before you use them")
@@ -143,17 +145,6 @@ def scanned_velocities(job: Job) -> np.ndarray:
     )
 
 
-def _for_gathers(settings: DmoSettings) -> DmoSettings:
-    for key in ("offset_edges", "azimuth_sectors"):
-        if getattr(settings, key) != DmoSettings.model_fields[key].default:
-            raise DmopipeError(
-                f"velan sorts its own gathers, so {flag(key)} means nothing to it; leave it out"
-            )
-    if (settings.offset_classes or _OFFSET_CLASSES) < 4:
-        raise DmopipeError(f"--offset-classes is {settings.offset_classes}; semblance needs 4 or more")
-    return settings.model_copy(update={"offset_classes": settings.offset_classes or _OFFSET_CLASSES})
-
-
 def _task(verb: str, job: Job, window: Window, work: Callable[[Job, Window], Outcome]) -> Task:
     grid, rows, columns = job.imaging.grid, window.rows, window.columns
     inlines, crosslines = grid.inlines[[rows[0], rows[-1]]], grid.crosslines[[columns[0], columns[-1]]]
@@ -174,26 +165,29 @@ def _pick_window(job: Job, window: Window) -> Outcome:
     return replace(imaged, value=pick_events(velocity_spectrum(imaged.value, scanned_velocities(job))))
 
 
-def _change(picked: Picked) -> float:
-    """How far the new velocities are from those the pass used, at the times of the events."""
+def _change(picked: Picked) -> tuple[float, bool]:
+    """How far the pass moved nine events in ten, and whether that is lost in their errors."""
     used = picked.job.imaging.velocity.rms(picked.positions, picked.times)
-    changes = [
-        np.interp(events["time"], picked.times, np.abs(ratio - 1))
-        for events, ratio in zip(picked.events, picked.velocities / used, strict=True)
-    ]
-    return float(np.quantile(np.concatenate(changes), 0.9))
+    changes = np.concatenate(
+        [
+            np.interp(events["time"], picked.times, np.abs(ratio - 1))
+            for events, ratio in zip(picked.events, picked.velocities / used, strict=True)
+        ]
+    )
+    tolerances = np.maximum(np.concatenate(picked.events)["error"] / 2, _SETTLED)
+    return float(np.quantile(changes, 0.9)), bool(np.quantile(changes / tolerances, 0.9) < 1)
 
 
 def _nothing_found(job: Job, live: int, places: int) -> DmopipeError:
     if not live:
         return DmopipeError(
-            f"none of {places} places in {display(job.survey.url)} has traces of several offsets; velan needs "
-            "prestack data, and on a patchy survey a smaller --spacing"
+            f"none of {places} places in {display(job.survey.url)} has traces of several offsets; "
+            "velan needs prestack data, and on a patchy survey a smaller --spacing"
         )
     scanned = scanned_velocities(job)
     return DmopipeError(
-        f"no reflection stands out between {scanned[0]:.0f} and {scanned[-1]:.0f} {job.survey.units}/s at any "
-        f"of {live} places; try another --velocity, or --fmax, --top-mute and --statics against noise"
+        f"no reflection stands out between {scanned[0]:.0f} and {scanned[-1]:.0f} {job.survey.units}/s; "
+        "try another --velocity, or --top-mute, --offset-range and --statics"
     )
 
 
@@ -206,5 +200,5 @@ def _refuse_small_budget(job: Job, resources: Resources) -> None:
     if (needed := max(imaged, int(scanned) * len(samples))) > budget:
         raise DmopipeError(
             f"--memory {size_text(budget)} for each worker cannot hold the gathers of one place; "
-            f"give at least {size_text(needed, up=True)}, or fewer --offset-classes"
+            f"give at least {size_text(needed, up=True)}"
         )

@@ -39,7 +39,8 @@ class Places:
         counts = np.clip(np.rint(extent / spacing), 1, grid.shape).astype(int)
         if counts.prod() > MAX_PLACES:
             raise DmopipeError(
-                f"--spacing {spacing:g} makes {counts.prod():,} places, over the limit of {MAX_PLACES:,}; widen it"
+                f"--spacing {spacing:g} makes {counts.prod():,} places; "
+                f"the limit is {MAX_PLACES:,}, so widen it"
             )
         cells = np.indices(counts).reshape(2, -1).T
         index = np.arange(len(cells)).reshape(counts)
@@ -83,9 +84,10 @@ def image_gathers(job: Job, window: Window, tally: Tally) -> Gathers | None:
     centre = imaging.grid.to_map(np.array([[np.mean(window.rows), np.mean(window.columns)]]))
     half = np.outer(offsets / 2, (1, 0))
     typical = Traces(np.zeros((len(half), 1), np.float32), 0, centre - half, centre + half, 0 * offsets)
+    mute = Moveout(imaging).live(typical, times)  # again, since DMO moves noise up into it
     return Gathers(
-        image[:, :, filled].reshape(window.bins, len(filled), -1),
-        Moveout(imaging).live(typical, times) * (fold[filled] / fold.sum())[:, None],
+        image[:, :, filled].reshape(window.bins, len(filled), -1) * mute,
+        mute * (fold[filled] / fold.sum())[:, None],
         offsets,
         imaging.sampling,
         imaging.velocity.rms(centre, np.maximum(times, 0))[0],

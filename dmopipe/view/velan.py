@@ -2,16 +2,17 @@
 
 import re
 from dataclasses import dataclass
-from numbers import Real
+from numbers import Integral, Real
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from dmopipe.errors import DmopipeError
 from dmopipe.pipeline.cluster import Resources
+from dmopipe.pipeline.plans import counted
 from dmopipe.pipeline.progress import note
 from dmopipe.pipeline.requests import understand
-from dmopipe.pipeline.velan import Picked, gathers_to_show, pick_velocities
+from dmopipe.pipeline.velan import SORTING, Picked, gathers_to_show, pick_velocities
 from dmopipe.store.files import File
 from dmopipe.store.urls import Location, display
 from dmopipe.view.style import picture_format, render, save
@@ -31,7 +32,7 @@ class VelocityAnalysis:
     figure: "Figure"
 
     def __repr__(self) -> str:
-        return f"<velocity analysis at {self.picks.sizes['place']} places>"
+        return f"<velocity analysis at {counted(self.picks.sizes['place'], 'place')}>"
 
     def _repr_png_(self) -> bytes:
         return render(self.figure)
@@ -62,8 +63,10 @@ def velan(
     resources, table = Resources(workers, memory, scheduler, client), File(picks)
     if spacing is not None and not (isinstance(spacing, Real) and 0 < spacing < np.inf):
         raise DmopipeError(f"--spacing is {spacing!r}; give a positive distance, such as 1000")
-    if picture_at is not None and not (np.shape(picture_at) == (2,) and np.isfinite(picture_at).all()):
+    if picture_at is not None and not _is_bin(picture_at):
         raise DmopipeError(f"--picture-at is {picture_at!r}; give INLINE,CROSSLINE")
+    if own := [key for key in SORTING if settings.get(key) is not None]:
+        raise DmopipeError(f"velan sorts its own gathers, so it takes no {own[0]}; leave it out")
     picture = picture or re.sub(r"(\.[^./\\]*)?$", ".png", display(table.url), count=1)
     picture_format(picture)
     if File(picture).url == table.url:
@@ -75,12 +78,16 @@ def velan(
 
     picked = pick_velocities(opened, checked, spacing, resources)
     table.write(picked.table().encode())
-    note(f"The picks are in {table} ({len(picked.bins)} places)")
+    note(f"The picks are in {table} ({counted(len(picked.bins), 'place')})")
     place = _place_to_show(picked, picture_at)
     figure = draw_velan(picked, place, *gathers_to_show(picked, place, resources))
     save(figure, picture)
     note(f"The picture is in {File(picture)}")
     return VelocityAnalysis(_as_dataset(picked), figure)
+
+
+def _is_bin(value: Any) -> bool:
+    return np.shape(value) == (2,) and all(isinstance(number, Integral) for number in value)
 
 
 def _place_to_show(picked: Picked, wanted: tuple[int, int] | None) -> int:

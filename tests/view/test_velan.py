@@ -1,0 +1,129 @@
+"""Velocity analysis from a survey store to a table and a picture."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from typer.testing import CliRunner
+
+import dmopipe
+from dmopipe import DmopipeError
+from dmopipe.cli import build_app
+from dmopipe.formats.velocity_table import read_velocity
+from dmopipe.geometry.grid import Grid
+from dmopipe.geometry.sampling import Sampling
+from dmopipe.pipeline.cluster import Resources
+from dmopipe.pipeline.progress import Progress
+from dmopipe.pipeline.requests import understand
+from dmopipe.pipeline.velan import pick_velocities
+from dmopipe.pipeline.velan_places import Places
+from dmopipe.synthetic import Land, Line, Medium, Plane, Synthetic
+from dmopipe.view.velan import velan
+from tests.support import measure_cube, store_of
+
+PLANES = (Plane(0.5), Plane(0.85, 30), Plane(1.2, 45, 270))
+LINE = Synthetic(
+    Line(140, 12.5, tuple(range(50, 1301, 50))), Medium(2500), PLANES, Sampling(0, 0.004, 376), noise=0.05
+)
+TIMES = np.array([plane.time for plane in PLANES])
+
+
+@pytest.fixture(scope="module")
+def line(tmp_path_factory):
+    return store_of(LINE, tmp_path_factory.mktemp("line"))
+
+
+def centre_picks(store, **settings):
+    picked = pick_velocities(*understand(store, settings), 1e6, Resources(1))
+    return picked.field.rms(np.array([LINE.centre]), TIMES)[0]
+
+
+def test_the_command_picks_velocities_that_stack_every_dip(line, tmp_path):
+    picks = tmp_path / "picks.csv"
+    flags = ["--velocity", "2875", "--spacing", "600", "--picture-at", "1,70", "--workers", "1"]
+    result = CliRunner().invoke(build_app(), ["velan", str(line), str(picks), *flags], catch_exceptions=False)
+    assert "Pass 2" in result.output and "not settled" not in result.output
+    assert (tmp_path / "picks.png").read_bytes().startswith(b"\x89PNG")
+
+    field, understood = read_velocity(picks, units="m", grid=LINE.grid)
+    assert "3 places" in understood and "assumed" not in understood
+    assert field.rms(np.array([LINE.centre]), TIMES) == pytest.approx(2500, rel=0.01)
+    cube = dmopipe.dmo(line, velocity=picks).compute()
+    assert min(measure_cube(LINE, plane, cube).peak for plane in PLANES) > 0.85
+
+
+def test_without_dmo_picks_depend_on_dip(line):
+    assert centre_picks(line, velocity=2500, operator="none") == pytest.approx(
+        2500 / np.cos(np.radians([0, 30, 45])), rel=0.02
+    )
+
+
+@pytest.mark.slow
+def test_a_slow_constant_start_finds_a_gradient_in_noise(tmp_path):
+    survey = replace(LINE, medium=Medium(2200, 0.6), noise=1.0)
+    assert centre_picks(store_of(survey, tmp_path), velocity=2100) == pytest.approx(
+        survey.medium.rms(TIMES), rel=0.015
+    )
+
+
+@pytest.mark.slow
+def test_a_land_survey_from_python(tmp_path):
+    events = (Plane(0.5), Plane(0.8, 30, 10), Plane(1.1, 45, 250))
+    survey = replace(LINE, layout=Land((32, 32), 20, 1200, scatter=3), events=events, azimuth=50)
+    analysis = dmopipe.velan(store_of(survey, tmp_path), tmp_path / "land.csv", velocity=2125, workers=1)
+    assert analysis.picks["vrms"].sel(time=[0.5, 0.8, 1.1]).values == pytest.approx(2500, rel=0.015)
+    titles = {ax.get_title(loc="left") for ax in analysis.figure.axes}
+    assert {"Semblance without DMO", "Semblance with DMO", "Gather with DMO"} < titles
+    assert analysis._repr_png_().startswith(b"\x89PNG")
+
+
+@pytest.mark.slow
+def test_only_traces_near_the_places_are_read(tmp_path):
+    survey = replace(LINE, layout=replace(LINE.layout, midpoints=1500), events=PLANES[:1])
+    store = store_of(survey, tmp_path, "cmp")
+    with Progress().watching() as progress:
+        centre_picks(store, velocity=2500)
+    assert 0 < sum(task.samples for task in progress.snapshot().tasks) < 0.1 * 1500 * 26 * 376
+
+
+def test_noise_gives_an_error_and_no_table(tmp_path):
+    store = store_of(replace(LINE, events=()), tmp_path)
+    with pytest.raises(DmopipeError, match="no reflection stands out"):
+        velan(store, tmp_path / "picks.csv", velocity=2500, spacing=1e6, workers=1)
+    assert not list(tmp_path.glob("picks*"))
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"spacing": 0}, "--spacing is 0"),
+        ({"picture": "a.doc"}, "not a picture's name"),
+        ({"picture_at": "middle"}, "--picture-at"),
+        ({"offset_edges": [0, 500]}, "sorts its own gathers"),
+        ({"velocity": -1}, "--velocity is -1"),
+        ({"memory": "15MB"}, "--memory"),
+        ({"offset_range": (40, 60)}, "traces of several offsets"),
+    ],
+)
+def test_bad_requests_are_refused(line, tmp_path, options, message):
+    with pytest.raises(DmopipeError, match=message):
+        velan(line, tmp_path / "picks.csv", **{"velocity": 2500, "spacing": 1e6, "workers": 1, **options})
+    assert not list(tmp_path.iterdir())
+
+
+def test_edited_picks_are_not_replaced_unasked(line, tmp_path):
+    (tmp_path / "picks.csv").write_text("mine")
+    with pytest.raises(DmopipeError, match="--overwrite"):
+        velan(line, tmp_path / "picks.csv", velocity=2500)
+    assert (tmp_path / "picks.csv").read_text() == "mine"
+
+
+def test_places_are_evenly_spread_and_bounded_in_number():
+    grid = Grid((0, 0), 90, (25, 50), (40, 120))
+    places = Places.spread(grid, 1000, 4000)
+    assert places.bins.tolist() == [[row, column] for row in (10, 30) for column in (20, 60, 100)]
+    assert sorted(places.neighbours.tolist()) == [[0, 1], [0, 3], [1, 2], [1, 4], [2, 5], [3, 4], [4, 5]]
+    large = replace(grid, shape=(3000, 4000))
+    assert 30 < len(Places.spread(large, None, 4000).bins) < 70
+    with pytest.raises(DmopipeError, match="the limit is"):
+        Places.spread(large, 100, 4000)
