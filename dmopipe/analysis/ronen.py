@@ -41,7 +41,7 @@ def composite(fields: Sequence[np.ndarray], spacing: float, refine: int, columns
 def slope_stack(
     imaging: Imaging, fields: Sequence[np.ndarray], offsets: np.ndarray, refine: int
 ) -> np.ndarray:
-    """NMO, composite sections, DMO and stack of (offset, midpoint, time) fields on the line `imaging.grid`."""
+    """NMO, composite sections, DMO and stack of (offset, midpoint, time) fields on `imaging.grid`."""
     grid, times = imaging.grid, imaging.sampling.times()
     spacing, kept = grid.bin[0], refine * (grid.shape[1] - 1) + 1
     columns = refine * (grid.shape[1] + int(imaging.max_offset / 2 / spacing) + 16)

@@ -23,6 +23,6 @@ def migrate(
     from dmopipe.pipeline.migrate import write_migration
     from dmopipe.store.urls import display
 
-    with showing(dashboard):
+    with showing(dashboard) as progress:
         url = write_migration(cube, out, velocity, Resources(workers, memory, scheduler), overwrite)
-    print(f"Wrote {display(url)}")
+        progress.note(f"The migrated cube is in {display(url)}")

@@ -32,8 +32,8 @@ class SpiralEngine(IntegralEngine):
         super().__init__(imaging)
         if not imaging.grid.is_line and self._longest > MAX_TURNS:
             raise DmopipeError(
-                f"--engine spiral would need {self._longest:,.0f} turns, for offsets of {imaging.max_offset:g} "
-                f"in bins of {min(imaging.grid.bin):g}, and takes {MAX_TURNS:,}; use --engine slice"
+                f"--engine spiral would need {self._longest:,.0f} turns, and takes at most {MAX_TURNS:,}; "
+                "use --engine slice, a larger --bin or a shorter --offset-range"
             )
 
     def notes(self, source: np.ndarray, receiver: np.ndarray) -> list[str]:
@@ -94,7 +94,7 @@ class SpiralEngine(IntegralEngine):
 
     @property
     def _finest(self) -> float:
-        """The α at which the last sample has risen by a quarter of a sample. No piece of the operator may be longer."""
+        """The longest piece of the operator: the α at which the last sample has risen by a quarter."""
         sampling = self.imaging.sampling
         return float(np.sqrt(0.5 / max(sampling.end / sampling.interval, 200)))
 

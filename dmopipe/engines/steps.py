@@ -62,7 +62,7 @@ class Steps:
     shaping: np.ndarray  # (slice, lag): a filter over that slice and those below it
 
     def shaped(self, sums: np.ndarray, samples: range) -> np.ndarray:
-        """The half derivative of (..., time) sums that start with `samples` and go on for the filter's length."""
+        """The half derivative at `samples`, from (..., time) sums that go on for the filter's length."""
         shaped = np.empty((*sums.shape[:-1], len(samples)), np.float32)
         for n, taps in enumerate(self.shaping[samples.start : samples.stop]):
             below = sums[..., n : n + len(taps)]
@@ -95,10 +95,12 @@ def _steps_to(time: float, operator: Operator, weight: str, interval: float, cou
     pieces = WEIGHTS[weight](operator, alpha, time) * np.diff(edges)
 
     step, share = middles.astype(int), middles % 1
-    total, first, second = (
-        np.bincount(step, (1 - share) * moment) + np.bincount(step + 1, share * moment)[:-1]
-        for moment in (pieces, pieces * alpha, pieces * alpha**2)
-    )
+
+    def moment(power: int) -> np.ndarray:
+        values = pieces * alpha**power
+        return np.bincount(step, (1 - share) * values) + np.bincount(step + 1, share * values)[:-1]
+
+    total, first, second = map(moment, range(3))
     divisor = np.maximum(total, 1e-30)
     centre = np.r_[0, first[1:] / divisor[1:]]
     width = np.sqrt(6 * np.maximum(second / divisor - centre**2, 0))

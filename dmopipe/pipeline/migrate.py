@@ -49,6 +49,10 @@ def migrate(
     or a table, as for `dmo`; laterally varying picks are averaged. Each worker stays within `memory`, and
     the same call again resumes. While it runs, `out` also holds scratch of two to five times the cube.
     """
+    if hasattr(cube, "data_vars"):
+        raise DmopipeError(
+            "the cube is a Dataset; give the path of a stored cube, as dmo(survey, out) writes"
+        )
     resources = Resources(workers, memory, scheduler, client)
     return open_cube(write_migration(cube, out, velocity, resources, overwrite))
 

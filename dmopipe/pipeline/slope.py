@@ -63,8 +63,9 @@ def slope_dmo(
     distances = np.abs(_numbers(offsets, "offsets"))
     if distances.shape != fields[0].shape[:1] or distances.max() > _MAX_OFFSET * spacing:
         raise DmopipeError(
-            f"offsets has shape {distances.shape} and reaches {distances.max(initial=0):g}; give one for each "
-            f"of the wavefield's {len(fields[0])} sections, none over {_MAX_OFFSET:,} times bin"
+            f"offsets has shape {distances.shape} and reaches {distances.max(initial=0):g}; "
+            f"give one for each of the wavefield's {len(fields[0])} sections, "
+            f"none over {_MAX_OFFSET:,} times bin"
         )
 
     _, midpoints, samples = fields[0].shape

@@ -2,7 +2,7 @@
 
 The cube is transposed through scratch arrays: slabs of inlines and times are split into wavenumbers, groups
 of wavenumbers are migrated, and the slabs are joined again. One scratch chunk is one slab of one group, so
-that every task reads and writes whole chunks, and nothing is read twice.
+that every task reads and writes whole chunks.
 """
 
 from dataclasses import dataclass
@@ -14,7 +14,7 @@ from dmopipe.geometry.window import Window
 from dmopipe.pipeline.cluster import Capacity
 from dmopipe.store.cube import Cube
 
-_USABLE = 0.8  # of the budget; the rest is for chunks in transit
+_USABLE = 0.8  # of the budget; the rest is for small arrays and the transforms' own
 _LARGEST_TASK = 400e6  # bytes: larger tasks are no faster, and lose more work when they are killed
 _LONGEST_TASK = 60.0  # predicted seconds
 _TASKS_A_WORKER = 4
@@ -35,10 +35,10 @@ class Parts:
         least = cls(1, min(_LEAST_SAMPLES, count), 1, (1, 1, 1)).memory(stack, shift)
         if capacity.memory < least:
             raise DmopipeError(
-                f"--memory is {capacity.memory / 1e6:,.3g}MB, too little to migrate {stack.amplitude.folder}; "
-                f"give at least {ceil(least / 1e6)}MB"
+                f"--memory is {capacity.memory / 1e6:,.3g}MB, too little to migrate "
+                f"{stack.amplitude.folder}; give at least {ceil(least / 1e6)}MB"
             )
-        room = min(_USABLE * capacity.memory, _LARGEST_TASK)
+        room = min(_USABLE * capacity.memory - _in_transit(stack), _LARGEST_TASK)
         traces = max(int(room / _slab_bytes(stack, shift, 1, 1)), _LEAST_SAMPLES)  # rows times samples
         rows, columns, samples = stack.chunk_shape
         while rows * samples > traces:
@@ -56,7 +56,8 @@ class Parts:
     def memory(self, stack: Cube, shift: PhaseShift) -> int:
         """The budget that the larger kind of task needs."""
         group = shift.plane_bytes() + self.wavenumbers * _wavenumber_bytes(stack)
-        return int(max(group, _slab_bytes(stack, shift, self.rows, self.samples)) / _USABLE)
+        slab = _slab_bytes(stack, shift, self.rows, self.samples)
+        return int((max(group, slab) + _in_transit(stack)) / _USABLE)
 
     def slabs(self, whole: Window) -> list[Window]:
         return [
@@ -67,6 +68,11 @@ class Parts:
 
     def groups(self, shift: PhaseShift) -> list[range]:
         return _cut(range(shift.wavenumbers), self.wavenumbers)
+
+
+def _in_transit(stack: Cube) -> int:
+    """Chunks of the input or the output, as they are read or written."""
+    return 2 * stack.amplitude.chunk_bytes
 
 
 def _slab_bytes(stack: Cube, shift: PhaseShift, rows: int, samples: int) -> int:

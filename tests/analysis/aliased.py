@@ -6,8 +6,8 @@ import dmopipe
 from dmopipe.geometry.sampling import Sampling
 from dmopipe.synthetic import Diffractor, Line, Medium, Synthetic
 
-VELOCITY, SPACING, MIDPOINTS = 2000.0, 30.0, 64
-EARTH = Synthetic(Line(), Medium(VELOCITY), (Diffractor(0.8),), Sampling(0.0, 0.004, 400), 18, centre=(0, 0))
+VELOCITY, SPACING, MIDPOINTS = 2000.0, 40.0, 64
+EARTH = Synthetic(Line(), Medium(VELOCITY), (Diffractor(0.8),), Sampling(0.0, 0.004, 430), 18, centre=(0, 0))
 
 
 def even_squares(count, longest=1200.0):
@@ -20,7 +20,7 @@ def positions(refine=1):
 
 def sections(offsets, x):
     """(offset, midpoint, time), fading toward the ends of the line so that they do not diffract."""
-    taper = np.cos(np.pi / 2 * np.clip((np.abs(x) - 600) / 300, 0, 1)) ** 2
+    taper = np.cos(np.pi / 2 * np.clip((np.abs(x) - 800) / 400, 0, 1)) ** 2
     ends = [[np.c_[x + side * offset / 2, 0 * x] for side in (-1, 1)] for offset in offsets]
     return np.array([EARTH.record(*pair).amplitude for pair in ends]) * taper[:, None]
 

@@ -1,4 +1,4 @@
-"""Hale's (1984) DMO by Fourier transform, with Zhang's amplitudes: slow, exact, and free of dmopipe's code."""
+"""Hale's (1984) DMO by Fourier transform, with Zhang's amplitudes: slow, exact and independent."""
 
 import numpy as np
 

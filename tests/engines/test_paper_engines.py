@@ -22,9 +22,12 @@ LINE = Synthetic(
     Line(96, 12.5, tuple(range(0, 1001, 100))), Medium(2500), (Plane(0.4), Plane(0.85, 30)), SHORT, 25
 )
 LAND = Synthetic(
-    Land((24, 24), 20, 640, 4, scatter=4), Medium(3000), (Plane(0.4), Plane(0.65, 30, 40)), Sampling(0, 0.004, 220),
+    Land((24, 24), 20, 640, 4, scatter=4),
+    Medium(3000),
+    (Plane(0.4), Plane(0.65, 30, 40)),
+    Sampling(0, 0.004, 220),
     azimuth=63,
-)  # fmt: skip
+)
 GRADIENT = Synthetic(
     Line(128, 12.5, (600, 1000, 1400)), Medium(1500, 0.8), (Plane(1.5, 60),), Sampling(0.8, 0.004, 300)
 )

@@ -44,7 +44,7 @@ def stack(tmp_path):
     return write_stack(tmp_path / "stack.zarr")
 
 
-@pytest.mark.parametrize("memory", ["0.4MB", "1GB"])
+@pytest.mark.parametrize("memory", ["0.45MB", "1GB"])
 def test_any_budget_gives_the_image_of_the_whole_cube(stack, tmp_path, memory):
     image = dmopipe.migrate(stack, tmp_path / "out.zarr", velocity=2000, workers=2, memory=memory)
     assert relative_rms(image.amplitude.values, SHIFT(VALUES)) < 1e-5
@@ -69,6 +69,29 @@ def test_tasks_stay_within_the_budget(tmp_path):
     assert budget / 4 < peak <= budget
 
 
+def test_parts_of_any_cube_fit_the_budget_and_hold_whole_chunks(stack):
+    small, random = Cube.open(stack), np.random.default_rng(3)
+    for _ in range(200):
+        rows, columns, count = (int(size) for size in np.exp(random.uniform(0, 8.5, 3)))
+        grid, sampling = replace(LAYOUT.grid, shape=(rows, columns)), Sampling(0, 0.004, count)
+        chunks = min(rows, 48), min(columns, 48), 2, min(count, 100)
+        layout = replace(LAYOUT, grid=grid, sampling=sampling)
+        cube = replace(small, layout=layout, amplitude=replace(small.amplitude, chunks=chunks))
+        shift, budget = PhaseShift(grid, sampling, SHIFT.velocity), int(np.exp(random.uniform(16, 22)))
+        if Parts(1, min(16, count), 1, (1, 1, 1)).memory(cube, shift) <= budget:
+            parts = Parts.fitting(cube, shift, Capacity(int(random.integers(1, 100)), budget))
+            assert parts.memory(cube, shift) <= budget
+            assert parts.rows == rows or parts.rows % parts.chunk_shape[0] == 0
+            assert parts.samples == count or parts.samples % parts.chunk_shape[2] == 0
+
+
+@pytest.mark.slow
+def test_the_cubes_may_be_in_an_object_store(tmp_path):
+    stack = write_stack(f"memory://{tmp_path.name}/stack.zarr")
+    image = dmopipe.migrate(stack, f"memory://{tmp_path.name}/out.zarr", velocity=2000, memory="2MB")
+    assert relative_rms(image.amplitude.values, SHIFT(VALUES)) < 1e-5
+
+
 def stop_before_joining(stack, out, monkeypatch, **options):
     run_tasks = module.run_tasks
 
@@ -88,7 +111,7 @@ def test_a_stopped_job_is_not_whole_and_resumes_without_repeating(stack, tmp_pat
     with pytest.raises(dmopipe.DmopipeError, match="unfinished"):
         dmopipe.open_cube(out)
     with pytest.raises(dmopipe.DmopipeError, match="begun in parts that need --memory"):
-        dmopipe.migrate(stack, out, velocity=2000, memory="0.4MB")
+        dmopipe.migrate(stack, out, velocity=2000, memory="0.45MB")
     monkeypatch.setattr(PhaseShift, "migrate", lambda *_: pytest.fail("migrated twice"))
     image = dmopipe.migrate(stack, out, velocity=2000, workers=2).amplitude.values
     monkeypatch.undo()
@@ -107,12 +130,12 @@ def test_damaged_scratch_is_made_again(stack, tmp_path, monkeypatch):
 def test_another_velocity_or_stack_is_another_job(stack, tmp_path):
     out = tmp_path / "out.zarr"
     dmopipe.migrate(stack, out, velocity=2000)
-    with pytest.raises(dmopipe.DmopipeError, match="another job.*velocity"):
+    with pytest.raises(dmopipe.DmopipeError, match=r"another job.*velocity"):
         dmopipe.migrate(stack, out, velocity=2100)
     with pytest.raises(dmopipe.DmopipeError, match="migrated already"):
         dmopipe.migrate(out, tmp_path / "twice.zarr", velocity=2000)
     write_stack(stack, -VALUES)
-    with pytest.raises(dmopipe.DmopipeError, match="another job.*stack"):
+    with pytest.raises(dmopipe.DmopipeError, match=r"another job.*stack"):
         dmopipe.migrate(stack, out, velocity=2000)
     image = dmopipe.migrate(stack, out, velocity=2000, overwrite=True)
     assert relative_rms(image.amplitude.values, -SHIFT(VALUES)) < 1e-5
@@ -120,18 +143,20 @@ def test_another_velocity_or_stack_is_another_job(stack, tmp_path):
 
 def test_bad_requests_leave_nothing_behind(stack, tmp_path):
     out = tmp_path / "out.zarr"
-    with pytest.raises(dmopipe.DmopipeError, match="too little.*at least 1MB"):
+    with pytest.raises(dmopipe.DmopipeError, match=r"too little.*at least 1MB"):
         dmopipe.migrate(stack, out, velocity=2000, memory="20kB")
     with pytest.raises(dmopipe.DmopipeError, match="velocity"):
         dmopipe.migrate(stack, out, velocity=-3)
     with pytest.raises(dmopipe.DmopipeError, match="own input"):
         dmopipe.migrate(stack, stack, velocity=2000, overwrite=True)
+    with pytest.raises(dmopipe.DmopipeError, match="give the path"):
+        dmopipe.migrate(dmopipe.open_cube(stack), out, velocity=2000)
     assert not out.exists()
 
 
 def test_a_nan_is_refused_with_its_place(tmp_path):
     stack = write_stack(tmp_path / "stack.zarr", np.where(VALUES > 4, np.nan, VALUES))
-    with pytest.raises(dmopipe.DmopipeError, match="NaN or infinity at .* il "):
+    with pytest.raises(dmopipe.DmopipeError, match=r"NaN or infinity at .* il "):
         dmopipe.migrate(stack, tmp_path / "out.zarr", velocity=2000)
 
 
