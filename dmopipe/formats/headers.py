@@ -35,7 +35,7 @@ class Field:
 
     def read(self, headers: np.ndarray, order: str) -> np.ndarray:
         """The value in each row of bytes, as float64."""
-        raw = np.ascontiguousarray(headers[:, self.byte - 1 : self.last])
+        raw = headers[:, self.byte - 1 : self.last]
         if self.type == "ibm":
             values = np.empty((len(raw), 1), np.float32)
             IBM.decode(raw, order, values)
@@ -69,6 +69,7 @@ BINARY = {
     "trailers": Field(3529),
 }
 REVISION = slice(3500, 3502)
+UNIT_CODES = {"m": 1, "ft": 2}
 
 # The fields that a header map may move.
 MOVABLE = {
@@ -162,7 +163,7 @@ def swap_byte_order(headers: np.ndarray, *, seismic_unix: bool) -> np.ndarray:
         words = columns[start : start + width * count].reshape(count, width)
         words[:] = words[:, ::-1].copy()
         start += width * count
-    return headers[:, columns]
+    return headers.take(columns, axis=1)
 
 
 def text_lines(file_header: bytes) -> list[str]:

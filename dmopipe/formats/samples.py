@@ -102,7 +102,8 @@ def _from_ibm(words: np.ndarray, out: np.ndarray) -> None:
     needs neither a table nor a branch.
     """
     native = words.astype(np.uint32)
-    np.multiply((native & 0x00FFFFFF).view(np.int32), np.float32(2.0**-26), out=out, dtype=np.float32)
+    out[:] = (native & 0x00FFFFFF).view(np.int32)
+    out *= np.float32(2.0**-26)
     native &= 0xFF000000
     out *= native.view(np.float32)
     native &= 0x7F000000

@@ -14,6 +14,7 @@ from dmopipe.formats.headers import (
     TRACE,
     TRACE_HEADER_BYTES,
     TYPES,
+    UNIT_CODES,
 )
 from dmopipe.formats.samples import IEEE
 from dmopipe.geometry.sampling import Sampling
@@ -23,19 +24,19 @@ from dmopipe.store.urls import Location
 Columns = Mapping[str, np.ndarray | float]  # by their names in headers.TRACE; coordinates in map units
 
 AS_RECORDED, CDP_GATHERS, STACKED = 1, 2, 4  # SEG-Y's sorting codes
-UNIT_CODES = {"m": 1, "ft": 2}
+TEXT_WIDTH = 76  # after each card's number
 _COORDINATES = (*POSITIONS, "cdp_x", "cdp_y")
 
 
 def file_header(
     sampling: Sampling, units: str, text: Sequence[str], sorting: int = AS_RECORDED, ensemble: int = 0
 ) -> bytes:
-    """The EBCDIC text header, from at most 38 lines of 76 characters, and the binary header."""
+    """The EBCDIC text header, from at most 38 lines, and the binary header."""
     microseconds, samples = _short_sampling(sampling)
     needs_revision_2 = not (microseconds and samples)
     lines = [*text[:38], *[""] * (38 - len(text))]
     lines += ["SEG-Y_REV2.0" if needs_revision_2 else "SEG Y REV1", "END TEXTUAL HEADER"]
-    cards = "".join(f"C{number:2d} {line:76.76}" for number, line in enumerate(lines, 1))
+    cards = "".join(f"C{number:2d} {line[:TEXT_WIDTH]:{TEXT_WIDTH}}" for number, line in enumerate(lines, 1))
     printable = "".join(letter if " " <= letter <= "~" else "?" for letter in cards)
 
     header = np.zeros((1, FILE_HEADER_BYTES), np.uint8)

@@ -10,7 +10,7 @@ import numpy as np
 
 from dmopipe.errors import DmopipeError
 from dmopipe.formats import text_mode
-from dmopipe.formats.headers import BINARY, FILE_HEADER_BYTES, TRACE
+from dmopipe.formats.headers import BINARY, FILE_HEADER_BYTES, TRACE, UNIT_CODES
 from dmopipe.formats.layout import BinaryHeader, Layout, Read, find_layout
 from dmopipe.formats.positions import Conventions
 from dmopipe.formats.samples import IBM, SampleFormat, looks_like_ieee
@@ -69,7 +69,7 @@ class TraceFile:
             "interval": (0, stated["interval"], round(interval * 1e6)),
         }
         expected = {key: values for key, values in expected.items() if not getattr(overrides, key)}
-        units = {1: "m", 2: "ft"}.get(int(binary["units"]))
+        units = next((name for name, code in UNIT_CODES.items() if code == binary["units"]), None)
         return cls(file, stamp, layout, interval, units, binary.revision, expected, tuple(notes))
 
     def read(self, traces: range) -> tuple[np.ndarray, np.ndarray]:

@@ -1,5 +1,6 @@
 """A cube or gathers as SEG-Y traces, by inline, crossline, offset and azimuth."""
 
+import textwrap
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
@@ -8,7 +9,7 @@ import numpy as np
 
 from dmopipe import __version__
 from dmopipe.formats.headers import FILE_HEADER_BYTES, TRACE, TRACE_HEADER_BYTES
-from dmopipe.formats.segy_writer import CDP_GATHERS, STACKED, Columns, file_header, trace_records
+from dmopipe.formats.segy_writer import CDP_GATHERS, STACKED, TEXT_WIDTH, Columns, file_header, trace_records
 from dmopipe.geometry.window import Window
 from dmopipe.pipeline.export_parts import Part, Piece, cut, how_many_fit
 from dmopipe.store.cube import Cube
@@ -114,8 +115,7 @@ def _text(cube: Cube) -> list[str]:
     if classes.sectors > 1:
         lines.append(f"{classes.sectors} azimuth sectors; degrees from north at bytes {TRACE['azimuth']}")
         lines.append("Each sector adds 1 to the offset header; source and receiver are exact")
-    job = cube.attrs.get("job", {})
-    settings = job.get("settings", job)
-    return lines + [
-        f"{key}: {value}" for key, value in settings.items() if value not in (None, False, [], "")
-    ]
+    for key, value in cube.attrs.get("job", {}).items():
+        if value and not isinstance(value, dict):
+            lines += textwrap.wrap(f"{key}: {value}", TEXT_WIDTH, max_lines=2, placeholder=" ...")
+    return lines

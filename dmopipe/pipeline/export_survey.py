@@ -15,7 +15,7 @@ from dmopipe.errors import DmopipeError
 from dmopipe.formats.headers import BINARY, FILE_HEADER_BYTES, TRACE_HEADER_BYTES, swap_byte_order
 from dmopipe.formats.layout import BinaryHeader
 from dmopipe.formats.samples import IEEE, SampleFormat, find_format
-from dmopipe.formats.segy_writer import file_header
+from dmopipe.formats.segy_writer import TEXT_WIDTH, file_header
 from dmopipe.pipeline.export_parts import Part, Piece, cut, how_many_fit
 from dmopipe.pipeline.progress import note
 from dmopipe.store.survey import Survey
@@ -60,7 +60,10 @@ def joined_parts(survey: Survey, memory: int) -> list[Part]:
     if files[0]["kind"] != "SU" and all(file[key] == files[0][key] for file in files for key in _LAYOUT_KEYS):
         target = _as_it_was(survey, files)
     else:
-        text = [f"Written by dmopipe {__version__} from", *(file["name"][-76:] for file in files[:37])]
+        text = [
+            f"Written by dmopipe {__version__} from",
+            *(file["name"][-TEXT_WIDTH:] for file in files),
+        ]
         before = file_header(survey.sampling, survey.units, text)
         target = _Target(files, before, b"", ">", IEEE, TRACE_HEADER_BYTES)
     if len(files) > 1:

@@ -17,7 +17,7 @@ from dmopipe.formats.suggestions import suggest_headers
 from dmopipe.formats.trace_file import Overrides, TraceFile
 from dmopipe.geometry.sampling import Sampling
 from dmopipe.pipeline.findings import advise
-from dmopipe.pipeline.read_settings import Locations, ReadSettings
+from dmopipe.pipeline.read_settings import Locations, ReadSettings, as_list
 from dmopipe.pipeline.reading import Input, name_files, split_among
 from dmopipe.store.files import REQUESTS, concurrently, explained
 from dmopipe.store.index import Status
@@ -70,8 +70,7 @@ def open_input(locations: Locations, settings: ReadSettings) -> Input:
 
 def _expand(locations: Locations) -> list[str]:
     """Absolute URLs, with each `*` pattern replaced by its matches in order of name."""
-    given = locations if isinstance(locations, list | tuple) else [locations]
-    urls = [match for location in given for match in _matches(absolute(location))]
+    urls = [match for location in as_list(locations) for match in _matches(absolute(location))]
     if not urls:
         raise DmopipeError(
             "no input was given. Name SEG-Y or SU files, and for `ingest` the store after them."

@@ -1,7 +1,7 @@
 """What a user may say about input files, shared by `scan`, `ingest`, job files and catalogs."""
 
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator
@@ -71,13 +71,19 @@ class ReadSettings(BaseModel):
     @field_validator("sps", mode="before")
     @classmethod
     def _paths(cls, value: Any) -> Any:
-        listed = value if isinstance(value, list | tuple) else [] if value is None else [value]
-        return [os.fspath(path) if isinstance(path, os.PathLike) else path for path in listed]
+        paths = [] if value is None else as_list(value)
+        return [os.fspath(path) if isinstance(path, os.PathLike) else path for path in paths]
 
     @field_validator("units", mode="before")
     @classmethod
     def _short_unit(cls, value: Any) -> Any:
         return _UNIT_NAMES.get(value.lower(), value.lower()) if isinstance(value, str) else value
+
+
+def as_list(locations: Locations) -> list[Location]:
+    if isinstance(locations, Iterable) and not isinstance(locations, str | bytes):
+        return list(locations)
+    return [locations]
 
 
 def _is_unset(value: Any) -> bool:

@@ -2,6 +2,7 @@
 
 import hashlib
 import math
+from bisect import bisect_right
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
@@ -11,6 +12,7 @@ from dmopipe.errors import DmopipeError
 from dmopipe.formats.positions import Conventions
 from dmopipe.formats.trace_file import REMOTE_READ_BYTES, TraceFile
 from dmopipe.geometry.sampling import Sampling
+from dmopipe.store.survey_writer import chunk_shape
 
 Parts = tuple[tuple[TraceFile, range], ...]  # files, and a range of traces in each
 
@@ -85,20 +87,23 @@ class Input:
 
     def run_memory(self, traces: int) -> int:
         """Peak bytes for a run of this many traces."""
+        trace = 4 * self.sampling.count
+        writing = 2 * trace * chunk_shape(traces, self.sampling.count)[0]
         fetching = 0 if all(file.file.is_local for file in self.files) else 2 * REMOTE_READ_BYTES
-        return fetching + traces * (4 * self.sampling.count + 2 * self.header_bytes + _WORK_BYTES)
+        return writing + fetching + traces * (trace + 2 * self.header_bytes + _WORK_BYTES)
 
     def run_length(self, memory: int, step: int) -> int:
         """Traces in a run: a multiple of `step` that takes at most half of a worker's memory."""
-        fixed = self.run_memory(0)
-        steps = min(memory // 2 - fixed, _RUN_BYTES) // (self.run_memory(step) - fixed)
+        most = min(_RUN_BYTES // (4 * self.sampling.count + _WORK_BYTES), self.traces) // step + 1
+        steps = bisect_right(range(1, most + 1), memory // 2, key=lambda count: self.run_memory(count * step))
         if steps < 1:
             least = 2 * self.run_memory(step) / 1e6
             raise DmopipeError(
                 f"--memory {memory / 1e6:.0f}MB is too little for {self}. Give {least + 1:.0f}MB or more."
             )
         runs = math.ceil(self.traces / (steps * step))
-        return step * math.ceil(self.traces / (runs * step))  # equal, so that none ends long after the rest
+        # Equal runs, and an even number: cores then end together, yet the store does not depend on them.
+        return step * math.ceil(self.traces / ((runs + runs % 2 if runs > 1 else 1) * step))
 
     def runs(self, length: int) -> dict[range, Run]:
         """The whole input, by ranges of trace numbers."""

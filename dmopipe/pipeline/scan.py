@@ -17,7 +17,7 @@ from dmopipe.pipeline.cluster import Resources
 from dmopipe.pipeline.findings import mixed_starts, why_unusable
 from dmopipe.pipeline.gridding import SAMPLE, numbered_by_cdp, survey_grid
 from dmopipe.pipeline.inspection import open_input
-from dmopipe.pipeline.read_settings import Locations, ReadSettings
+from dmopipe.pipeline.read_settings import Locations, ReadSettings, as_list
 from dmopipe.pipeline.reading import Input, Run
 from dmopipe.pipeline.runner import Outcome, Task, run_tasks
 from dmopipe.pipeline.summary import Summary
@@ -59,14 +59,14 @@ def scan(
     traces spread through them are read. Print the result, or take its fields or `to_dict()`.
     """
     settings = ReadSettings.among(locals())
-    given = files if isinstance(files, list | tuple) else [files]
+    given = as_list(files)
     if len(given) == 1:
         is_entry = split_entry(absolute(given[0]))[1] is not None
         if (is_entry or not File(given[0]).exists()) and (kind := store_kind(given[0])):
             return _of_store(given[0], kind, settings)
         listed, settings = settings.with_catalog(given[0])
-        files = listed if is_entry else given
-    source = open_input(files, settings)
+        given = as_list(listed) if is_entry else given
+    source = open_input(given, settings)
     if quick or len(source.sample) == source.traces:
         return _of_files(source, [_examine(source.sample, 1.0)])
     resources, share = Resources(workers, memory, scheduler, client), SAMPLE / source.traces

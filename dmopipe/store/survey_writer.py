@@ -25,6 +25,7 @@ CHUNK_TRACES = 2048
 CHUNK_SAMPLES = 128
 _BATCH_BYTES = 16 << 20  # whole traces of one chunk; very long traces get fewer to a chunk
 _MOST_PIECES = 32  # and more samples, which keeps the files large
+_DEALT_TRACES = 128
 _COORDINATES = dict.fromkeys(GEOMETRY_COLUMNS[:4], "f8") | {"status": "u1"}
 
 
@@ -79,16 +80,9 @@ class SurveyWriter:
         order = storage_order(geometry)
         stored = geometry[order]
         numbers = stored.view("<f8").reshape(len(stored), -1)
-        height, width = self.arrays["amplitude"].chunks
+        height = self.arrays["amplitude"].chunks[0]
         starts = range(0, len(order), height)
-
-        def write(piece: tuple[int, int]) -> None:
-            start, sample = piece
-            values = amplitude[order[start : start + height], sample : sample + width]
-            self.arrays["amplitude"].write_chunk(((first + start) // height, sample // width), values)
-
-        pieces = [(start, sample) for start in starts for sample in range(0, amplitude.shape[1], width)]
-        list(self.arrays["amplitude"].folder.map(write, pieces))
+        self._write_amplitude(first // height, amplitude, [order[start : start + height] for start in starts])
         self.arrays["header"].write((first, 0), headers[order])
         self.arrays["geometry"].write((first, 0), numbers)
         self.arrays["file_trace"].write((first,), first + order)
@@ -102,6 +96,25 @@ class SurveyWriter:
                 google_crc32c.value(values.reshape(-1).view("u1")) for values in (amplitude, numbers)
             ],
         }
+
+    def _write_amplitude(self, first_chunk: int, amplitude: np.ndarray, chunks: list[np.ndarray]) -> None:
+        array = self.arrays["amplitude"]
+        width, columns = array.chunks[1], range(array.counts[1])
+        pieces = np.zeros((len(columns), *array.chunks), np.float32)
+
+        def write(index: tuple[int, int]) -> None:
+            array.write_chunk(index, pieces[index[1]])
+
+        for chunk, rows in enumerate(chunks, first_chunk):
+            # Whole traces stream from memory several times faster than a piece of each, so a few at a
+            # time are fetched whole, and dealt out to the pieces from cache.
+            for start in range(0, len(rows), _DEALT_TRACES):
+                traces = amplitude[rows[start : start + _DEALT_TRACES]]
+                for column in columns:
+                    part = traces[:, column * width : (column + 1) * width]
+                    pieces[column, start : start + len(part), : part.shape[1]] = part
+            pieces[:, len(rows) :] = 0
+            list(array.folder.map(write, [(chunk, column) for column in columns]))
 
     def finish(
         self, runs: Sequence[dict[str, Any]], nominal: Sampling, files: list[dict[str, Any]], texts: bytes

@@ -15,6 +15,7 @@ from dmopipe.pipeline.ingest import write_survey
 from dmopipe.pipeline.inspection import open_input
 from dmopipe.pipeline.progress import Progress
 from dmopipe.pipeline.read_settings import ReadSettings
+from dmopipe.store.files import File
 from dmopipe.store.folder import Folder
 from dmopipe.store.survey import Survey
 from dmopipe.store.survey_writer import SurveyWriter, chunk_shape
@@ -35,6 +36,14 @@ def test_files_of_any_layout_join_into_one_survey_in_order_of_name(tmp_path):
     survey = dmopipe.ingest(tmp_path / "*.dat", tmp_path / "s.zarr").compute().sortby("file_trace")
     np.testing.assert_array_equal(survey.amplitude, np.r_[R.samples + 100, R.samples])
     np.testing.assert_array_equal(survey.receiver_x, np.tile(R.receiver[:, 0], 2))
+
+
+def test_files_in_an_object_store_are_matched_and_read_by_ranges(tmp_path):
+    for name, data in (("1.sgy", R.segy()), ("2.sgy", R.segy("<"))):
+        File(f"memory://{tmp_path.name}/{name}").write(data)
+        save(tmp_path, data, name)
+    remote = write_survey(f"memory://{tmp_path.name}/*.sgy", tmp_path / "remote.zarr")
+    assert remote.fingerprint == write_survey(tmp_path / "*.sgy", tmp_path / "local.zarr").fingerprint
 
 
 @pytest.mark.parametrize(
@@ -112,7 +121,7 @@ def test_a_run_stays_within_its_predicted_memory(tmp_path, count):
     writer.write_run(0, *source.runs(2000)[range(2000)].read())
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    assert 0.5 < peak / source.run_memory(2000) < 1.1
+    assert 0.5 < peak / source.run_memory(2000) < 1
 
 
 def test_ingest_reports_what_it_left_out_and_mixed_delays(tmp_path):
