@@ -27,7 +27,7 @@ _HOMES = {
     "slope_dmo": "pipeline.slope",
     "start": "view.live",
     "synth": "pipeline.synth",
-    "velan": "pipeline.velan",
+    "velan": "view.velan",
     "viewer": "view.viewer",
 }
 

@@ -64,14 +64,19 @@ class Axis:
         self.table[_SPREAD] = 1 / heterogeneity
         self.table[_SAMPLE] = (self.times - sampling.start) / sampling.interval
         self.table[_GAIN, :count] = self.gain
+        self.count = count
         self._velocities: dict[int, np.ndarray] = {}
+        self._last: tuple[np.ndarray, np.ndarray] | None = None
 
     def velocities(self, functions: np.ndarray) -> np.ndarray:
         """Rms velocity (function, time)."""
+        if self._last and self._last[0] is functions:
+            return self._last[1]
         for index in set(functions.tolist()) - self._velocities.keys():
             function = self.imaging.velocity.functions[index]
             self._velocities[index] = function.rms(np.maximum(self.times, 0)).astype(np.float32)
-        return np.array([self._velocities[index] for index in functions.tolist()])
+        self._last = functions, np.array([self._velocities[index] for index in functions.tolist()])
+        return self._last[1]
 
 
 def longest_live_offset(imaging: Imaging, times: np.ndarray) -> np.ndarray:
@@ -98,7 +103,9 @@ class Moveout:
         axis = Axis(self.imaging, np.asarray(times, dtype=float))
         result = np.zeros((len(traces), len(axis.times)), dtype=np.float32)
         if result.size:
-            self.sample(self.prepare(traces), axis, np.arange(len(traces)), result)
+            batch = self.prepare(traces)
+            self.sample(batch, axis, np.arange(len(traces)), result)
+            result[axis.table[_SAMPLE] >= batch.end[:, None] + 1] = 0  # the interpolator's ringing
         return result[:, : len(times)]
 
     def live(self, traces: Traces, times: np.ndarray) -> np.ndarray:
@@ -157,8 +164,8 @@ class Moveout:
     ) -> np.ndarray:
         """Write some traces of a batch into `result` (row, time), low-passed at `cutoff` times Nyquist.
 
-        Returns the first and last-plus-one columns (row, 2) that it wrote, in whole vectors. The others
-        stand for zeros.
+        Returns the first and last-plus-one columns (row, 2) that it wrote; the others stand
+        for zeros.
         """
         spans = np.empty((len(rows), 2), dtype=np.int64)
         _sample(
@@ -173,7 +180,7 @@ class Moveout:
             result,
             spans,
         )
-        return spans
+        return np.minimum(spans, axis.count)
 
 
 @inlined

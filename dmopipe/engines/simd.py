@@ -4,6 +4,7 @@ LLVM lowers each operation to whatever the CPU has: one AVX-512 instruction, two
 Nothing here checks bounds; kernels pad their arrays to whole vectors.
 """
 
+import math
 import operator
 from collections.abc import Callable
 from typing import Any
@@ -51,7 +52,7 @@ def whole_vectors(count: int) -> int:
 
 def aligned_zeros(*shape: int) -> np.ndarray:
     """Float32 zeros that start on a cache line, so that no vector straddles two."""
-    size = int(np.prod(shape))
+    size = math.prod(shape)
     spare = np.zeros(size + LANES, dtype=np.float32)
     skip = -spare.ctypes.data % (4 * LANES) // 4
     return spare[skip : skip + size].reshape(shape)
@@ -128,6 +129,22 @@ def sqrt(_typing: Any, value: Any) -> Typing:
 @intrinsic
 def floor(_typing: Any, value: Any) -> Typing:
     return _lanewise(1, lambda builder, x: _call(builder, "floor", x))
+
+
+@intrinsic
+def magnitude(_typing: Any, value: Any) -> Typing:
+    return _lanewise(1, lambda builder, x: _call(builder, "fabs", x))
+
+
+@intrinsic
+def next_vector(_typing: Any, at: Any) -> Typing:
+    """`at` + LANES, hidden from the optimiser, which would unroll a short loop at a loss."""
+
+    def emit(_context: Any, builder: Any, _signature: Any, args: Any) -> Any:
+        following = builder.add(args[0], args[0].type(LANES))
+        return builder.asm(ir.FunctionType(following.type, [following.type]), "", "=r,0", [following], False)
+
+    return types.intp(types.intp), emit
 
 
 @intrinsic

@@ -10,7 +10,7 @@ from dmopipe.engines.slices.spread import Canvas, Paths, make_scratch, spread
 from dmopipe.engines.slices.walk import make_walk
 from dmopipe.geometry.window import Window
 
-_GROUP = 128  # traces resampled at a time, so that they are still in cache when they are spread
+_GROUP = 256  # traces resampled at a time, so that they are still in cache when they are spread
 
 
 def sums_pitch(count: int) -> int:
@@ -40,13 +40,12 @@ class BandImage:
         corners = (2 + len(self._lit), band.imaging.classes.count, *tile.shape[:2])
         self._canvas = Canvas(
             aligned_zeros(layers, *tile.shape[:2], pitch),
-            np.zeros(corners, dtype=np.float32),
-            np.zeros(corners, dtype=np.float32),
+            np.zeros((*corners, 2), dtype=np.float32),
             inputs.start - self._held.start,
             self._lit.start,
         )
         self._corrected = aligned_zeros(_GROUP, len(self._axis.times))
-        self._scratch = make_scratch(len(self._axis.times), band.curve.height + 2 * band.curve.slack, pitch)
+        self._scratch = make_scratch(len(self._axis.times), band.curve.widest, pitch)
 
     def add(self, batch: Batch, paths: Paths, order: np.ndarray, gap: np.ndarray) -> None:
         """Spread traces in this order. `gap` is the α at which each would first touch the tile."""
@@ -65,5 +64,5 @@ class BandImage:
         self._band.shaper.add(sums.reshape(-1, sums.shape[-1]), self._held, self._samples, image)
         share = self._band.share(self._band.imaging.sampling.times(self._lit))
         own = slice(self._lit.start - self._samples.start, self._lit.stop - self._samples.start)
-        for corners, total in ((self._canvas.lit, lit), (self._canvas.passing, passing)):
-            light.integrate(corners.reshape(len(corners), -1), share, total[own])
+        corners = self._canvas.light.reshape(len(self._canvas.light), -1, 2)
+        light.integrate(corners, share, lit[own], passing[own])

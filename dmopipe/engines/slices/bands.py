@@ -16,9 +16,8 @@ from dmopipe.engines.slices.shaping import Shaper
 from dmopipe.engines.stretch import Stretch
 
 _FADE = 8  # half the length of a cross-fade, in samples at full bandwidth
-_EARLY_EDGES = (32, 72)  # early bands are wide in u, or they would be too short to fill the vectors
-_FIRST_EVEN_EDGE = 160
-_RATIO = 1.5  # of a band's last time to its first, which is how much the stretch oversamples its top
+_EARLIEST_EDGE = 24  # samples
+_PULSE = 4  # samples by which interpolation reaches past the curve
 _LONGEST = 640  # samples; a longer band's bins would fall out of cache
 
 
@@ -71,9 +70,9 @@ class Band:
 
     def spans(self, samples: range) -> tuple[range, range]:
         """The band's input samples that reach these output samples, and the sums that they make on the way."""
-        needed, up, slack = self.shaper.needs(samples), self.curve.height, self.curve.slack
-        sums = range(max(needed.start, -up - slack), min(needed.stop, self.count + slack))
-        inputs = range(max(sums.start - slack, 0), min(sums.stop + up + slack, self.count))
+        needed, up = self.shaper.needs(samples), self.curve.height
+        sums = range(max(needed.start, -up - _PULSE), min(needed.stop, self.count + _PULSE))
+        inputs = range(max(sums.start - _PULSE, 0), min(sums.stop + up + _PULSE, self.count))
         return (inputs, sums) if inputs and sums else (range(0), range(0))
 
 
@@ -87,11 +86,17 @@ def cut_bands(imaging: Imaging) -> list[Band]:
     sampling, stretch = imaging.sampling, Stretch(imaging.operator, imaging.sampling)
     sample = sampling.interval / cutoff_of(imaging)
     first, last = sampling.start / sample - 2 * _FADE, sampling.end / sample + 2 * _FADE
-    knee = max(first, _FIRST_EVEN_EDGE)
-    inner = [*_EARLY_EDGES, knee]
-    if last > knee:
-        even = np.geomspace(knee, last, 1 + int(np.ceil(np.log(last / knee) / np.log(_RATIO) - 0.1)))
-        for top, bottom in pairwise(even):
-            inner += list(np.linspace(top, bottom, 1 + int(np.ceil((bottom - top) / _LONGEST)))[1:])
-    edges = [first, *(edge for edge in inner if first + 2 * _FADE < edge < last - 2 * _FADE), last]
+    edges = [last]
+    while (top := _top_of(edges[-1])) > max(first + 4 * _FADE, _EARLIEST_EDGE):
+        edges.append(top)
+    edges = [first, *reversed(edges)]
     return [Band(imaging, stretch, a * sample, b * sample, _FADE * sample) for a, b in pairwise(edges)]
+
+
+def _top_of(bottom: float) -> float:
+    """Where a band that ends at this sample begins.
+
+    The stretch oversamples a band's top by the ratio of its ends, which asks for short bands. Fades and
+    part-filled vectors cost each band the same, which asks for long ones, and early on that counts for more.
+    """
+    return max(bottom / min(1.3 + 130 / max(bottom, 1), 2.3), bottom - _LONGEST)

@@ -28,11 +28,11 @@ def pulse_response(frequencies: np.ndarray) -> np.ndarray:
 
 
 @inlined
-def running_sums(trace: Any, count: int, sums: Any, origin: int, pitch: int, tail: int) -> None:
+def running_sums(trace: Any, count: int, sums: Any, origin: int, pitch: int, length: int) -> None:
     """Fill `sums[origin + phase * pitch + n]` with the integral of the trace up to n + phase / PHASES.
 
     `trace` is zero for two vectors on either side of its `count` samples, and so are the sums' rows
-    before n = −LANES. They are filled to `tail` samples past the end.
+    before n = −LANES. They are filled for a loop of `length` samples.
     """
     total = splat(0)
     for at in range(-LANES, count + LANES, LANES):
@@ -43,6 +43,6 @@ def running_sums(trace: Any, count: int, sums: Any, origin: int, pitch: int, tai
             rising = fma(splat(_TAPS[phase, 0]), a, fma(splat(_TAPS[phase, 1]), b, settled))
             rising = fma(splat(_TAPS[phase, 2]), c, fma(splat(_TAPS[phase, 3]), d, rising))
             store(sums, origin + phase * pitch + at, rising)
-    for at in range(count + LANES, count + tail + LANES, LANES):
+    for at in range(count + LANES, length + LANES, LANES):
         for phase in range(PHASES):
             store(sums, origin + phase * pitch + at, total)

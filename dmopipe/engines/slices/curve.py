@@ -9,19 +9,19 @@ from dmopipe.engines.nmo import longest_live_offset
 from dmopipe.engines.stretch import Stretch
 from dmopipe.operators.weights import WEIGHTS
 
-KNOTS = 256  # intervals of a table, across both limbs
+KNOTS = 128  # intervals of the kernel's table
 
 # Seconds of upward shift. The aperture keeps a few Fresnel zones of a land wavelet at any offset.
 _LEAST_OPEN = 0.04
 _TAPER = 0.08
 _FILTER = 0.24
 _WIDEST = 0.92  # of the α at which the curve turns vertical
-_LIGHT_FREQUENCY = 25.0  # peak of the wavelet for which illumination is exact
+_LIGHT_FREQUENCY = 20.0  # peak, after NMO stretch, of the wavelet for which illumination is exact
 
 
 @dataclass(frozen=True)
 class Curve:
-    """The operator from α = −aperture to +aperture. Shifts are in samples of the band.
+    """One limb of the operator, from α = 0 to its aperture. Shifts are in samples of the band.
 
     Every offset has the same aperture in α, so a flat event comes out the same from every trace, and
     one filter restores it.
@@ -44,14 +44,12 @@ class Curve:
     @property
     def chord(self) -> float:
         """The longest step in α over which the curve may be taken as straight."""
-        apex = len(self.alpha) // 2
-        curvature = 2 * self.shift[apex + 1] / self.alpha[apex + 1] ** 2
-        return float(1 / np.sqrt(curvature))
+        return float(self.alpha[1] / np.sqrt(2 * self.shift[1]))
 
     @property
-    def slack(self) -> int:
-        """Samples by which a step can stray outside the curve: the interpolator, and half a centred box."""
-        return 4 + int(np.gradient(self.shift, self.alpha).max() * self.chord / 2)
+    def widest(self) -> int:
+        """A bound on the samples of shift that one chord spans."""
+        return 2 + int((self.shift[-1] - self.shift[-2]) / self.alpha[1] * self.chord)
 
     def integral(self, values: np.ndarray) -> np.ndarray:
         """Running integral over α, at the `KNOTS` + 1 knots of a table."""
@@ -59,11 +57,11 @@ class Curve:
 
     def flat_response(self, size: int) -> np.ndarray:
         """What spreading does to a flat event, at the frequencies of a real FFT of this size."""
-        fine, limb = 8, slice(len(self.alpha) // 2, None)
-        cumulative = 2 * _running_integral(self.weight[limb], self.alpha[limb])
+        fine = 8
+        cumulative = 2 * _running_integral(self.weight, self.alpha)
         edges = (np.arange(fine * self.height + 2) - 0.5).clip(0) / fine
         # α grows as the square root of the shift, so that is the variable to interpolate in.
-        density = np.diff(np.interp(np.sqrt(edges), np.sqrt(self.shift[limb]), cumulative))
+        density = np.diff(np.interp(np.sqrt(edges), np.sqrt(self.shift), cumulative))
         return np.fft.rfft(density, fine * size)[: size // 2 + 1].conj()
 
 
@@ -83,10 +81,10 @@ def tabulate(imaging: Imaging, stretch: Stretch, top: float, bottom: float, step
     closed = min(open_to + _TAPER * pace, shift[-1])
     open_to = min(open_to, 0.85 * closed)
 
-    alpha = np.interp(closed, shift, alpha) * np.linspace(-1, 1, 8 * KNOTS + 1)
-    shift = operator.shift(np.abs(alpha), middle)
+    alpha = np.interp(closed, shift, alpha) * np.linspace(0, 1, 8 * KNOTS + 1)
+    shift = operator.shift(alpha, middle)
     taper = np.cos(np.pi / 2 * np.clip((shift - open_to) / (closed - open_to), 0, 1)) ** 2
-    weight = WEIGHTS[imaging.weight](operator, np.abs(alpha), middle) * taper
+    weight = WEIGHTS[imaging.weight](operator, alpha, middle) * taper
     frequency = min(_LIGHT_FREQUENCY * max(1.0, 1e-3 / imaging.sampling.interval), imaging.passband / 2.5)
     light = 2 * np.pi * frequency * step / float(stretch.rate(middle))
     return Curve(alpha, shift / step, weight, int(min(_FILTER * pace, 1.0) / step), light)

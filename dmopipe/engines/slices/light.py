@@ -8,7 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from dmopipe.engines.simd import inlined, kernel
+from dmopipe.engines.mixing import TRIANGLE, mixed
+from dmopipe.engines.simd import inlined, kernel, pointer
 from dmopipe.engines.slices.curve import Curve
 
 # Steep events cross unlit bins. Dividing by no less than this share of the traces that pass through a bin,
@@ -24,14 +25,15 @@ def brightness(curve: Curve) -> np.ndarray:
     ricker = frequencies**2 * np.exp(-(frequencies**2))
     shaped = np.fft.irfft(ricker / curve.flat_response(size), 8 * size)
     found = curve.weight * np.interp(8 * curve.shift, np.arange(len(shaped)), shaped)
-    return found / curve.integral(found)[-1]
+    return found / (2 * curve.integral(found)[-1])
 
 
 @inlined
 def mute_corners(onset: int, taper: int, end: int, count: int, pitch: int, places: Any, sizes: Any) -> int:
     """List the entries that stand for one trace's mute on `count` samples, and return how many.
 
-    Row 0 holds the value at sample 0, and row k + 1 the change of slope at sample k.
+    Row 0 holds the value at sample 0, and row k + 1 the change of slope at sample k. Each cell of a row is a
+    pair: the illumination, and the traces that pass through whatever they add to a flat event.
     """
     top = min(onset + taper, end)
     rise = 1 / taper
@@ -54,18 +56,33 @@ def mute_corners(onset: int, taper: int, end: int, count: int, pitch: int, place
 
 
 @kernel
-def integrate(corners: np.ndarray, share: np.ndarray, lit: np.ndarray) -> None:
-    """Add a band's share of what its corners (2 + time, cell) stand for to `lit` (time, cell)."""
-    value, slope = corners[0], corners[1]
+def integrate(corners: np.ndarray, share: np.ndarray, lit: np.ndarray, passing: np.ndarray) -> None:
+    """Add a band's share of what its corners (2 + time, cell, 2) stand for to two arrays (time, cell)."""
+    value, slope, cells = pointer(corners[0]), pointer(corners[1]), lit.shape[1]
     for sample in range(len(lit)):
-        row, part = lit[sample], np.float32(share[sample])
-        change = corners[sample + 2]
-        for cell in range(len(row)):
-            row[cell] += part * value[cell]
-            value[cell] += slope[cell]
-            slope[cell] += change[cell]
+        change, lit_row, passing_row = (
+            pointer(corners[sample + 2]),
+            pointer(lit[sample]),
+            pointer(passing[sample]),
+        )
+        part = np.float32(share[sample])
+        for cell in range(cells):
+            lit_row[cell] += part * value[2 * cell]
+            passing_row[cell] += part * value[2 * cell + 1]
+        for at in range(2 * cells):
+            value[at] += slope[at]
+            slope[at] += change[at]
 
 
-def divisor(lit: np.ndarray, passing: np.ndarray) -> np.ndarray:
+def sparseness(midpoints: np.ndarray, axes: list[int]) -> np.ndarray:
+    """The least divisor, from the counts of midpoints (layer, row, column), whether muted or not.
+
+    It is one trace, which keeps the mute's taper, except in a class too sparse to fill its bins.
+    """
+    return np.clip(0.9 * mixed(midpoints.astype(np.float32), TRIANGLE, axes), _LEAST_FOLD, 1)
+
+
+def divisor(lit: np.ndarray, passing: np.ndarray, least: np.ndarray | float = 1.0) -> np.ndarray:
+    """What to divide the sums by. Overwrites `passing`."""
     passing *= _LEAST_SHARE
-    return np.maximum(lit, np.maximum(passing, _LEAST_FOLD, out=passing), out=passing)
+    return np.maximum(lit, np.maximum(passing, least, out=passing), out=passing)

@@ -4,11 +4,38 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from dmopipe.engines.simd import LANES, aligned_zeros, fma, inlined, kernel, load, pointer, splat, store
-from dmopipe.engines.slices.binning import BLUR, shares
+from dmopipe.engines.simd import (
+    LANES,
+    aligned_zeros,
+    fma,
+    inlined,
+    kernel,
+    load,
+    next_vector,
+    pointer,
+    splat,
+    store,
+)
+from dmopipe.engines.slices.binning import SHORT_ALONG, shares
 from dmopipe.engines.slices.boxes import PHASES, running_sums
 from dmopipe.engines.slices.light import mute_corners
-from dmopipe.engines.slices.walk import SHORT, Heading, Walk, blur_across, take_steps
+from dmopipe.engines.slices.walk import (
+    BIN,
+    HIGH,
+    LIGHT,
+    LOW,
+    MIRROR,
+    MISS_ACROSS,
+    MISS_ALONG,
+    PASSING,
+    SCALE,
+    START,
+    Heading,
+    Route,
+    Walk,
+    choose_route,
+    find_chords,
+)
 
 _PAD = 2 * LANES
 
@@ -28,10 +55,9 @@ class Canvas(NamedTuple):
     """One band's totals over a padded tile."""
 
     sums: np.ndarray  # (layer, row, column, band sample)
-    lit: np.ndarray  # (2 + output sample, layer, row, column): corners of the illumination
-    passing: np.ndarray  # the same for all traces that cross a bin, whatever they add to a flat event
+    light: np.ndarray  # (corner row, layer, row, column, 2), as light.mute_corners describes
     first_input: int  # place in `sums` of the first input sample
-    first_lit: int  # the output sample at which `lit` begins
+    first_lit: int  # the output sample at which `light` begins
 
 
 class Scratch(NamedTuple):
@@ -43,13 +69,24 @@ class Scratch(NamedTuple):
     corner_sizes: np.ndarray
 
 
-def make_scratch(inputs: int, height: int, sums: int) -> Scratch:
-    """Room for `inputs` samples, in whole vectors, and for shifts that span `height` samples."""
-    lead = LANES * (height // LANES + 4)
+class _Stroke(NamedTuple):
+    """What the loops need to draw one trace's chords."""
+
+    sums: Any
+    pitch: int
+    running: Any
+    reads: int  # place in `running` that goes with place 0 of the sums, before any shift
+    top: int  # place in the sums at which the trace begins, before any shift
+    length: int
+
+
+def make_scratch(inputs: int, widest: int, sums: int) -> Scratch:
+    """Room for `inputs` and `sums` samples, in whole vectors, and for chords that span `widest`."""
+    lead = LANES * (widest // LANES + 4)
     # An odd number of cache lines a row keeps the phases from evicting one another.
     running = aligned_zeros(PHASES, LANES * ((inputs + 2 * lead) // LANES | 1))
-    trace = aligned_zeros(inputs + 2 * _PAD)
-    return Scratch(trace, running, lead, aligned_zeros(sums), np.zeros(6, int), np.zeros(6))
+    trace, corners = aligned_zeros(inputs + 2 * _PAD), (np.zeros(6, np.int64), np.zeros(6, np.float32))
+    return Scratch(trace, running, lead, aligned_zeros(sums), *corners)
 
 
 @kernel
@@ -64,59 +101,57 @@ def spread(
     scratch: Scratch,
 ) -> None:
     """Add the `corrected` traces, which are `rows` of `paths`, to the canvas."""
-    _, height, width, _ = canvas.sums.shape
-    is_line = height == 1
+    _, height, width, pitch = canvas.sums.shape
     for place in range(len(rows)):
         trace, first, count = rows[place], spans[place, 0], spans[place, 1] - spans[place, 0]
-        if not count:
-            continue
         midpoint, half = paths.midpoint[trace], paths.half_offset[trace]
-        along = Heading(midpoint[1], half[1], 1, width - 2, 1)
-        across = Heading(
-            midpoint[0], half[0], min(1, height - 1), max(height - 2, 0), 0 if is_line else width
-        )
+        along = Heading(midpoint[1], half[1], width, 1)
+        across = Heading(midpoint[0], half[0], height, 0 if height == 1 else width)
         if abs(half[0]) > abs(half[1]):
             along, across = across, along
-        if along.half_offset < 0:
-            along, across = _reversed(along), _reversed(across)
-        steps = take_steps(walk, along, across)
-        if not steps:
+        route, along, across = choose_route(walk, along, across)
+        if count <= 0 or route.count <= 0:
             continue
 
-        widest = 0
-        for number in range(steps):
-            widest = max(widest, walk.steps[number].high - walk.steps[number].low)
-        _integrate(pointer(corrected), place * corrected.shape[1] + first, count, widest // PHASES, scratch)
-        _deposit(walk, steps, along, across, canvas, paths.layer[trace], first, count, scratch)
+        widest = find_chords(walk, route, along, across, scratch.running.shape[1])
+        # Every chord gets the same number of vectors, so that the loop's end is always predicted.
+        length = (count + widest + 2 + 2 * LANES - 1) // LANES * LANES
+        _integrate(pointer(corrected), place * corrected.shape[1] + first, count, length, scratch)
+        origin, sums = canvas.first_input + first, pointer(canvas.sums[paths.layer[trace]])
+        stroke = _Stroke(sums, pitch, pointer(scratch.running), scratch.lead - origin, origin - 2, length)
 
         onset, end = paths.onset[trace] - canvas.first_lit, paths.end[trace] - canvas.first_lit
-        _illuminate(walk, steps, along, across, canvas, paths.light_layer[trace], onset, taper, end, scratch)
+        places, sizes, light = scratch.corner_places, scratch.corner_sizes, canvas.light
+        corners = mute_corners(onset, taper, end, len(light) - 2, light[0].size, places, sizes)
+        lit = pointer(light[0, paths.light_layer[trace]])
+        if route.is_plain:
+            _draw(stroke, walk, route)
+            for corner in range(corners):
+                _light(lit, places[corner], sizes[corner], walk, route)
+        else:
+            _draw_shared(stroke, walk, route, along, across, lit, corners, scratch)
 
 
 @inlined
-def _reversed(heading: Heading) -> Heading:
-    return Heading(heading.midpoint, -heading.half_offset, heading.first, heading.last, heading.stride)
-
-
-@inlined
-def _integrate(source: Any, start: int, count: int, widest: int, scratch: Scratch) -> None:
-    padded = pointer(scratch.trace[_PAD:])
-    for at in range(0, count, LANES):
+def _integrate(source: Any, start: int, count: int, length: int, scratch: Scratch) -> None:
+    padded, whole = pointer(scratch.trace[_PAD:]), (count + LANES - 1) // LANES * LANES
+    for at in range(0, whole, LANES):
         store(padded, at, load(source, start + at))
-    for at in range(count, count + _PAD, LANES):
+    for at in range(whole, whole + _PAD, LANES):
         store(padded, at, splat(0))
-    pitch = scratch.running.shape[1]
-    running_sums(padded, count, pointer(scratch.running), scratch.lead, pitch, widest + 4)
+    running_sums(padded, whole, pointer(scratch.running), scratch.lead, scratch.running.shape[1], length)
 
 
 @inlined
-def _reads(chord: Any, scratch: Scratch, origin: int) -> tuple[int, int]:
-    """Where the running sum is read for a chord's two ends, less the place in the sums."""
-    pitch, start = scratch.running.shape[1], scratch.lead - origin
-    return (
-        chord.low % PHASES * pitch + chord.low // PHASES + start,
-        chord.high % PHASES * pitch + chord.high // PHASES + start,
-    )
+def _span(stroke: _Stroke, walk: Walk, chord: int) -> tuple[int, int]:
+    """The vectors of a bin that a chord touches."""
+    start = (stroke.top - walk.wholes[START, chord]) & -LANES
+    return max(start, 0), min(start + stroke.length, stroke.pitch)
+
+
+@inlined
+def _box(stroke: _Stroke, low: int, high: int, at: int) -> Any:
+    return load(stroke.running, stroke.reads + high + at) - load(stroke.running, stroke.reads + low + at)
 
 
 @inlined
@@ -125,97 +160,77 @@ def _add(sums: Any, at: int, weight: float, values: Any) -> None:
 
 
 @inlined
-def _deposit(
-    walk: Walk,
-    steps: int,
-    along: Heading,
-    across: Heading,
-    canvas: Canvas,
-    layer: int,
-    first: int,
-    count: int,
-    scratch: Scratch,
-) -> None:
-    sums, running, pitch = pointer(canvas.sums[layer]), pointer(scratch.running), canvas.sums.shape[3]
-    origin, blur = canvas.first_input + first, blur_across(along, across)
-    ahead, aside, is_short = along.stride * pitch, across.stride * pitch, along.half_offset < SHORT
-    for number in range(steps):
-        step = walk.steps[number]
-        centre, chords = step.bin * pitch, number * step.chords
-        start = max((origin - 2 - step.high // PHASES) // LANES * LANES, 0)
-        stop = min(origin + count + 2 - step.low // PHASES, pitch)
-        left, middle, right = shares(step.miss_across, blur)
-        low, high = _reads(walk.chords[chords], scratch, origin)
-        scale = walk.chords[chords].scale
-
-        # Nearly all the work is in the first two loops; the third can do any step.
-        if step.chords == 1 and not is_short and not aside:
-            for at in range(start, stop, LANES):
-                _add(sums, centre + at, scale, load(running, high + at) - load(running, low + at))
-        elif step.chords == 1 and not is_short:
-            for at in range(start, stop, LANES):
-                box = load(running, high + at) - load(running, low + at)
-                _add(sums, centre - aside + at, scale * left, box)
-                _add(sums, centre + at, scale * middle, box)
-                _add(sums, centre + aside + at, scale * right, box)
+def _draw(stroke: _Stroke, walk: Walk, route: Route) -> None:
+    """Add each chord to its bin. These two loops are most of the time that a job takes."""
+    wholes, scales = walk.wholes, walk.reals[SCALE]
+    apex = route.pieces % 2 if route.paired else 0  # a chord across the apex is its own mirror image
+    for chord in range(route.count):
+        low, high, scale = wholes[LOW, chord], wholes[HIGH, chord], scales[chord]
+        here, (at, stop) = wholes[BIN, chord] * stroke.pitch, _span(stroke, walk, chord)
+        if apex <= chord < route.paired:
+            mirror = wholes[MIRROR, chord] * stroke.pitch
+            while at < stop:
+                box = _box(stroke, low, high, at)
+                _add(stroke.sums, here + at, scale, box)
+                _add(stroke.sums, mirror + at, scale, box)
+                at = next_vector(at)
         else:
-            total = pointer(scratch.total)
-            for at in range(start, stop, LANES):
-                store(total, at, splat(scale) * (load(running, high + at) - load(running, low + at)))
-            for chord in range(chords + 1, chords + step.chords):
-                low, high = _reads(walk.chords[chord], scratch, origin)
-                scale = walk.chords[chord].scale
-                for at in range(start, stop, LANES):
-                    _add(total, at, scale, load(running, high + at) - load(running, low + at))
-            lengthwise = shares(step.miss_along, BLUR) if is_short else (0.0, 1.0, 0.0)
-            for near in range(-is_short, is_short + 1):
-                target, share = centre + near * ahead, lengthwise[near + 1]
-                if aside:
-                    for at in range(start, stop, LANES):
-                        values = load(total, at)
-                        _add(sums, target - aside + at, share * left, values)
-                        _add(sums, target + at, share * middle, values)
-                        _add(sums, target + aside + at, share * right, values)
-                else:
-                    for at in range(start, stop, LANES):
-                        _add(sums, target + at, share, load(total, at))
+            while at < stop:
+                _add(stroke.sums, here + at, scale, _box(stroke, low, high, at))
+                at = next_vector(at)
 
 
 @inlined
-def _illuminate(
+def _shine(lit: Any, at: int, light: float, passing: float) -> None:
+    lit[at], lit[at + 1] = lit[at] + light, lit[at + 1] + passing
+
+
+@inlined
+def _light(lit: Any, place: int, size: float, walk: Walk, route: Route) -> None:
+    light, passing = walk.reals[LIGHT], walk.reals[PASSING]
+    for chord in range(route.count):
+        _shine(lit, place + 2 * walk.wholes[BIN, chord], size * light[chord], size * passing[chord])
+    for chord in range(route.pieces % 2, route.paired):
+        _shine(lit, place + 2 * walk.wholes[MIRROR, chord], size * light[chord], size * passing[chord])
+
+
+@inlined
+def _draw_shared(
+    stroke: _Stroke,
     walk: Walk,
-    steps: int,
+    route: Route,
     along: Heading,
     across: Heading,
-    canvas: Canvas,
-    layer: int,
-    onset: int,
-    taper: int,
-    end: int,
+    lit: Any,
+    corners: int,
     scratch: Scratch,
 ) -> None:
-    samples, layers, height, width = canvas.lit.shape
-    places, sizes, pitch = scratch.corner_places, scratch.corner_sizes, layers * height * width
-    lit, passing = pointer(canvas.lit[0, layer]), pointer(canvas.passing[0, layer])
-    is_short, blur, aside = along.half_offset < SHORT, blur_across(along, across), across.stride
+    """Draw and light an operator that is short on either axis: three bins share each step along that axis."""
+    wholes, reals, total = walk.wholes, walk.reals, pointer(scratch.total)
+    ahead = int(abs(along.half_offset) < SHORT_ALONG)
+    aside = int(across.stride > 0)
+    for step in range(0, route.count, route.pieces):
+        first, last, light, passing = stroke.pitch, 0, 0.0, 0.0
+        for chord in range(step, step + route.pieces):
+            at, stop = _span(stroke, walk, chord)
+            low, high, scale = wholes[LOW, chord], wholes[HIGH, chord], reals[SCALE, chord]
+            first, last = min(first, at), max(last, stop)
+            light, passing = light + reals[LIGHT, chord], passing + reals[PASSING, chord]
+            while at < stop:
+                _add(total, at, scale, _box(stroke, low, high, at))
+                at = next_vector(at)
 
-    for corner in range(mute_corners(onset, taper, end, samples - 2, pitch, places, sizes)):
-        for number in range(steps):
-            step = walk.steps[number]
-            lengthwise = shares(step.miss_along, BLUR) if is_short else (0.0, 1.0, 0.0)
-            left, middle, right = shares(step.miss_across, blur)
-            for near in range(-is_short, is_short + 1):
-                at = places[corner] + step.bin + near * along.stride
-                light = sizes[corner] * step.light * lengthwise[near + 1]
-                if aside:
-                    lit[at - aside] += light * left
-                    lit[at] += light * middle
-                    lit[at + aside] += light * right
-                else:
-                    lit[at] += light
-
-    # Traces in the mute's taper count whole here, so that a lone trace keeps its taper.
-    for corner in range(mute_corners(onset, 1, end, samples - 2, pitch, places, sizes)):
-        size = sizes[corner] / walk.table[-1, 1]
-        for number in range(steps):
-            passing[places[corner] + walk.steps[number].bin] += size * walk.steps[number].weight
+        lengthwise = shares(reals[MISS_ALONG, step]) if ahead else (0.0, 1.0, 0.0)
+        sideways = shares(reals[MISS_ACROSS, step]) if aside else (0.0, 1.0, 0.0)
+        for near in range(-ahead, ahead + 1):
+            for beside in range(-aside, aside + 1):
+                target = wholes[BIN, step] + near * along.stride + beside * across.stride
+                share, at = lengthwise[near + 1] * sideways[beside + 1], first
+                while at < last:
+                    _add(stroke.sums, target * stroke.pitch + at, share, load(total, at))
+                    at = next_vector(at)
+                for corner in range(corners):
+                    size = share * scratch.corner_sizes[corner]
+                    _shine(lit, scratch.corner_places[corner] + 2 * target, size * light, size * passing)
+        for at in range(first, last, LANES):
+            store(total, at, splat(0))

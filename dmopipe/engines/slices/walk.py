@@ -1,39 +1,49 @@
-"""The walk along one trace's source-receiver segment, from bin to bin."""
+"""The walk along one trace's source-receiver segment, from bin to bin.
 
-from typing import NamedTuple
+A step is the part of the curve that goes to one bin. It is one straight chord, or several where the curve
+bends too much within a bin. Chords are worked out sixteen at a time.
+"""
+
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from dmopipe.engines.simd import inlined
-from dmopipe.engines.slices.binning import BLUR
+from dmopipe.engines.simd import (
+    LANES,
+    aligned_zeros,
+    clamp,
+    floor,
+    fma,
+    inlined,
+    load,
+    magnitude,
+    pointer,
+    splat,
+    store,
+    whole_vectors,
+)
+from dmopipe.engines.slices.binning import SHORT_ACROSS, SHORT_ALONG
 from dmopipe.engines.slices.boxes import PHASES
 from dmopipe.engines.slices.curve import KNOTS, Curve
 from dmopipe.engines.slices.light import brightness
 
-# Below this half offset, in bins, an operator is too short to average over the bins' edges. It is cut finer
-# than the bins, and its chords finer still, because such traces all make the same error.
-SHORT = 8.0
 _SHORT_STEPS_PER_BIN = 2
-_SHORT_CHORDS = 3
+_CENTRED = 0.05  # bins; a midpoint this near a bin's centre is taken to be on it
 
-# A straight piece of the curve: its range of shifts in ticks of 1 / PHASES sample, and its weight a sample.
-_CHORD = np.dtype([("low", "i8"), ("high", "i8"), ("scale", "f8")])
-# The chords that go to one place: `miss` is how far that lies from the centre of `bin`.
-_STEP = np.dtype(
-    [(name, "i8") for name in ("bin", "chords", "low", "high")]
-    + [(name, "f8") for name in ("miss_along", "miss_across", "weight", "light")]
-)
-_TICKS, _WEIGHT, _LIGHT = range(3)
+# Rows of Walk.reals and Walk.wholes. The first three of each hold knots; the others, the chords between them.
+_TICKS, _RUNNING_WEIGHT, _RUNNING_LIGHT, SCALE, LIGHT, PASSING, MISS_ALONG, MISS_ACROSS = range(8)
+_ENTRY, LOW, HIGH, START, BIN, MIRROR = range(6)
+_COUNTING = np.arange(LANES, dtype=np.float32)
 
 
 class Walk(NamedTuple):
-    """A curve's table, and room for the steps of one trace."""
+    """A curve's table, and room for the chords of one trace."""
 
     aperture: float
     chord: float
-    table: np.ndarray
-    steps: np.ndarray
-    chords: np.ndarray
+    table: np.ndarray  # (knot, 6): shift in ticks, running weight, running light; then their changes
+    reals: np.ndarray
+    wholes: np.ndarray
 
 
 class Heading(NamedTuple):
@@ -41,81 +51,162 @@ class Heading(NamedTuple):
 
     midpoint: float
     half_offset: float
-    first: int  # the bins that can be a step's centre
-    last: int
+    size: int  # of the tile
     stride: int
+
+
+class Route(NamedTuple):
+    """Which chords a trace has in a tile. Chord c runs from α = (c − apex) × pace to the next."""
+
+    first: int
+    count: int
+    pieces: int  # chords a step
+    apex: float
+    pace: float
+    paired: int  # chords from the first on whose mirror image, on the other limb, is drawn with them
+    is_plain: bool  # every chord goes to one bin
 
 
 def make_walk(curve: Curve, longest_side: int) -> Walk:
     ticks = PHASES * curve.shift[:: len(curve.alpha) // KNOTS]
-    table = np.column_stack([ticks, curve.integral(curve.weight), curve.integral(brightness(curve))])
-    steps = longest_side + int(2 * curve.aperture * SHORT * _SHORT_STEPS_PER_BIN) + 2
-    chords = steps + int(2 * curve.aperture / curve.chord * _SHORT_CHORDS) + 2
-    table = np.vstack([table, table[-1]])
-    return Walk(curve.aperture, curve.chord, table, np.zeros(steps, _STEP), np.zeros(chords, _CHORD))
+    values = np.column_stack([ticks, curve.integral(curve.weight), curve.integral(brightness(curve))])
+    table = np.hstack([values, np.diff(values, axis=0, append=values[-1:])]).astype(np.float32)
+    room = whole_vectors(longest_side + int(12 / curve.chord + 8 * SHORT_ALONG) + 2 * LANES)
+    return Walk(curve.aperture, curve.chord, table, aligned_zeros(8, room), np.zeros((6, room), np.int32))
 
 
 @inlined
-def _look_up(walk: Walk, alpha: float) -> tuple[float, float, float]:
-    position = (alpha + walk.aperture) * (KNOTS / 2 / walk.aperture)
-    knot = np.uint64(position)
-    part, here, beyond = position - knot, walk.table[knot], walk.table[knot + np.uint64(1)]
+def _turned(heading: Heading) -> Heading:
+    return Heading(heading.midpoint, -heading.half_offset, heading.size, heading.stride)
+
+
+@inlined
+def _inside(heading: Heading, low: float, high: float) -> tuple[float, float]:
+    """The part of a range of α over which the segment keeps a bin away from the tile's sides."""
+    if not heading.stride:
+        return low, high
+    if not heading.half_offset:
+        return (low, high) if 1 <= heading.midpoint <= heading.size - 2 else (1.0, -1.0)
+    near = (1 - heading.midpoint) / heading.half_offset
+    far = (heading.size - 2 - heading.midpoint) / heading.half_offset
+    return max(low, min(near, far)), min(high, max(near, far))
+
+
+@inlined
+def choose_route(walk: Walk, along: Heading, across: Heading) -> tuple[Route, Heading, Heading]:
+    """The chords to draw, and the headings turned the way that α runs. `along` is the longer axis."""
+    half, miss = abs(along.half_offset), along.midpoint - np.floor(along.midpoint + 0.5)
+    is_plain = half >= SHORT_ALONG and (not across.stride or abs(across.half_offset) >= SHORT_ACROSS)
+    is_centred = is_plain and abs(miss) < _CENTRED
+    if is_centred:
+        along, miss = Heading(along.midpoint - miss, along.half_offset, along.size, along.stride), 0.0
+
+    if half < SHORT_ALONG:
+        # Near zero offset all traces make the same error, which no stack averages out: cut finer.
+        step = walk.aperture / (int(walk.aperture * half * _SHORT_STEPS_PER_BIN + 0.5) + 0.5)
+        chord, middle = walk.chord / (1 + 2 / (1 + half)), 0.0
+    else:
+        step, chord, middle = 1 / half, walk.chord, miss if along.half_offset > 0 else -miss
+    pieces = int(np.ceil(step / chord))
+
+    # Step n is centred on α = (n − middle) × step.
+    low, high = _inside(across, *_inside(along, -walk.aperture - 0.499 * step, walk.aperture + 0.499 * step))
+    first, last = int(np.ceil(low / step + middle)), int(np.floor(high / step + middle))
+    start, paired = first * pieces, 0
+    if is_centred and first <= 0 <= last:
+        # The limbs are alike, so one is worked out: the longer.
+        if -first > last:
+            along, across, first, last = _turned(along), _turned(across), -last, -first
+        start = pieces // 2
+        paired = (1 - first) * pieces - start
+    count = (last + 1) * pieces - start if low <= high else 0
     return (
-        here[_TICKS] + part * (beyond[_TICKS] - here[_TICKS]),
-        here[_WEIGHT] + part * (beyond[_WEIGHT] - here[_WEIGHT]),
-        here[_LIGHT] + part * (beyond[_LIGHT] - here[_LIGHT]),
+        Route(start, count, pieces, (middle + 0.5) * pieces, step / pieces, paired, is_plain),
+        along,
+        across,
     )
 
 
 @inlined
-def blur_across(along: Heading, across: Heading) -> float:
-    """What is left to blur across a walk, since a slanting step already spans part of a bin that way."""
-    return BLUR - (0.0 if along.half_offset < SHORT else (across.half_offset / along.half_offset) ** 2 / 12)
+def _look_up_knots(walk: Walk, route: Route) -> None:
+    """Interpolate the table, which holds one limb, at the ends of every chord."""
+    reals, wholes, table, room = (
+        pointer(walk.reals),
+        pointer(walk.wholes),
+        pointer(walk.table),
+        len(walk.reals[0]),
+    )
+    for at in range(0, route.count + 1, LANES):
+        knot = load(pointer(_COUNTING), 0) + splat(route.first + at) - splat(route.apex)
+        place = clamp(magnitude(knot) * splat(route.pace / walk.aperture * KNOTS), splat(0), splat(KNOTS))
+        store(wholes, _ENTRY * room + at, floor(place) * splat(6))
+        store(reals, _TICKS * room + at, place - floor(place))
+    for at in range(route.count + 1):
+        entry, part = wholes[_ENTRY * room + at], reals[_TICKS * room + at]
+        for row in range(3):
+            reals[row * room + at] = table[entry + row] + part * table[entry + 3 + row]
 
 
 @inlined
-def take_steps(walk: Walk, along: Heading, across: Heading) -> int:
-    """Fill the walk's steps and chords, and return the number of steps. `along` is the longer axis."""
-    aperture, half = walk.aperture, along.half_offset
-    if half < SHORT:
-        reach = int(aperture * half * _SHORT_STEPS_PER_BIN + 0.5)
-        first, last, origin = -reach, reach, 0.0
-        pace, chord = 2 * aperture / (2 * reach + 1), walk.chord / _SHORT_CHORDS
-    else:
-        first = max(along.first, int(np.floor(along.midpoint - aperture * half + 0.5)))
-        last = min(along.last, int(np.floor(along.midpoint + aperture * half + 0.5)))
-        origin, pace, chord = along.midpoint, 1 / half, walk.chord
-    pieces = int(np.ceil(pace / chord))
-    # A chord lies above the curve's mean, by a twelfth of a sample at the longest.
-    sag = PHASES / 12 * (pace / pieces / walk.chord) ** 2
+def _read_at(ticks: Any, pitch: int) -> Any:
+    """Where a shift is found in the running sums, whose rows are the phases."""
+    samples = floor(ticks * splat(1 / PHASES))
+    return fma(ticks - samples * splat(PHASES), splat(pitch), samples)
 
-    steps = chords = 0
-    alpha = max((first - 0.5 - origin) * pace, -aperture)
-    before = _look_up(walk, min(alpha, aperture))
-    for number in range(first, last + 1):
-        start, alpha = alpha, min((number + 0.5 - origin) * pace, aperture)
-        middle = (start + alpha) / 2
-        place_along, place_across = (
-            along.midpoint + middle * half,
-            across.midpoint + middle * across.half_offset,
-        )
-        bin_along, bin_across = np.floor(place_along + 0.5), np.floor(place_across + 0.5)
-        if not (along.first <= bin_along <= along.last and across.first <= bin_across <= across.last):
-            before = _look_up(walk, alpha)
-            continue
-        step, entered = walk.steps[steps], before
-        step.low, step.high = 1 << 40, -(1 << 40)
-        for piece in range(1, pieces + 1):
-            after = _look_up(walk, start + (alpha - start) * (piece * (1 / pieces)))
-            width = max(1, int(abs(after[_TICKS] - before[_TICKS]) + 0.5))
-            low = int(np.floor((after[_TICKS] + before[_TICKS] - width) / 2 - sag + 0.5))
-            found = walk.chords[chords]
-            found.low, found.high = low, low + width
-            found.scale = (after[_WEIGHT] - before[_WEIGHT]) * PHASES / width
-            step.low, step.high = min(step.low, low), max(step.high, low + width)
-            before, chords = after, chords + 1
-        step.bin, step.chords = int(bin_along) * along.stride + int(bin_across) * across.stride, pieces
-        step.miss_along, step.miss_across = place_along - bin_along, place_across - bin_across
-        step.weight, step.light = before[_WEIGHT] - entered[_WEIGHT], before[_LIGHT] - entered[_LIGHT]
-        steps += 1
-    return steps
+
+@inlined
+def _bins(heading: Heading, alpha: Any) -> tuple[Any, Any]:
+    """The nearest bins, and by how much they are missed. Whole bins are added last, so no tile rounds differently."""
+    whole = np.floor(heading.midpoint)
+    place = fma(alpha, splat(heading.half_offset), splat(heading.midpoint - whole))
+    nearest = floor(place + splat(0.5))
+    inside = clamp(nearest + splat(whole), splat(1), splat(heading.size - 2))
+    return inside * splat(heading.stride), place - nearest
+
+
+@inlined
+def find_chords(walk: Walk, route: Route, along: Heading, across: Heading, pitch: int) -> int:
+    """Fill the walk's rows for a route, given the pitch of the running sums.
+
+    Returns a bound on the samples of shift that one chord spans.
+    """
+    _look_up_knots(walk, route)
+    reals, wholes, room = pointer(walk.reals), pointer(walk.wholes), len(walk.reals[0])
+    # A chord lies above the curve's mean, by a twelfth of a sample at the longest.
+    sag, half = splat(PHASES / 12 * (route.pace / walk.chord) ** 2), splat(0.5)
+    for at in range(0, route.count, LANES):
+        chord = load(pointer(_COUNTING), 0) + splat(route.first + at)
+        before, after = load(reals, _TICKS * room + at), load(reals, _TICKS * room + at + 1)
+        width = clamp(floor(magnitude(after - before) + half), splat(1), splat(1 << 20))
+        low = floor((before + after - width) * half - sag + half)
+        store(wholes, LOW * room + at, _read_at(low, pitch))
+        store(wholes, HIGH * room + at, _read_at(low + width, pitch))
+        store(wholes, START * room + at, floor((low + width) * splat(1 / PHASES)))
+
+        knot = chord - splat(route.apex)
+        limb, next_limb = _sign(knot), _sign(knot + splat(1))
+        place = _RUNNING_WEIGHT * room + at
+        weight = next_limb * load(reals, place + 1) - limb * load(reals, place)
+        store(reals, SCALE * room + at, weight * splat(PHASES) / width)
+        store(reals, PASSING * room + at, weight * splat(0.5 / walk.table[KNOTS, _RUNNING_WEIGHT]))
+        place = _RUNNING_LIGHT * room + at
+        store(reals, LIGHT * room + at, next_limb * load(reals, place + 1) - limb * load(reals, place))
+
+        step = floor((chord + half) * splat(1 / route.pieces))
+        alpha = ((step + half) * splat(route.pieces) - splat(route.apex)) * splat(route.pace)
+        (bin_along, miss_along), (bin_across, miss_across) = _bins(along, alpha), _bins(across, alpha)
+        store(wholes, BIN * room + at, bin_along + bin_across)
+        if route.paired:
+            store(
+                wholes, MIRROR * room + at, _bins(_turned(along), alpha)[0] + _bins(_turned(across), alpha)[0]
+            )
+        elif not route.is_plain:
+            store(reals, MISS_ALONG * room + at, miss_along)
+            store(reals, MISS_ACROSS * room + at, miss_across)
+    steepest = walk.table[KNOTS - 1, 3 + _TICKS] / PHASES * KNOTS / walk.aperture
+    return int(steepest * route.pace) + 2
+
+
+@inlined
+def _sign(values: Any) -> Any:
+    return clamp(values * splat(1e30), splat(-1), splat(1))

@@ -1,0 +1,34 @@
+"""What the slice engine's work is predicted to cost, in CPU seconds. Only the ratios matter to a plan."""
+
+import numpy as np
+
+from dmopipe.engines.nmo import longest_live_offset
+from dmopipe.engines.slices.bands import Band
+from dmopipe.engines.slices.binning import SHORT_ALONG
+
+_PER_SAMPLE = 3.5e-9  # resampling and running sums
+_PER_UPDATE = 0.10e-9  # one sample added to one bin
+_PER_CHORD = 9e-9
+_PER_SUM = 5e-9  # shaping, illumination and sharpening
+_PER_FILTERED_SUM = 15e-9
+_PER_BAND = 8e-3
+
+
+def of_trace(band: Band, inputs: range, offsets: np.ndarray) -> np.ndarray:
+    """Spreading these samples of a band, for one trace of each offset."""
+    grid, curve = band.imaging.grid, band.curve
+    longest = longest_live_offset(band.imaging, band.time(np.linspace(inputs.start, inputs.stop, 9)))
+    live = 1 - np.searchsorted(np.maximum.accumulate(longest), offsets - 1e-6) / len(longest)
+    # A walk advances along the nearer map axis, and in 3-D some share each step among three bins.
+    half, rows = (
+        (offsets / 2 / grid.bin[0], 1.0) if grid.is_line else (0.45 * offsets / np.mean(grid.bin), 1.6)
+    )
+    chords = 2 * curve.aperture * np.maximum(half, np.where(half < SHORT_ALONG, 3, 1.3) / curve.chord)
+    return live * len(inputs) * (_PER_SAMPLE + _PER_UPDATE * rows * chords) + (live > 0) * _PER_CHORD * chords
+
+
+def of_window(sums: list[range], cells: int, is_filtered: bool) -> float:
+    """Turning each band's sums into an image."""
+    return sum(
+        _PER_BAND + (_PER_FILTERED_SUM if is_filtered else _PER_SUM) * cells * len(held) for held in sums
+    )
