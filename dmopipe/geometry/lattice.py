@@ -47,7 +47,7 @@ def find_lattice(
         interval = min(sources.interval, max(max_offset, 50.0))
     # The floor keeps the rounding of the coordinates from passing for a lattice.
     interval = max(interval, max_offset / 400)
-    finest = interval / 4.5
+    finest = interval / 5.5
 
     extent = max(np.ptp(midpoints[:, 0]), np.ptp(midpoints[:, 1]))
     axis = long_axis(midpoints if extent > finest else np.concatenate([separation, -separation]))
@@ -60,8 +60,8 @@ def find_lattice(
     extents = np.ptp(axes, axis=1)
     wavenumbers = np.zeros(2)
     for index in range(1 if is_line else 2):
-        widest_faint = 2.2 * interval if receivers.reused else extents[index] / 8
-        wavenumbers[index] = 1 / (row_spacing(axes[index], finest, widest_faint) or np.inf)
+        faint = (is_line * interval / 2.6, 2.2 * interval) if receivers.reused else (0, extents[index] / 8)
+        wavenumbers[index] = 1 / (row_spacing(axes[index], finest, faint) or np.inf)
     heading, wavenumbers = refine(midpoints, heading, wavenumbers, 2 * extent + 1, turn=free and not is_line)
 
     clustered = wavenumbers > 0
@@ -164,4 +164,4 @@ def _slack(
     coherence = np.clip(np.abs(phasors(cycles).mean(axis=1, dtype=complex)), 1e-3, 1)
     scatter = (spacing[clustered] * np.sqrt(-np.log(coherence) / 2) / np.pi).max()
     independent = min(len(kind.positions) for kind in stations)
-    return float(np.clip(6 * scatter / np.sqrt(independent), 1e-4 * spacing.min(), 0.15 * spacing.min()))
+    return float(np.clip(5 * scatter / np.sqrt(independent), 5e-4 * spacing.min(), 0.12 * spacing.min()))

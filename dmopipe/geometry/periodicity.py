@@ -6,7 +6,7 @@ exp(−2π²σ²k²) if they scatter about those rows by σ, and near zero for p
 
 import numpy as np
 
-from dmopipe.geometry.stations import rotate
+from dmopipe.geometry.stations import long_axis, rotate
 
 CLEAR = 0.6  # coherence that only rows of points can give, and no pattern of fold
 _CELLS = 256  # along each side of the map's periodogram
@@ -19,10 +19,11 @@ def phasors(cycles: np.ndarray) -> np.ndarray:
     return np.cos(angle) + 1j * np.sin(angle)
 
 
-def row_spacing(position: np.ndarray, finest: float, widest_faint: float) -> float | None:
+def row_spacing(position: np.ndarray, finest: float, faint: tuple[float, float]) -> float | None:
     """The distance between the clusters of points on an axis, or None if they do not cluster.
 
-    A faint period counts only up to `widest_faint`: longer ones are the pattern of the fold.
+    A faint period counts only within the range `faint`. Longer ones are the pattern of the fold, and
+    shorter ones are harmonics.
     """
     extent = float(np.ptp(position))
     if extent < finest:
@@ -39,14 +40,13 @@ def row_spacing(position: np.ndarray, finest: float, widest_faint: float) -> flo
     peaks = np.sort(peaks[np.argsort(0.2 * peaks / size - spectrum[peaks])[:_PEAKS]])
     below, top, above = spectrum[peaks - 1], spectrum[peaks], spectrum[peaks + 1]
     periods = size * cell / (peaks + 0.5 * (below - above) / (below - 2 * top + above))
-    floor = min(max(0.06, 4 / np.sqrt(len(position))), 0.9)
-    for at, (period, rough) in enumerate(zip(periods, top, strict=True)):
-        if rough < 0.8 * floor or period > 1.05 * extent or (rough < CLEAR and period > widest_faint):
-            continue
+    real = (top > _noise_floor(weight, True)) & (periods <= 1.05 * extent)
+    real &= (top >= CLEAR) | ((periods >= faint[0]) & (periods <= faint[1]))
+    periods, top = periods[real], top[real]
+    for at, (period, strength) in enumerate(zip(periods, top, strict=True)):
         # Scatter weakens harmonics, so a finer period that is stronger than that allows is the real one.
-        harmonic = rough if rough >= CLEAR else rough**2
-        rivals = top[at + 1 :] - np.where(periods[at + 1 :] > period / 1.3, rough - 0.05, harmonic)
-        if not (rivals[top[at + 1 :] > 0.8 * floor] > 0.05).any():
+        harmonic = 0.05 + (strength if strength >= CLEAR else strength**2)
+        if (top[at + 1 :] <= np.where(periods[at + 1 :] > period / 1.3, strength, harmonic)).all():
             return float(period)
     return None
 
@@ -59,18 +59,11 @@ def strongest_axes(xy: np.ndarray, finest: float) -> tuple[float, np.ndarray, fl
     best, best_score = None, 0.0
     size, extent = finest / 2 * _CELLS, max(np.ptp(xy[:, 0]), np.ptp(xy[:, 1]))
     while best_score < 0.05:
-        waves, coherence = _map_peaks(_densest_patch(xy, size), size)
-        if len(waves):
-            cosines = np.cos(np.angle(waves)[:, None] - np.angle(waves))
-            square = np.abs(cosines) < 0.6 / size / np.minimum.outer(np.abs(waves), np.abs(waves))
-            merit = coherence * (1 - 0.6 * np.abs(waves) * size / _CELLS)  # favours fundamentals
-            scores = merit[:, None] * np.where(square, merit, 0.02)
-            one, other = np.unravel_index(scores.argmax(), scores.shape)
-            if square[one, other] and abs(waves[other]) > abs(waves[one]):
-                one, other = other, one  # the shorter period gives the sharper heading
-            if scores.max() > best_score:
-                wavenumbers = np.array([abs(waves[one]), abs(waves[other]) * square[one, other]])
-                best, best_score = (float(np.angle(waves[one])), wavenumbers, size), scores.max()
+        patch = _densest_patch(xy, size)
+        axis = long_axis(patch)
+        score, heading, wavenumbers = _best_pair(rotate(patch, axis), size, len(patch) == len(xy))
+        if score > best_score:
+            best, best_score = (axis + heading, wavenumbers, size), score
         if size > 2 * extent:
             break
         size *= 4
@@ -123,17 +116,35 @@ def _densest_patch(xy: np.ndarray, size: float) -> np.ndarray:
     return xy[(np.abs(xy[:, 0] - x) < size / 2) & (np.abs(xy[:, 1] - y) < size / 2)]
 
 
-def _map_peaks(xy: np.ndarray, size: float) -> tuple[np.ndarray, np.ndarray]:
-    """Wavenumbers (east + i north) and coherences of the peaks that stand clear of noise and of zero."""
-    if len(xy) < 4:
-        return np.zeros(0, complex), np.zeros(0)
-    distance = xy - xy.min(axis=0)
-    extent = np.maximum(distance.max(axis=0), size / _CELLS)
-    weight = _taper(distance[:, 0] / extent[0]) * _taper(distance[:, 1] / extent[1])
-    cells = np.minimum(distance * (_CELLS / size), _CELLS - 1).astype(np.intp)
+def _best_pair(axes: np.ndarray, size: float, is_whole: bool) -> tuple[float, float, np.ndarray]:
+    """Score, heading and wavenumbers of the best two perpendicular peaks of a patch (2, n)."""
+    distance = axes - axes.min(axis=1, keepdims=True)
+    extent = np.maximum(distance.max(axis=1), size / _CELLS)
+    waves, merit = _map_peaks(distance, extent, size, is_whole)
+    if not len(waves):
+        return 0.0, 0.0, np.zeros(2)
+    # The narrower the patch along a peak's rows, the less sure is their direction.
+    doubt = np.hypot(waves.imag / extent[0], waves.real / extent[1]) / np.abs(waves) ** 2
+    square = np.abs(np.cos(np.angle(waves)[:, None] - np.angle(waves))) < np.minimum(
+        0.4 * (doubt[:, None] + doubt), 0.3
+    )
+    scores = merit[:, None] * np.where(square, merit, 0.02)
+    one, other = np.unravel_index(scores.argmax(), scores.shape)
+    if square[one, other] and doubt[other] < doubt[one]:
+        one, other = other, one
+    wavenumbers = np.array([abs(waves[one]), abs(waves[other]) * square[one, other]])
+    return float(scores.max()), float(np.angle(waves[one])), wavenumbers
+
+
+def _map_peaks(
+    distance: np.ndarray, extent: np.ndarray, size: float, is_whole: bool
+) -> tuple[np.ndarray, np.ndarray]:
+    """Wavenumbers (x + i y) and merits of the peaks that stand clear of noise and of zero."""
+    weight = _taper(distance / extent[:, None]).prod(axis=0)
+    cells = (distance.T * (_CELLS / size)).astype(np.intp) % _CELLS
     counts = np.bincount(cells[:, 0] * _CELLS + cells[:, 1], weight, _CELLS**2).reshape(_CELLS, _CELLS)
     spectrum = np.abs(np.fft.fft2(counts.astype(np.float32))) / weight.sum()
-    is_peak = spectrum > min(max(0.06, 4 / np.sqrt(len(xy))), 0.8)
+    is_peak = spectrum > _noise_floor(weight, is_whole)
     for shift in ((0, 1), (1, 0), (1, 1), (1, -1), (0, -1), (-1, 0), (-1, -1), (-1, 1)):
         is_peak &= spectrum >= np.roll(spectrum, shift, (0, 1))
     east, north = np.nonzero(is_peak[:, : _CELLS // 2])
@@ -145,9 +156,16 @@ def _map_peaks(xy: np.ndarray, size: float) -> tuple[np.ndarray, np.ndarray]:
         cycles += unit * ((index + _CELLS // 2) % _CELLS - _CELLS // 2 + vertex)
     # A faint peak near zero is the outline of the patch.
     usable = np.abs(cycles) * extent.max() / size > np.where(top > CLEAR, 0.9, 5)
-    cycles, top = cycles[usable], top[usable]
-    keep = np.argsort(0.6 * np.abs(cycles) / _CELLS - top)[:_PEAKS]
-    return cycles[keep] / size, top[keep]
+    # All clear peaks are as good as each other, so the fundamentals win over harmonics and diagonals.
+    merit = usable * np.minimum(top, CLEAR) * (1 - np.abs(cycles) / _CELLS)
+    keep = np.argsort(-merit)[: min(_PEAKS, usable.sum())]
+    return cycles[keep] / size, merit[keep]
+
+
+def _noise_floor(weight: np.ndarray, is_whole: bool) -> float:
+    """A coherence that chance will not give. A survey of a few traces is believed if it is near exact."""
+    floor = max(0.05, 4 * np.sqrt((weight**2).sum()) / weight.sum())
+    return float(min(floor, 0.8) if is_whole else floor)
 
 
 def _taper(fraction: np.ndarray) -> np.ndarray:

@@ -27,11 +27,13 @@ class Stations:
         group = distinct[nearest_first[:_NEIGHBOURS]]
         steps = group[: _NEIGHBOURS // 2, None] - group
         lengths = np.where(steps == 0, np.inf, np.abs(steps))
-        shortest = lengths.min(axis=1)
+        shortest, second = np.partition(lengths, 1, axis=1)[:, :2].T
+        # Scatter brings the nearer of a station's two neighbours too near.
+        interval = np.where(second < 1.6 * shortest, (shortest + second) / 2, shortest)
         # Doubling the angle makes opposite steps agree; near ties let a square carpet cancel out.
         agreement = np.exp(2j * np.angle(steps[lengths <= 1.05 * shortest[:, None]])).mean()
         heading = float(np.angle(agreement)) / 2 if abs(agreement) > 0.5 else None
-        return cls(positions, reused, float(np.median(shortest)), heading)
+        return cls(positions, reused, float(np.median(interval)), heading)
 
     def thickness(self, heading: float) -> float:
         """How far the stations are from forming one gently bending curve along a heading."""

@@ -41,8 +41,8 @@ def refuse_strays(source: np.ndarray, receiver: np.ndarray) -> None:
 
 def stray_error(trace: str, middle: np.ndarray) -> DmopipeError:
     return DmopipeError(
-        f"a stray coordinate would make an enormous grid: {trace}, far from the rest around {_xy(middle.round())}"
-        "\nCorrect its header, or leave it out with --offset-range or --corners"
+        f"a stray coordinate would make an enormous grid: {trace}, far from the rest around "
+        f"{_xy(middle.round())}.\nCorrect its header, or leave it out with --offset-range or --corners"
     )
 
 

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from dmopipe.engines.divergence import undo_spreading
-from dmopipe.geometry.grid import Grid
 from dmopipe.geometry.traces import Traces
 from dmopipe.geometry.window import Window
 from dmopipe.pipeline.job import Job
+from dmopipe.pipeline.trace_map import chunk_extents
 from dmopipe.store.survey import Survey
 
 _OFFSET_STEPS = 64  # of the table of reach
@@ -23,9 +23,9 @@ class Tally:
     bytes_read: int = 0
 
 
-def image_window(job: Job, window: Window, tally: Tally | None = None) -> np.ndarray:
+def image_window(job: Job, window: Window) -> np.ndarray:
     """The image of any window of the cube, float32 (row, column, class, time)."""
-    return job.engine.run(window, traces_reaching(job, window, tally))
+    return job.engine.run(window, traces_reaching(job, window))
 
 
 def traces_reaching(job: Job, window: Window, tally: Tally | None = None) -> Iterable[Traces]:
@@ -50,27 +50,23 @@ def count_fold(job: Job, window: Window) -> np.ndarray:
     reach = np.full(_OFFSET_STEPS + 1, np.hypot(*grid.bin) / 2)
     tile = _Catchment(job, window, reach, job.offsets[1])
     for source, receiver in job.survey.geometry.folder.map(job.survey.positions, tile.chunks()):
-        bins, kinds = grid.nearest((source + receiver) / 2), classes.index(receiver - source)
-        counted = window.holds(bins) & (kinds >= 0) & tile.admits(_offset(source, receiver))
-        rows, columns = (bins[counted] - (window.rows.start, window.columns.start)).T
-        np.add.at(
-            fold.reshape(-1), np.ravel_multi_index((rows, columns, kinds[counted]), fold.shape), np.int32(1)
-        )
+        rows, columns = grid.nearest((source + receiver) / 2).T - [
+            [window.rows.start],
+            [window.columns.start],
+        ]
+        kinds = classes.index(receiver - source)
+        counted = tile.admits(_offset(source, receiver)) & (kinds >= 0)
+        counted &= (rows >= 0) & (rows < fold.shape[0]) & (columns >= 0) & (columns < fold.shape[1])
+        cells = (rows * fold.shape[1] + columns) * classes.count + kinds
+        np.add.at(fold.reshape(-1), cells[counted], np.int32(1))
     return fold
 
 
 def stored_bytes(survey: Survey, samples: range) -> int:
     """The bytes that must be read to get these samples of one chunk of traces."""
     width = survey.chunk_shape[1]
-    return (
-        (-(-samples.stop // width) - samples.start // width) * survey.amplitude.chunk_bytes if samples else 0
-    )
-
-
-def chunk_extents(grid: Grid, box: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Centres and half sizes (n, 2), in bins, of grid-aligned boxes around map boxes (n, 4)."""
-    per_unit = np.abs(grid.to_bins(np.eye(2) + grid.origin))
-    return grid.to_bins((box[:, :2] + box[:, 2:]) / 2), (box[:, 2:] - box[:, :2]) / 2 @ per_unit
+    pieces = -(-samples.stop // width) - samples.start // width if samples else 0
+    return pieces * survey.amplitude.chunk_bytes
 
 
 @dataclass(frozen=True)
@@ -101,18 +97,19 @@ class _Catchment:
 
     def _within_reach(self, centres: np.ndarray, halves: np.ndarray, offset: np.ndarray) -> np.ndarray:
         grid = self.job.imaging.grid
-        across, along = (
-            np.maximum(
-                np.abs(centres[:, axis] - (span[0] + span[-1]) / 2) - (len(span) - 1) / 2 - halves[:, axis], 0
-            )
-            for axis, span in enumerate((self.window.rows, self.window.columns))
-        )
+        across = _gap(self.window.rows, centres[:, 0], halves[:, 0])
+        along = _gap(self.window.columns, centres[:, 1], halves[:, 1])
         # Reach grows with offset, so the step above is a safe bound.
         step = np.ceil(offset * (_OFFSET_STEPS / max(self.max_offset, 1e-9)))
         reach = self.reach[np.minimum(step, _OFFSET_STEPS).astype(np.intp)] + 1e-6
         if grid.is_line:
             return (across <= 0.5) & (along * grid.bin[0] <= reach)
         return (across * grid.bin[1]) ** 2 + (along * grid.bin[0]) ** 2 <= reach**2
+
+
+def _gap(bins: range, centres: np.ndarray, halves: np.ndarray) -> np.ndarray:
+    """How far intervals lie from the nearest of these bins' centres."""
+    return np.maximum(np.abs(centres - (bins[0] + bins[-1]) / 2) - (len(bins) - 1) / 2 - halves, 0)
 
 
 def _offset(source: np.ndarray, receiver: np.ndarray) -> np.ndarray:

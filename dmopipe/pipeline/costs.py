@@ -13,11 +13,12 @@ from dmopipe.store.urls import is_local
 
 # Seconds, measured with workflows/benchmarks/cost_model.py.
 _PER_TASK = 0.02
-_PER_CHUNK = 4e-4  # reading a chunk's positions and choosing among them
-_PER_BYTE_READ = 0.5e-9
+_PER_CHUNK = 2.5e-4  # reading a chunk's positions and choosing among them
+_PER_TRACE = 0.8e-6  # copying a trace that is within reach, and preparing it
+_PER_BYTE_READ = 0.3e-9
 _PER_BYTE_FETCHED = 5e-9  # from an object store
 _PER_BYTE_WRITTEN = 3e-9
-_HALO_SHARE = 0.55  # of a trace's cost, when its midpoint lies outside the tile
+_HALO_SHARE = 0.2  # of a trace's cost, when its midpoint lies outside the tile
 
 PROCESS_BYTES = 200_000_000  # Python, numba and Dask in a worker that has run a block
 _INDEX_BYTES = 250  # for each chunk: its row of the index, and the search through it
@@ -63,8 +64,8 @@ class CostModel:
         band, survey = self.band(samples), self.job.survey
         chunks = self.map.chunks(tiles, band.reach) * bool(band.recorded)
         bytes_read = chunks * (stored_bytes(survey, band.recorded) + survey.geometry.chunk_bytes)
-        reached = self.map.traces(tiles, band.reach) @ band.trace_cost
-        spreading = _HALO_SHARE * reached + (1 - _HALO_SHARE) * self.inside(samples, tiles)
+        reached = self.map.traces(tiles, band.reach) @ (_HALO_SHARE * band.trace_cost + _PER_TRACE)
+        spreading = reached + (1 - _HALO_SHARE) * self.inside(samples, tiles)
         shapes = (tiles[:, 1::2] - tiles[:, ::2]).tolist()
         fixed, memory = np.array([self.window(rows, columns, samples) for rows, columns in shapes]).T
         seconds = fixed + spreading + _PER_CHUNK * chunks + self._per_byte * bytes_read

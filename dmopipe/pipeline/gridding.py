@@ -4,16 +4,17 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from dmopipe.errors import DmopipeError
 from dmopipe.geometry.corners import grid_from_corners
 from dmopipe.geometry.finding import find_grid, refuse_oversize, span_of, widened
 from dmopipe.geometry.grid import Grid
+from dmopipe.geometry.lattice import find_lattice
 from dmopipe.geometry.strays import distance_from, stray_error, stray_limit
 from dmopipe.pipeline.settings import DmoSettings
 from dmopipe.store.index import ChunkIndex
 from dmopipe.store.survey import Survey
 
-SAMPLE = 500_000  # traces; the grid of a survey no larger does not depend on their order at all
+FIRST_SAMPLE = 50_000  # traces, which settle the grid if they lie exactly on it
+SAMPLE = 500_000  # traces otherwise; the grid of a survey no larger does not depend on their order
 _EDGE_CHUNKS = 256  # read for each side of the grid, after which the index's boxes stand in for the rest
 
 Positions = tuple[np.ndarray, np.ndarray]
@@ -25,26 +26,21 @@ def survey_grid(
     index: ChunkIndex | None = None,
     sample: Positions | None = None,
 ) -> Grid:
-    """The grid that the settings give, with whatever they leave open found from the midpoints."""
+    """The grid that the settings give, with whatever they leave open found from the midpoints.
+
+    A caller that has read the index or the FIRST_SAMPLE passes them on.
+    """
     settings = settings or DmoSettings.checked({"velocity": 1})
     index = index or survey.read_index()
-    sample = sample or survey.sample_positions(SAMPLE)
-    traces = int(index.live.sum())
-    if settings.corners:
-        return _given_grid(settings.corners, settings.bin, sample, traces)
-
+    sample = sample or survey.sample_positions(FIRST_SAMPLE)
     outline = _Outline(survey, index, stray_limit(*sample), settings.offset_range)
-    source, receiver = outline.without_strays(*sample)
-    grid = find_grid(
-        source,
-        receiver,
-        bin=settings.bin or ((survey.cdp_spacing,) if survey.cdp_spacing else None),
-        azimuth=settings.azimuth,
-        origin=settings.origin,
-        traces=traces,
-        span=span_of((source + receiver) / 2) if len(sample[0]) == traces else outline.span,
-    )
-    return _numbered_by_cdp(grid, survey.cdp_spacing) if survey.cdp_spacing and not settings.origin else grid
+    if settings.corners:
+        return _given_grid(settings.corners, settings.bin, sample, outline)
+    grid = _found_grid(settings, sample, outline)
+    bins = grid.to_bins((sample[0] + sample[1]) / 2)
+    if len(bins) < survey.live and np.abs(bins - np.rint(bins)).max() > 0.002:
+        grid = _found_grid(settings, survey.sample_positions(SAMPLE), outline)
+    return numbered_by_cdp(grid, survey.cdp_spacing) if survey.cdp_spacing and not settings.origin else grid
 
 
 def describe_grid(grid: Grid, units: str) -> str:
@@ -105,23 +101,41 @@ class _Outline:
         return found
 
 
+def _found_grid(settings: DmoSettings, sample: Positions, outline: _Outline) -> Grid:
+    survey, (source, receiver) = outline.survey, outline.without_strays(*sample)
+    return find_grid(
+        source,
+        receiver,
+        bin=settings.bin or ((survey.cdp_spacing,) if survey.cdp_spacing else None),
+        azimuth=settings.azimuth,
+        origin=settings.origin,
+        traces=survey.live,
+        span=span_of((source + receiver) / 2) if len(sample[0]) == survey.live else outline.span,
+    )
+
+
 def _given_grid(
-    corners: tuple[tuple[float, ...], ...], size: tuple[float, ...] | None, sample: Positions, traces: int
+    corners: tuple[tuple[float, ...], ...],
+    size: tuple[float, ...] | None,
+    sample: Positions,
+    outline: _Outline,
 ) -> Grid:
+    """The user's grid. One inline along a crooked 2-D line is widened to hold it, as a found one is."""
     grid = grid_from_corners(corners, size)
-    refuse_oversize(grid, traces)
-    if grid.is_line and len(size or ()) < 2:
-        try:
-            survey_is_line = find_grid(*sample).is_line
-        except DmopipeError:  # strays, which the user's corners leave out
-            survey_is_line = False
-        midpoints = (sample[0] + sample[1]) / 2
-        if survey_is_line and np.abs(grid.to_bins(midpoints)[:, 0]).min() < 0.2 * grid.shape[1]:
-            return widened(grid, span_of(midpoints))
-    return grid
+    refuse_oversize(grid, outline.survey.live)
+    if not grid.is_line or len(size or ()) == 2:
+        return grid
+    outline = replace(outline, offset_range=(np.inf, np.inf))  # corners leave every stray out
+    source, receiver = outline.without_strays(*sample)
+    across = np.abs(grid.to_bins((source + receiver) / 2)[:, 0]).min() * grid.bin[1]
+    follows = (
+        across < 0.2 * grid.shape[1] * grid.bin[0]
+        and find_lattice(source, receiver, outline.survey.live).is_line
+    )
+    return widened(grid, outline.span) if follows else grid
 
 
-def _numbered_by_cdp(grid: Grid, spacing: float) -> Grid:
+def numbered_by_cdp(grid: Grid, spacing: float) -> Grid:
     """On a line placed by its CDP numbers, crosslines take those numbers if the bins sit on CDPs."""
     first, step = grid.origin[0] / spacing, grid.bin[0] / spacing
     if (

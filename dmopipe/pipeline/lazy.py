@@ -60,7 +60,7 @@ class _Computed:
 
 
 def _fine_plan(job: Job, workers: int, memory: int) -> Plan:
-    """More blocks than the workers need, unless the engine makes that dear, so that a selection skips most."""
+    """More blocks than the workers need, so that a selection skips most, unless they cost too much."""
     planned = partial(make_plan, job, memory=memory)
     plain = planned(workers)
     if job.settings.split != "auto" or len(plain.blocks) >= 4 * _FEWEST_BLOCKS:

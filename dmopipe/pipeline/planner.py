@@ -17,6 +17,7 @@ from dmopipe.store.cube import CubeLayout
 
 LONGEST_BLOCK = 60.0  # seconds of work that an interruption may lose, unless shorter blocks cost too much
 _MODEL_ERROR = 0.05  # share of its length by which the last block is taken to overrun
+_BALANCE = 0.96  # below which idle workers are taken to be a cost of their own
 _READ_RATIO = 2.5  # beyond which reading is taken to slow a store that others share
 _MOST_BLOCKS = 80_000
 
@@ -81,13 +82,14 @@ class _Candidate:
         """Predicted wall time, with idle workers, long blocks and heavy reading counted against it."""
         longest = self.seconds.max()
         wall = max(finishing_times(np.sort(self.seconds)[::-1], self.workers))
+        idle = max(_BALANCE - self.fair_share / wall, 0)
         if self.workers > 1:
             wall += _MODEL_ERROR * longest
         reads = sum(costs.bytes_read.sum() for _, _, costs in self.bands) / self.bytes_stored
         excess = np.log2(max(longest / LONGEST_BLOCK, 1)) + np.log2(max(reads / _READ_RATIO, 1))
         # A cut in time is preferred when it is about as cheap: its blocks have no halo to mispredict.
         in_space = len(self.seconds) > len(self.bands)
-        return float(wall * (1 + 0.1 * excess + 0.02 * in_space))
+        return float(wall * (1 + 3 * idle + 0.1 * excess + 0.02 * in_space))
 
 
 class _Search:
@@ -104,10 +106,15 @@ class _Search:
                 continue
             if self.split == "time":
                 return self._candidate(bands, [1] * count)
-            found = self._best_tiling(bands, best)
+            uncut = np.array([self.model.price(band, whole_grid(self.model)).seconds[0] for band in bands])
+            # Every further cut adds work, so no later plan takes less than this.
+            least = uncut.sum() / self.workers
+            found = None if best and least >= best.score else self._best_tiling(bands, uncut, best)
             if found and (best is None or found.score < 0.995 * best.score):
                 best, misses = found, 0
-            elif (misses := misses + 1) == 2 and count >= min(self.workers, 4):
+            else:
+                misses += 1
+            if best and (misses >= 2 or (count >= min(self.workers, 2) and best.score < 1.08 * least + 0.05)):
                 break
         assert best is not None  # the thinnest bands fit, or the budget would have been refused
         return best
@@ -124,10 +131,9 @@ class _Search:
             count = min(count + step, (count // self.workers + max(step // self.workers, 1)) * self.workers)
         yield most
 
-    def _best_tiling(self, bands: list[range], rival: _Candidate | None) -> _Candidate | None:
-        uncut = np.array([self.model.price(band, whole_grid(self.model)).seconds[0] for band in bands])
-        if rival and uncut.sum() / self.workers >= rival.score:
-            return None
+    def _best_tiling(
+        self, bands: list[range], uncut: np.ndarray, rival: _Candidate | None
+    ) -> _Candidate | None:
         fewest = 1 if self.split == "auto" else 2
         # More bands change the best number of blocks little, so the search starts just below it.
         rounds = max(len(rival.seconds) // self.workers // 2, 1) if rival else 1

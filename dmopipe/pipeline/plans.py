@@ -78,7 +78,8 @@ class Plan:
     def headline(self) -> str:
         return (
             f"{counted(len(self.blocks), 'block')} in {counted(len(self.bands), 'band')} of time, about "
-            f"{_duration(self.wall_seconds)} on {counted(self.workers, 'worker')} of {size_text(self.memory, up=True)}"
+            f"{duration_text(self.wall_seconds)} on {counted(self.workers, 'worker')}, "
+            f"each using up to {size_text(self.memory, up=True)}"
         )
 
     def summary(self) -> list[tuple[str, str]]:
@@ -90,8 +91,8 @@ class Plan:
             ("Overlap in time", f"{self.overlap:.0%} of a trace"),
             ("Bytes read", f"{size_text(self.bytes_read)}, {self.read_ratio:.2f} times those stored"),
             ("Memory per worker", f"{size_text(self.memory, up=True)} of {size_text(self.budget)}"),
-            ("Predicted time", f"{_duration(self.wall_seconds)} on {counted(self.workers, 'worker')}"),
-            ("Predicted CPU", _duration(self.cpu_seconds)),
+            ("Predicted time", f"{duration_text(self.wall_seconds)} on {counted(self.workers, 'worker')}"),
+            ("Predicted CPU", duration_text(self.cpu_seconds)),
             ("Load balance", f"{self.balance:.0%}"),
         ]
 
@@ -104,7 +105,7 @@ class Plan:
                 "{:.3f}-{:.3f}".format(*writes),
                 "{:.3f}-{:.3f}".format(*reads) if reads else "nothing",
                 f"{len(blocks):,}",
-                _duration(max(block.seconds for block in blocks)),
+                duration_text(max(block.seconds for block in blocks)),
                 size_text(max(block.memory for block in blocks), up=True),
                 size_text(sum(block.bytes_read for block in blocks)),
             ))  # fmt: skip
@@ -193,7 +194,7 @@ def counted(count: int, thing: str) -> str:
     return f"{count:,} {thing}{'' if count == 1 else 's'}"
 
 
-def _duration(seconds: float) -> str:
+def duration_text(seconds: float) -> str:
     if seconds < 120:
         return f"{seconds:.2f} s" if seconds < 1 else f"{seconds:.1f} s"
     return f"{seconds / 60:.1f} min" if seconds < 7200 else f"{seconds / 3600:,.1f} h"

@@ -66,6 +66,6 @@ def _refuse_changes(dataset: Any, survey: Survey) -> None:
             )
         if not same:
             raise DmopipeError(
-                f"the Dataset's {name} is no longer that of {survey}, and dmo reads the store itself; pass the "
-                "survey unchanged, and select with offset_range=, corners= or on the result"
+                f"the Dataset's {name} is no longer that of {survey}, and dmo reads the store itself; "
+                "pass the survey unchanged, and select with offset_range=, corners= or on the result"
             )

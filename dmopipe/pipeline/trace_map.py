@@ -9,7 +9,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from dmopipe.geometry.grid import Grid
-from dmopipe.pipeline.blocks import chunk_extents
 from dmopipe.store.index import ChunkIndex
 
 _LAYERS = 7
@@ -93,6 +92,12 @@ class TraceMap:
         ends = (tiles[:, None] + border - self.corner.repeat(2)) / self.cell.repeat(2)
         ends = np.clip(ends, 0, np.repeat(self.traces_before.shape[1:], 2) - 1)
         return ends[..., _ROWS], ends[..., _COLUMNS]
+
+
+def chunk_extents(grid: Grid, box: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Centres and half sizes (n, 2), in bins, of grid-aligned boxes around map boxes (n, 4)."""
+    per_unit = np.abs(grid.to_bins(np.eye(2) + grid.origin))
+    return grid.to_bins((box[:, :2] + box[:, 2:]) / 2), (box[:, 2:] - box[:, :2]) / 2 @ per_unit
 
 
 def _traces_by_layer(

@@ -1,0 +1,61 @@
+"""The planner's predictions for each block, beside the CPU time and the bytes that it took.
+
+    python workflows/benchmarks/cost_model.py [--bins 160]
+
+The error is measured over predicted time, divided by the same ratio for the whole job: a machine that is
+faster throughout changes no plan's balance.
+"""
+
+import argparse
+import tempfile
+from pathlib import Path
+
+import numpy as np
+
+import dmopipe
+from dmopipe.pipeline.cluster import Resources
+from dmopipe.pipeline.plans import block_name
+from dmopipe.pipeline.stacking import write_cube
+from dmopipe.store.status import open_store
+
+SETTINGS = {"velocity": 2500, "split": "both"}
+WORKERS = 24  # to plan for, which gives blocks of many shapes; one thread runs them
+
+
+class OneAtATime(Resources):
+    """Plans for many workers and runs on one, so that no block's time depends on its neighbour's."""
+
+    def connect(self, progress, tasks):
+        return super().connect(progress, 1)
+
+
+def measured_errors(bins: int = 160) -> np.ndarray:
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        dmopipe.synth(
+            folder / "land.sgy", inlines=bins, crosslines=bins, azimuth=63, max_offset=1500, duration=3
+        )
+        dmopipe.ingest(folder / "land.sgy", folder / "land.zarr")
+        dmopipe.dmo(folder / "land.zarr", velocity=2500).amplitude[0, 0].load()  # loads the kernels
+        plan = dmopipe.plan(folder / "land.zarr", workers=WORKERS, memory="2GB", **SETTINGS)
+        write_cube(folder / "land.zarr", folder / "cube.zarr", SETTINGS, OneAtATime(WORKERS, "2GB"))
+        records = {record["name"]: record for record in open_store(folder / "cube.zarr").tasks()}
+
+    rows = [(block, records[block_name(plan.layout, block.window)]) for block in plan.blocks]
+    print(f"{'Block':44}{'predicted':>10}{'took':>8}{'MB predicted':>14}{'read':>7}")
+    for block, record in sorted(rows, key=lambda row: row[1]["name"]):
+        sizes = f"{block.bytes_read / 1e6:14.0f}{record['bytes_read'] / 1e6:7.0f}"
+        print(f"{record['name']:44}{block.seconds:10.2f}{record['cpu']:8.2f}{sizes}")
+    took = np.array([record["cpu"] for _, record in rows])
+    scale = took.sum() / plan.cpu_seconds
+    errors = took / [block.seconds for block in plan.blocks] / scale
+    read = sum(record["bytes_read"] for _, record in rows) / plan.bytes_read
+    print(f"The job took {scale:.2f} times the predicted CPU and read {read:.2f} times the predicted bytes.")
+    print(f"Blocks' errors: deviation {errors.std():.1%}, from {errors.min():.2f} to {errors.max():.2f}.")
+    return errors
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument("--bins", type=int, default=160, help="along each side of the survey")
+    measured_errors(parser.parse_args().bins)

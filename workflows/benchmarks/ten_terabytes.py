@@ -1,0 +1,104 @@
+"""Plan a 10 TB survey for 1,000 workers, from a synthetic chunk index. The load balance is a simulation.
+
+    python workflows/benchmarks/ten_terabytes.py [--terabytes 10] [--workers 1000]
+
+No trace exists. The simulation gives each block its predicted time times an error, drawn from those that
+cost_model.py measures on this machine, and hands the blocks out as a real run does.
+"""
+
+import argparse
+import pickle
+import resource
+import time
+from dataclasses import dataclass
+
+import numpy as np
+from cost_model import measured_errors
+
+from dmopipe.geometry.grid import Grid
+from dmopipe.geometry.sampling import Sampling
+from dmopipe.pipeline.job import Job
+from dmopipe.pipeline.planner import make_plan
+from dmopipe.pipeline.plans import finishing_times
+from dmopipe.pipeline.settings import DmoSettings
+from dmopipe.store.chunks import ChunkedArray
+from dmopipe.store.folder import Folder
+from dmopipe.store.index import ChunkIndex
+from dmopipe.store.survey import Survey
+from dmopipe.store.survey_writer import chunk_shape
+
+SAMPLING = Sampling(0.0, 0.004, 1501)
+BIN, FOLD, MAX_OFFSET = 25.0, 200, 4000.0
+RUN_CHUNKS = {"shot": 5, "cmp": 1}  # squared, the chunks into which ingest sorts a run of shots
+
+
+@dataclass(frozen=True)
+class IndexOnly(Survey):
+    """A square survey, turned by 27°, of which only the index exists. Fold tapers towards its edges."""
+
+    grid: Grid
+    order: str
+
+    def read_index(self) -> ChunkIndex:
+        random, count, side = np.random.default_rng(0), self.amplitude.counts[0], self.grid.shape[0]
+        taper, per_side = MAX_OFFSET / 2 / BIN, RUN_CHUNKS[self.order]
+        runs = np.ceil(np.sqrt(count) / per_side)
+        run, place = np.divmod(np.arange(count), per_side**2)
+        shots = (np.column_stack(np.divmod(run, runs)) + 0.5) / runs * (side - taper) + taper / 2
+        if self.order == "shot":  # the midpoints of a few neighbouring shots cover a whole spread
+            across = (np.column_stack(np.divmod(place, per_side)) + 0.5) / per_side - 0.5
+            centres, half = shots + 1.4 * taper * across, 0.7 * taper / per_side
+            middle = np.hypot(*across.T) * 1.4 * MAX_OFFSET
+            offsets = np.clip(middle[:, None] + np.array([-0.2, 0.2]) * MAX_OFFSET, 0, MAX_OFFSET)
+        else:
+            centres, half = shots + random.uniform(-taper / 2, taper / 2, shots.shape), side / runs / 2
+            offsets = np.tile([0, MAX_OFFSET], (count, 1))
+        xy, half_box = self.grid.to_map(centres), half * BIN * 1.345
+        live = np.full(count, self.chunk_shape[0])
+        return ChunkIndex(np.hstack([xy - half_box, xy + half_box]), offsets, live, (offsets**2).mean(axis=1))
+
+    def sample_positions(self, limit: int) -> tuple[np.ndarray, np.ndarray]:
+        midpoints = self.grid.to_map(np.random.default_rng(0).integers(0, self.grid.shape[0], (limit, 2)))
+        return midpoints - 500, midpoints + 500
+
+
+def index_only_job(terabytes: float, order: str) -> Job:
+    traces = int(terabytes * 1e12 / 4 / SAMPLING.count)
+    side, chunks = int(np.sqrt(traces / FOLD)), chunk_shape(traces, SAMPLING.count)
+    grid, folder = Grid((5e5, 4e6), 63.0, (BIN, BIN), (side, side)), Folder("/no-such-store")
+    amplitude = ChunkedArray(folder, "amplitude", (traces, SAMPLING.count), chunks, np.dtype("f4"), ())
+    geometry = ChunkedArray(folder, "geometry", (traces, 8), (chunks[0], 8), np.dtype("f8"), ())
+    attrs = {"units": "m", "left_out": {}, "max_delay": 0.0, "max_static": 0.0}
+    corners = [(*np.add(at, 1), *grid.to_map(np.array(at))) for at in ((0, 0), (0, side - 1), (side - 1, 0))]
+    settings = DmoSettings.checked({"velocity": 2500, "corners": corners})
+    return Job.prepare(IndexOnly(attrs, SAMPLING, amplitude, geometry, grid, order), settings)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument("--terabytes", type=float, default=10)
+    parser.add_argument("--workers", type=int, default=1000)
+    arguments = parser.parse_args()
+
+    plans = {}
+    for order in RUN_CHUNKS:
+        start = time.perf_counter()
+        job = index_only_job(arguments.terabytes, order)
+        plans[order] = make_plan(job, arguments.workers, 2 * 10**9)
+        seconds, peak = time.perf_counter() - start, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
+        print(f"\n{order} order, {len(job.index):,} chunks\n{plans[order]}")
+        print(
+            f"Planned in {seconds:.1f} s and {peak:.2f} GB; a task carries {len(pickle.dumps(job)):,} bytes"
+        )
+
+    errors, random = measured_errors(), np.random.default_rng(0)
+    print(f"\nSimulated with {len(errors)} measured errors of deviation {errors.std():.1%}")
+    for order, plan in plans.items():
+        predicted = np.array([block.seconds for block in plan.blocks])
+        runs = [predicted * random.choice(errors, len(predicted)) for _ in range(20)]
+        balance = [run.sum() / plan.workers / max(finishing_times(run, plan.workers)) for run in runs]
+        print(f"{order} order: simulated load balance {np.mean(balance):.1%}, at worst {min(balance):.1%}")
+
+
+if __name__ == "__main__":
+    main()
