@@ -19,7 +19,7 @@ from dmopipe.store.index import Status
 from dmopipe.store.urls import Location
 
 SU_DEFAULT_INTERVAL = 0.004  # what Seismic Unix's own programs assume when dt is not set
-BLOCK_BYTES = 1 << 18  # converted while it is still in cache
+BLOCK_BYTES = 1 << 20  # converted while it is still in cache
 REMOTE_READ_BYTES = 4 * RANGE_BYTES
 _PAGE_BYTES = 1 << 15
 
