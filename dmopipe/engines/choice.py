@@ -4,6 +4,7 @@ from importlib import import_module
 
 from dmopipe.engines.base import Engine, Imaging
 from dmopipe.errors import DmopipeError
+from dmopipe.operators.squeezed import Squeezed
 
 _LINE_OPERATORS = ("ellipse", "squeezed", "shifted")
 
@@ -25,6 +26,8 @@ ENGINES = tuple(_PAIRS)
 def make_engine(name: str, imaging: Imaging) -> Engine:
     """The named engine, if it can apply this operator."""
     operator = imaging.operator.name
+    if imaging.operator == Squeezed(imaging.operator.velocity) and imaging.operator.velocity.is_constant:
+        operator = "ellipse"  # the default, which every engine can then apply
     if operator not in _PAIRS[name]:
         able = " or ".join(engine for engine, operators in _PAIRS.items() if operator in operators)
         raise DmopipeError(
