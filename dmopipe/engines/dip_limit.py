@@ -45,7 +45,7 @@ class DipLimit:
         return Window(padded.rows, padded.columns, longer)
 
     def apply(self, stack: np.ndarray, divisor: np.ndarray, window: Window) -> np.ndarray:
-        """The window, filtered, from the stack and its divisor (row, column, class, time) on `needs(window)`."""
+        """The filtered window, from a stack and divisor (row, column, class, time) on `needs(window)`."""
         half, samples = self.half_length, self.needs(window).samples
         own = slice(RADIUS, -RADIUS), slice(RADIUS, -RADIUS), slice(None)
         kept = slice(2 * half, len(samples) - 2 * half)

@@ -10,7 +10,7 @@ TRIANGLE = (5, 4, 3, 2, 1)
 
 
 def mixed(values: np.ndarray, taps: Sequence[float], axes: Sequence[int]) -> np.ndarray:
-    """Float32 `values` filtered along some axes. `taps` run outward from the centre and are scaled to unit sum.
+    """Float32 `values` filtered along some axes. `taps` run outward from the centre; their scale is free.
 
     Bins within the filter's reach of an axis's ends come out meaningless: pad the array, then crop.
     """

@@ -69,7 +69,7 @@ class Band:
         return (np.sin(np.pi / 2 * rise) - np.sin(np.pi / 2 * fall)) / 2
 
     def spans(self, samples: range) -> tuple[range, range]:
-        """The band's input samples that reach these output samples, and the sums that they make on the way."""
+        """The band's input samples that reach these output samples, and the sums that lie between."""
         needed, up = self.shaper.needs(samples), self.curve.height
         sums = range(max(needed.start, -up - _PULSE), min(needed.stop, self.count + _PULSE))
         inputs = range(max(sums.start - _PULSE, 0), min(sums.stop + up + _PULSE, self.count))

@@ -57,7 +57,7 @@ class Curve:
 
     def flat_response(self, size: int) -> np.ndarray:
         """What spreading does to a flat event, at the frequencies of a real FFT of this size."""
-        fine = 8
+        fine = 32
         cumulative = 2 * _running_integral(self.weight, self.alpha)
         edges = (np.arange(fine * self.height + 2) - 0.5).clip(0) / fine
         # α grows as the square root of the shift, so that is the variable to interpolate in.
@@ -66,7 +66,7 @@ class Curve:
 
 
 def tabulate(imaging: Imaging, stretch: Stretch, top: float, bottom: float, step: float) -> Curve:
-    """The curve for NMO times from `top` to `bottom`, wide enough for every dip at the longest live offset."""
+    """The curve for NMO times from `top` to `bottom`, wide enough for any dip at any live offset."""
     operator = imaging.operator
     top = max(top, stretch.knee)
     bottom = max(bottom, top)

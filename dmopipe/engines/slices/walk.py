@@ -28,6 +28,7 @@ from dmopipe.engines.slices.curve import KNOTS, Curve
 from dmopipe.engines.slices.light import brightness
 
 _SHORT_STEPS_PER_BIN = 2
+_FINEST = 31  # further cuts of a chord at zero offset
 _CENTRED = 0.05  # bins; a midpoint this near a bin's centre is taken to be on it
 
 # Rows of Walk.reals and Walk.wholes. The first three of each hold knots; the others, the chords between them.
@@ -71,7 +72,7 @@ def make_walk(curve: Curve, longest_side: int) -> Walk:
     ticks = PHASES * curve.shift[:: len(curve.alpha) // KNOTS]
     values = np.column_stack([ticks, curve.integral(curve.weight), curve.integral(brightness(curve))])
     table = np.hstack([values, np.diff(values, axis=0, append=values[-1:])]).astype(np.float32)
-    room = whole_vectors(longest_side + int(12 / curve.chord + 8 * SHORT_ALONG) + 2 * LANES)
+    room = whole_vectors(longest_side + int(4 * (1 + _FINEST) / curve.chord + 8 * SHORT_ALONG) + 2 * LANES)
     return Walk(curve.aperture, curve.chord, table, aligned_zeros(8, room), np.zeros((6, room), np.int32))
 
 
@@ -104,7 +105,7 @@ def choose_route(walk: Walk, along: Heading, across: Heading) -> tuple[Route, He
     if half < SHORT_ALONG:
         # Near zero offset all traces make the same error, which no stack averages out: cut finer.
         step = walk.aperture / (int(walk.aperture * half * _SHORT_STEPS_PER_BIN + 0.5) + 0.5)
-        chord, middle = walk.chord / (1 + 2 / (1 + half)), 0.0
+        chord, middle = walk.chord / (1 + _FINEST / (1 + half) ** 3), 0.0
     else:
         step, chord, middle = 1 / half, walk.chord, miss if along.half_offset > 0 else -miss
     pieces = int(np.ceil(step / chord))
@@ -156,7 +157,8 @@ def _read_at(ticks: Any, pitch: int) -> Any:
 
 @inlined
 def _bins(heading: Heading, alpha: Any) -> tuple[Any, Any]:
-    """The nearest bins, and by how much they are missed. Whole bins are added last, so no tile rounds differently."""
+    """The nearest bins, and by how much they are missed."""
+    # Whole bins are added last, so that every tile rounds alike.
     whole = np.floor(heading.midpoint)
     place = fma(alpha, splat(heading.half_offset), splat(heading.midpoint - whole))
     nearest = floor(place + splat(0.5))
