@@ -1,5 +1,6 @@
 """Shows a job on standard output: a moving bar on a terminal, plain log lines anywhere else."""
 
+import logging
 import os
 import sys
 import threading
@@ -21,6 +22,7 @@ _INTERRUPTED = 130
 @contextmanager
 def showing(dashboard: str | None = None) -> Iterator["Progress"]:
     """Show every stage that runs in the block, and end with one line on Ctrl-C."""
+    from dmopipe.pipeline.addresses import dashboard_address
     from dmopipe.pipeline.progress import Progress
 
     on_terminal = sys.stdout.isatty() and os.environ.get("TERM") != "dumb"
@@ -28,14 +30,19 @@ def showing(dashboard: str | None = None) -> Iterator["Progress"]:
         dashboard = DASHBOARD_PORT
     off = (dashboard or "").lower() in ("off", "none")
     progress = Progress(None if off else dashboard)
+    if progress.dashboard is not None:
+        dashboard_address(progress.dashboard)  # refused now, before any output is begun
     if not off:
         progress.on_cluster.append(lambda client: _add_page(progress, client))
+    logging.disable(logging.ERROR)  # the libraries' own accounts of a failure would bury our one line
     try:
         with progress.watching(), _bar(progress) if on_terminal else nullcontext(_Log(progress)):
             yield progress
     except KeyboardInterrupt:
         print("dmopipe: interrupted; run the same command again to continue", file=sys.stderr)
         raise typer.Exit(_INTERRUPTED) from None
+    finally:
+        logging.disable(logging.NOTSET)
 
 
 def summary(snapshot: "Snapshot") -> str:

@@ -1,6 +1,5 @@
 """Where a job runs: on local workers, on a scheduler's, or on those of the caller's Client."""
 
-import os
 import re
 import time
 from collections.abc import Iterator
@@ -10,15 +9,14 @@ from numbers import Integral
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from dmopipe.errors import DmopipeError
+from dmopipe.pipeline.addresses import scheduler_keywords
 from dmopipe.pipeline.progress import Progress, current
 from dmopipe.store.remote import describe
-from dmopipe.store.urls import display
 
 if TYPE_CHECKING:
     from distributed import Client
 
 DEFAULT_MEMORY = 2 * 10**9
-MAX_LOCAL_WORKERS = 1024
 MAX_WORKERS = 100_000
 CONNECT_SECONDS = 10
 _USABLE = 0.75  # of a machine's memory or a worker's limit; Dask pauses a worker at 0.8
@@ -47,11 +45,8 @@ class Resources:
             raise DmopipeError(f"--workers is {count!r}; give a whole number from 1 to {MAX_WORKERS:,}")
         if self.memory is not None:
             parse_memory(self.memory)
-        if self.scheduler is not None and not _is_scheduler(str(self.scheduler)):
-            found = display(str(self.scheduler))
-            raise DmopipeError(
-                f"--scheduler is {found!r}; give tcp://HOST:PORT, or a scheduler file that exists"
-            )
+        if self.scheduler is not None:
+            scheduler_keywords(self.scheduler)
         if self.scheduler is not None and self.client is not None:
             raise DmopipeError("both scheduler= and client= are given; give one of them")
         if self.client is not None and not hasattr(self.client, "submit"):
@@ -65,12 +60,9 @@ class Resources:
         """What to plan for. On a cluster each thread of a worker runs a task, and they share its memory."""
         memory = None if self.memory is None else parse_memory(self.memory)
         if self.is_local:
-            from dask.system import CPU_COUNT
-
-            workers = int(self.workers or CPU_COUNT)
-            return Capacity(
-                workers, memory or min(DEFAULT_MEMORY, int(_USABLE * _machine_memory() / workers))
-            )
+            cores, usable = _machine()
+            workers = int(self.workers or cores)
+            return Capacity(workers, memory or min(DEFAULT_MEMORY, usable // min(workers, cores)))
         with self._remote() as client:
             found = worker_info(client) if self.workers and memory else _await_workers(client)
         budgets = [
@@ -91,11 +83,9 @@ class Resources:
             return
         from dmopipe.pipeline.local_cluster import local_client
 
-        workers = min(self.capacity().workers, tasks)
-        if workers > MAX_LOCAL_WORKERS:
-            raise DmopipeError(
-                f"--workers is {self.workers}; use at most {MAX_LOCAL_WORKERS}, or a --scheduler"
-            )
+        # More workers than cores are started only as far as their budgets fit the machine.
+        (cores, usable), (wanted, memory) = _machine(), self.capacity()
+        workers = min(wanted, tasks, max(cores, min(usable // memory, 16 * cores)))
         with local_client(workers, progress.dashboard) as (client, progress.dashboard_link):
             yield client
 
@@ -108,13 +98,12 @@ class Resources:
             return
         from distributed import Client
 
-        address = str(self.scheduler)
-        where = {"scheduler_file" if address.endswith(".json") else "address": address.rstrip("/")}
+        where = scheduler_keywords(self.scheduler)
         try:
             client = Client(**where, timeout=CONNECT_SECONDS, set_as_default=False)
         except (OSError, ValueError, KeyError, AssertionError) as error:
             raise DmopipeError(
-                f"cannot reach --scheduler {display(address)}: {describe(error.__cause__ or error)}; "
+                f"cannot reach --scheduler {self.scheduler}: {describe(error.__cause__ or error)}; "
                 "check that `dask scheduler` is running there"
             ) from None
         try:
@@ -139,13 +128,6 @@ def worker_info(client: "Client") -> dict[str, Any]:
     return client.scheduler_info(n_workers=-1).get("workers", {})
 
 
-def _is_scheduler(address: str) -> bool:
-    if address.endswith(".json"):
-        return os.path.isfile(address)
-    port = re.fullmatch(r"(?:(?:tcp|tls|wss?|ucxx?)://)?[\w.:\[\]-]+:(\d{1,5})/?", address)
-    return address.startswith("inproc://") or bool(port and 0 < int(port[1]) < 65536)
-
-
 def _await_workers(client: "Client") -> dict[str, Any]:
     progress, polls = current(), 0
     while not (found := worker_info(client)):
@@ -157,7 +139,9 @@ def _await_workers(client: "Client") -> dict[str, Any]:
     return found
 
 
-def _machine_memory() -> int:
-    from distributed.system import MEMORY_LIMIT  # heeds a container's limit
+def _machine() -> tuple[int, int]:
+    """Cores and usable bytes, within a container's limits."""
+    from dask.system import CPU_COUNT
+    from distributed.system import MEMORY_LIMIT
 
-    return MEMORY_LIMIT
+    return CPU_COUNT, int(_USABLE * MEMORY_LIMIT)

@@ -5,7 +5,6 @@ The parts talk through queues: nothing listens on any port unless the dashboard 
 """
 
 import logging
-import re
 import warnings
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
@@ -17,9 +16,9 @@ from distributed.comm.inproc import global_manager
 from threadpoolctl import threadpool_limits
 
 from dmopipe.errors import DmopipeError
+from dmopipe.pipeline.addresses import LOOPBACK, dashboard_address
 from dmopipe.store.remote import describe
 
-LOOPBACK = "127.0.0.1"
 STOP_SECONDS = 5  # how long a cancelled job waits for its running tasks
 
 # Off or slowed: all that polls, and that would take the GIL from the tasks' Python parts.
@@ -94,11 +93,3 @@ def local_client(workers: int, dashboard: str | None) -> Iterator[tuple[Client, 
             client = Client(cluster, set_as_default=False)
             stack.callback(client.close)
         yield client, f"http://{host}:{cluster.scheduler.http_server.port}" if dashboard else ""
-
-
-def dashboard_address(text: str) -> tuple[str, int]:
-    """Host and port. A port alone means loopback, where Dask would take it for every interface."""
-    match = re.fullmatch(r"(?:http://)?(?:([\w.-]*):)?(\d{1,5})/?", text.strip())
-    if not match or int(match[2]) > 65535:
-        raise DmopipeError(f"--dashboard is {text!r}; give PORT, HOST:PORT or off")
-    return match[1] or LOOPBACK, int(match[2])

@@ -11,8 +11,8 @@ from distributed.comm.inproc import global_manager
 
 from dmopipe import DmopipeError
 from dmopipe.geometry.window import Window
+from dmopipe.pipeline.addresses import dashboard_address
 from dmopipe.pipeline.cluster import Resources, parse_memory
-from dmopipe.pipeline.local_cluster import dashboard_address
 from dmopipe.pipeline.progress import Cancelled, Progress, Snapshot, TaskStatus
 from dmopipe.pipeline.runner import ATTEMPTS, run_tasks
 from dmopipe.pipeline.tasks import Outcome, Task, until_cancelled, window_of
