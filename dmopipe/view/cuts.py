@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from numbers import Real
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -128,7 +128,7 @@ def draw_cuts(cuts: Sequence[Cut], clip: float | None = None, height: float = 5.
 
 def draw_cut(ax: Axes, cut: Cut, clip: float) -> AxesImage:
     if cut.kind == "time slice":
-        colours = {"cmap": style.AMPLITUDE_COLOURS, "vmin": -clip, "vmax": clip}
+        colours: dict[str, Any] = {"cmap": style.AMPLITUDE_COLOURS, "vmin": -clip, "vmax": clip}
         return draw_bins(ax, cut.values, *_tile(cut), title=cut.title, **colours)
     times = cut.volume.times[cut.window.samples]
     if cut.kind == "gather":

@@ -59,7 +59,7 @@ def demo(directory: Location, resources: Resources | None = None, survey: Synthe
             settings = {"velocity": survey.medium.velocity, "operator": operator}
             cubes.append(write_cube(store.url, folder.file(name).url, settings, resources))
     except DmopipeError as error:
-        if "--overwrite to replace" in str(error):  # the demo has no such flag
+        if str(error).endswith("name another output"):  # which the demo's user cannot do
             raise DmopipeError(f"{str(error).rpartition(';')[0]}; run the demo in another folder") from None
         raise
     picture.write(style.render(draw_comparison(*cubes), dpi=110, metadata={"Title": _MARK}))

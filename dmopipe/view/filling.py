@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
 from dmopipe.errors import DmopipeError
-from dmopipe.pipeline.progress import Snapshot, TaskStatus
+from dmopipe.pipeline.progress import Snapshot, State, TaskStatus
 from dmopipe.store.cube import Cube
 from dmopipe.store.status import store_kind
 from dmopipe.view import style
@@ -18,8 +18,8 @@ from dmopipe.view.volume import Volume
 
 NAME = "Blocks by worker, and a section of the cube"
 _READ_BYTES = 100 * 10**6
-_REST = 8  # times as long as a picture took, before the next: the job needs the CPU more
-_NAMED_WORKERS = 4
+_CPU_SHARE = 0.1  # of one core, at most: the job needs it more
+_NAMED_WORKERS = 6
 _EARLIER, _RUNNING_OPACITY = "#8795a1", 0.35
 
 
@@ -28,21 +28,21 @@ class FillingCube:
 
     def __init__(self) -> None:
         self._png = b""
-        self._drawn: list[tuple[str, str]] = []
+        self._drawn: list[tuple[State, str]] = []
         self._due = 0.0
         self._numbers: dict[str, int] = {}  # a worker keeps its colour while others come and go
 
     def png(self, snapshot: Snapshot) -> bytes:
         """The latest picture; empty for a job that writes no cube in blocks."""
         states = [(task.state, task.worker) for task in snapshot.tasks]
-        began = time.monotonic()
+        began, cpu = time.monotonic(), time.thread_time()
         if states != self._drawn and (began >= self._due or snapshot.state != "running"):
             try:
                 figure = self.draw(snapshot)
             except DmopipeError:  # the job itself reports a store that cannot be read
                 return self._png
             self._png, self._drawn = style.render(figure) if figure else b"", states
-            self._due = began + (1 + _REST) * (time.monotonic() - began)
+            self._due = began + (time.thread_time() - cpu) / _CPU_SHARE
         return self._png
 
     def draw(self, snapshot: Snapshot) -> Figure | None:
@@ -58,7 +58,9 @@ class FillingCube:
         colours = [self._colour(task) for task in tasks.values()]
         draw_blocks(blocks, cube.layout, list(tasks), "Blocks", facecolors=colours)
         keys = self._legend(list(tasks.values()))
-        figure.legend(handles=keys, loc="outside lower center", ncols=len(keys), fontsize=9, frameon=False)
+        figure.legend(
+            handles=keys, loc="outside lower center", ncols=min(len(keys), 8), fontsize=9, frameon=False
+        )
 
         volume = replace(Volume.of_cube(cube), name="So far", read=cube.read_so_far)
         cut = read_cut(volume, Choice(), _READ_BYTES)

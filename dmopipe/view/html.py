@@ -7,7 +7,7 @@ headers, file names and errors stays text.
 import base64
 from collections.abc import Iterable, Mapping, Sequence
 
-from markupsafe import Markup
+from markupsafe import Markup, escape
 
 # Scoped to one class and free of fixed text colours, so that it suits a notebook's light or dark theme.
 STYLE = Markup("""<style>
@@ -32,7 +32,7 @@ STYLE = Markup("""<style>
 
 
 def join(parts: Iterable[object]) -> Markup:
-    return Markup("\n").join(parts)
+    return Markup("\n").join(map(escape, parts))
 
 
 def tag(name: str, *content: object, kind: str = "") -> Markup:

@@ -106,7 +106,9 @@ def draw_spread(separation: np.ndarray, units: str) -> Figure:
         text.set_bbox({"facecolor": "white", "alpha": 0.7, "linewidth": 0, "pad": 1})
     style.label(rose, "Offset and azimuth, from shot to receiver")
     style.add_scale(mesh, rose, "Traces (%)")
-    bars.hist(offset, 40, (0, rings[-1]), weights=np.full(len(offset), 100 / len(offset)), color=style.BLUE)
+    bars.hist(
+        offset, 40, range=(0, rings[-1]), weights=np.full(len(offset), 100 / len(offset)), color=style.BLUE
+    )
     style.label(bars, "Offsets", f"Offset ({units})", "Traces (%)")
     return figure
 

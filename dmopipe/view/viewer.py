@@ -1,6 +1,5 @@
 """A notebook widget that scrolls through a cube, reading one plane at a time."""
 
-from dataclasses import replace
 from typing import Any
 
 from dmopipe.errors import DmopipeError
@@ -32,10 +31,12 @@ class _Viewer:
         self.axes = {"inline": first.inlines, "crossline": first.crosslines, "time": first.times}
         self.clip = style.shared_clip(*(read_cut(volume, Choice(), _READ_BYTES).values for volume in volumes))
 
-        names = {"Inline": "inline", "Crossline": "crossline", "Time slice": "time"}
-        if first.is_line:
-            names = {"Line": "inline"} | ({"Gather": "crossline"} if first.classes > 1 else {})
-        self.plane = widgets.ToggleButtons(options=names)
+        # Each kind of plane, and the axes on which it has one place rather than a range.
+        planes = {"Inline": "inline", "Crossline": "crossline", "Time slice": "time"}
+        planes = {"Line": "inline"} if first.is_line else planes
+        if first.classes > 1:
+            planes["Gather"] = "inline crossline"
+        self.plane = widgets.ToggleButtons(options=planes)
         self.places, self.ranges = {}, {}
         for name, axis in self.axes.items():
             options = [(f"{value:.10g}", value) for value in axis.round(9).tolist()]
@@ -71,12 +72,12 @@ class _Viewer:
 
     def redraw(self, change: object = None) -> None:
         """A callback's error would only reach Jupyter's log, so it takes the picture's place."""
-        plane, limits = self.plane.value, {}
+        plane, limits = self.plane.value.split(), {}
         for name, axis in self.axes.items():
-            self.places[name].layout.display = None if name == plane and len(axis) > 1 else "none"
-            self.ranges[name].layout.display = None if name != plane and len(axis) > 1 else "none"
-            limits[name] = (self.places if name == plane else self.ranges)[name].value
-        choice = replace(Choice(**limits), **{name: menu.value for name, menu in self.classes.items()})
+            self.places[name].layout.display = None if name in plane and len(axis) > 1 else "none"
+            self.ranges[name].layout.display = None if name not in plane and len(axis) > 1 else "none"
+            limits[name] = (self.places if name in plane else self.ranges)[name].value
+        choice = Choice(**limits, **{name: menu.value for name, menu in self.classes.items()})
         try:
             cuts = [read_cut(volume, choice, _READ_BYTES) for volume in self.volumes]
         except DmopipeError as error:

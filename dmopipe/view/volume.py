@@ -18,6 +18,7 @@ Place = float | Sequence[float] | None  # a value picks a plane; a pair limits a
 
 READ_BYTES = 2 * 10**9  # of chunks fetched for one panel
 HELD_VALUES = 16 * 10**6  # kept in memory for one panel
+_AS_STORED = "read-amplitude-"  # begins the name of the Dask array from open_cube, until it is changed
 _DIMS = ("inline", "crossline", "offset", "azimuth", "time")
 
 
@@ -40,9 +41,14 @@ class Volume:
     @classmethod
     def of(cls, source: Any) -> "Volume":
         """From a cube's path, or from a Dataset: what a user has selected or computed is what is drawn."""
-        if hasattr(source, "data_vars"):
-            return _from_dataset(source)
-        return cls.of_cube(Cube.open(source))
+        if not hasattr(source, "data_vars"):
+            return cls.of_cube(Cube.open(source))
+        volume = _from_dataset(source)
+        if "source" in source.encoding and getattr(source.amplitude.data, "name", "").startswith(_AS_STORED):
+            # The store's own chunks are finer than Dask's, so more of a plane is affordable.
+            cube = Cube.open(source.encoding["source"])
+            return replace(volume, chunks=cube.chunk_shape, read=cube.read)
+        return volume
 
     @classmethod
     def of_cube(cls, cube: Cube) -> "Volume":
@@ -168,8 +174,8 @@ def _from_dataset(dataset: Any) -> Volume:
     rows, columns, samples = (max(chunks.get(dim, (1,))) for dim in ("inline", "crossline", "time"))
     source, operator = dataset.encoding.get("source"), dataset.attrs.get("job", {}).get("operator", "")
     return Volume(
-        short_name(source) if source else operator and f"operator {operator}",
-        *(axes[dim] for dim in ("inline", "crossline", "time", "offset", "azimuth")),  # type: ignore[arg-type]
+        name=short_name(source) if source else operator and f"operator {operator}",
+        **{f"{dim}s": values for dim, values in axes.items()},
         bin=(along, across),
         units=dataset.attrs.get("units", "m"),
         chunks=(rows, columns, samples),
