@@ -12,7 +12,7 @@ from dmopipe.operators.remainder import Remainder
 
 KNOT = LANES // 4  # samples between filters: a vector holds the complex samples on both sides of one
 _MARGIN = 12  # tapered taps at each end, which let 80 % of Nyquist be shifted by part of a sample
-_WAVENUMBERS_AT_ONCE = 256
+WAVENUMBERS_AT_ONCE = 256
 
 
 @dataclass(frozen=True)
@@ -50,8 +50,8 @@ class DelayFilter:
         taps = self._design(outputs(samples)[KNOT::KNOT])
         rise = np.repeat(np.arange(KNOT) / KNOT, 2)
         blend = np.r_[rise, 1 - rise].astype(np.float32)
-        for start in range(0, len(spectrum), _WAVENUMBERS_AT_ONCE):
-            part = slice(start, start + _WAVENUMBERS_AT_ONCE)
+        for start in range(0, len(spectrum), WAVENUMBERS_AT_ONCE):
+            part = slice(start, start + WAVENUMBERS_AT_ONCE)
             mixed = (weights[part] @ taps).reshape(len(weights[part]), -1, len(self.lags))
             _filter(spectrum[part].view(np.float32), mixed, blend, total[part].view(np.float32))
 
@@ -66,7 +66,9 @@ class DelayFilter:
         edge = np.minimum(lags - lags[0], lags[-1] - lags) + 1
         taper = np.sin(np.pi / 2 * np.minimum(edge / _MARGIN, 1)) ** 2
         taps = np.empty((len(place), len(knots), len(lags)), np.float32)
-        delays = self.remainder.at(self.offset_class, self.sampling.time(np.array(knots)))
+        delays = self.remainder.at(
+            self.offset_class, self.sampling.times(range(knots.start, knots.stop))[::KNOT]
+        )
         for knot, delay in enumerate(delays.astype(np.float32)):
             phase = omega.astype(np.float32) * (delay[below] * (1 - share) + delay[below + 1] * share)
             taps[:, knot] = np.fft.irfft(np.cos(phase) - 1j * np.sin(phase), size)[:, lags] * taper

@@ -7,9 +7,11 @@ only that slope's wedge of the (k, ω) plane.
 import numpy as np
 from scipy import fft
 
+from dmopipe.engines.base import Imaging
 from dmopipe.engines.nmo import longest_live_offset
 from dmopipe.engines.sections import SectionEngine
 from dmopipe.engines.sinc import resample
+from dmopipe.errors import DmopipeError
 from dmopipe.operators.mapping import slope_mapping
 
 _KNOT = 8  # samples between the times at which the mapping is found
@@ -18,6 +20,14 @@ _SECONDS_PER_SLOPE = 4e-9  # for each sample
 
 
 class DipEngine(SectionEngine):
+    def __init__(self, imaging: Imaging) -> None:
+        if imaging.weight != "black":
+            raise DmopipeError(
+                f"--engine dip has only Black's amplitudes, not --weight {imaging.weight}; "
+                "leave the weight out, or use --engine slice"
+            )
+        super().__init__(imaging)
+
     def transform(self, section: np.ndarray, offset: float) -> np.ndarray:
         imaging, sampling = self.imaging, self.imaging.sampling
         slopes = self.slopes(offset)
@@ -56,7 +66,7 @@ class DipEngine(SectionEngine):
         return fft.irfft(fft.ifft(result)[:, : sampling.count], columns, axis=0)[: len(section)]
 
     def slopes(self, offset: float) -> np.ndarray:
-        """Uniform in p², no more than T / (h² F) apart: T is the earliest live time and F the top frequency."""
+        """Uniform in p², at most T / (h² F) apart, for the earliest live time T and the top frequency F."""
         imaging, times = self.imaging, self.imaging.sampling.times()
         live = times[(longest_live_offset(imaging, times) >= min(offset, imaging.max_offset)) & (times > 0)]
         if not live.size or offset == 0:

@@ -2,110 +2,114 @@
 
 from collections.abc import Iterable
 from functools import cached_property
-from typing import Any
+from typing import Final
 
 import numpy as np
 
-from dmopipe.engines.base import Engine
-from dmopipe.engines.delay import KNOT, DelayFilter, outputs
+from dmopipe.engines.delay import KNOT, WAVENUMBERS_AT_ONCE, DelayFilter, outputs
 from dmopipe.engines.rings import Rings
 from dmopipe.engines.slices.engine import SliceEngine
 from dmopipe.geometry.classes import Classes
+from dmopipe.geometry.nested import NestedClasses
 from dmopipe.geometry.traces import Traces
 from dmopipe.geometry.window import Window
 from dmopipe.operators.remainder import Remainder, tabulate_remainder
 
 _CYCLES = 0.05  # rms timing error allowed within an offset class, at the top of the passband
+_NORM: Final = "ortho"  # with the default, numpy transforms float32 in double precision, 3 times slower
 
 # CPU seconds.
 _PER_TRANSFORMED = 12e-9
 _PER_TAP = 0.06e-9
-_PER_MIXED = 0.03e-9
-_PER_DESIGNED = 25e-9
+_PER_MIXED = 0.008e-9
+_PER_DESIGNED = 6e-9
 
 
-class SaddleEngine(Engine):
+class SaddleEngine(SliceEngine):
     """Both steps reach a fixed distance, so the tile's edges do not show."""
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), (self.imaging,)
-
     def recorded(self, samples: range) -> range:
-        return self._line.recorded(self._inputs(samples))
+        return super().recorded(self._inputs(samples))
 
     def reach(self, samples: range, offsets: np.ndarray) -> np.ndarray:
-        return self._line.reach(self._inputs(samples), offsets) + self._rings.outer
+        return super().reach(self._inputs(samples), offsets) + (self._rings.outer if self._filters else 0)
 
     def trace_cost(self, samples: range, offsets: np.ndarray) -> np.ndarray:
-        return self._line.trace_cost(self._inputs(samples), offsets)
+        return super().trace_cost(self._inputs(samples), offsets)
 
     def window_cost(self, window: Window) -> float:
-        tile, rings = self._tile(window), len(self._rings.wavenumbers)
-        taps = sum(len(delay.lags) for delay in self._filters) * len(outputs(window.samples))
-        transformed = len(self._filters) * len(tile.samples) * _PER_TRANSFORMED
-        each_bin = transformed + taps * (_PER_TAP + _PER_MIXED * rings / KNOT)
-        each_gather = tile.bins * each_bin + _PER_DESIGNED * taps * rings / KNOT
-        return len(self._filters) * self._line.window_cost(tile) + self.imaging.classes.count * each_gather
+        if not self._filters:
+            return super().window_cost(window)
+        used = [delay for gather in range(self.imaging.classes.count) for delay in self._filters_of(gather)]
+        filtered, rings = self._needs(window), len(self._rings.wavenumbers)
+        tile, taps = self._tile(filtered), sum(len(delay.lags) for delay in used) * len(filtered.samples)
+        each_bin = len(used) * len(tile.samples) * _PER_TRANSFORMED + taps * (_PER_TAP + _PER_MIXED * rings)
+        line = self._split.count * super().window_cost(self._tile(window))
+        return line + tile.bins * each_bin + _PER_DESIGNED * taps * rings
 
-    def memory(self, window: Window) -> int:
-        tile, rings = self._tile(window), len(self._rings.wavenumbers)
-        transforms = tile.bins * (6 * len(tile.samples) + 3 * rings)
-        lags = max((len(delay.lags) for delay in self._filters), default=0)
-        taps = (rings + 256) * lags * len(outputs(window.samples)) // KNOT
-        result = window.bins * self.imaging.classes.count * len(window.samples)
-        return self._line.memory(tile, max(len(self._filters), 1)) + 4 * (transforms + taps + result)
+    def memory(self, window: Window, split: int = 1) -> int:
+        if not self._filters:
+            return super().memory(window)
+        tile, rings = self._tile(self._needs(window)), len(self._rings.wavenumbers)
+        count, lags = len(tile.samples), max(len(delay.lags) for delay in self._filters)
+        sums = tile.bins * count * self.imaging.classes.count * (self._split.count + 2)
+        taps = (rings + 2 * WAVENUMBERS_AT_ONCE) * lags * count // KNOT
+        filtering = 4 * (sums + taps + tile.bins * (6 * count + 4 * rings))
+        return max(super().memory(self._tile(window), self._split.count), filtering)
 
     def notes(self, source: np.ndarray, receiver: np.ndarray) -> list[str]:
         if self._remainder is None:
             return []
-        errors = f"{1e3 * self._remainder.class_error:.1f} ms within {len(self._filters)} offset classes"
+        errors = f"{1e3 * self._remainder.class_error:.1f} ms from grouping offsets"
         if not self.imaging.grid.is_line:
-            errors += f", and {1e3 * self._remainder.azimuth_error:.1f} ms between azimuths"
+            errors += f", and {1e3 * self._remainder.azimuth_error:.1f} ms from grouping azimuths"
         return [f"The exact operator's rms timing error over all dips is {errors}."]
 
-    def run(self, window: Window, batches: Iterable[Traces]) -> np.ndarray:
+    def accumulate(
+        self, window: Window, batches: Iterable[Traces], split: Classes | None = None
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The sums after both steps, and their divisor. This engine does its own splitting."""
         if self._remainder is None:
-            return self._line.run(window, batches)
+            return super().accumulate(window, batches)
         tile = self._tile(window)
-        # The outer edges are open, so that no trace falls between the classes by rounding.
-        split = Classes((0.0, *self._remainder.edges[1:-1], np.inf))
-        sums, divisor = self._line.accumulate(tile, batches, split)
-        shape = (_fast_size(len(tile.rows)), _fast_size(len(tile.columns)))
-        weights = self._rings.spectra(shape)
+        sums, divisor = super().accumulate(tile, batches, self._split)
         bins = (_within(window.rows, tile.rows), _within(window.columns, tile.columns))
-        image = divisor[(*bins, slice(None), _within(window.samples, tile.samples))].astype(np.float32, "C")
+        divisor = divisor[(*bins, slice(None), _within(window.samples, tile.samples))].copy()
+        weights, moved = self._rings.spectra(_fast_shape(sums)), np.empty(divisor.shape, np.float32)
         for gather in range(self.imaging.classes.count):
-            moved = self._remove_delays(sums[:, :, gather], window.samples, shape, weights)
-            image[:, :, gather] = moved[bins] / image[:, :, gather]
-        return image
+            stack = self._remove_delays(sums[:, :, gather], self._filters_of(gather), window.samples, weights)
+            moved[:, :, gather] = stack[bins]
+        return moved, divisor
 
     def _remove_delays(
-        self, sums: np.ndarray, samples: range, shape: tuple[int, int], weights: np.ndarray
+        self, sums: np.ndarray, filters: list[DelayFilter], samples: range, weights: np.ndarray
     ) -> np.ndarray:
-        """The stack (row, column, time) of sums (row, column, offset class, time), each filtered."""
-        made, held = outputs(samples), self._inputs(samples)
+        """The stack (row, column, time) of sums (row, column, offset class, time), each with its filter."""
+        shape, made, held = _fast_shape(sums), outputs(samples), self._inputs(samples)
         total = np.zeros((len(weights), len(made)), np.complex64)
-        for delay in self._filters:
-            cube = sums[:, :, delay.offset_class, _within(delay.inputs(samples), held)]
+        for place, delay in enumerate(filters):
+            cube = sums[:, :, place, _within(delay.inputs(samples), held)]
             if cube.any():
-                spectrum = np.fft.rfft2(cube, shape, axes=(0, 1)).reshape(len(weights), -1)
+                spectrum = np.fft.rfft2(cube, shape, axes=(0, 1), norm=_NORM).reshape(len(weights), -1)
                 delay.apply(np.ascontiguousarray(spectrum, np.complex64), weights, samples, total)
         kept = total[:, _within(samples, made)].reshape(shape[0], -1, len(samples))
-        return np.fft.irfft2(kept, shape, axes=(0, 1))
+        return np.fft.irfft2(kept, shape, axes=(0, 1), norm=_NORM)
+
+    def _filters_of(self, gather: int) -> list[DelayFilter]:
+        return [self._filters[index] for index in self._split.touched(gather)]
 
     def _inputs(self, samples: range) -> range:
-        needed = [samples, *(delay.inputs(samples) for delay in self._filters)]
-        return range(min(span.start for span in needed), max(span.stop for span in needed))
+        """What the filters read, wherever their knots fall among these samples."""
+        if not self._filters:
+            return samples
+        first, last = min(f.lags.start for f in self._filters), max(f.lags.stop for f in self._filters)
+        return range(samples.start - 2 * KNOT + first, samples.stop + 2 * KNOT + last)
 
     def _tile(self, window: Window) -> Window:
         """What the line operator must image."""
         if self._remainder is None:
             return window
         return Window(window.rows, window.columns, self._inputs(window.samples)).padded(*self._rings.halo)
-
-    @cached_property
-    def _line(self) -> SliceEngine:
-        return SliceEngine(self.imaging)
 
     @cached_property
     def _remainder(self) -> Remainder | None:
@@ -124,6 +128,12 @@ class SaddleEngine(Engine):
         )
 
     @cached_property
+    def _split(self) -> NestedClasses:
+        """The outer edges are open, so that no trace falls outside them by rounding."""
+        inner = self._remainder.edges[1:-1] if self._remainder else ()
+        return NestedClasses((0.0, *inner, np.inf), gathers=self.imaging.classes)
+
+    @cached_property
     def _rings(self) -> Rings:
         return Rings(self.imaging.grid, self._remainder.radius if self._remainder else 0.0)
 
@@ -139,6 +149,9 @@ def _within(inner: range, outer: range) -> slice:
     return slice(inner.start - outer.start, inner.stop - outer.start)
 
 
-def _fast_size(least: int) -> int:
-    """The next size with no prime factor above 5."""
-    return next(size for size in range(least, 2 * least + 1) if 30**20 % size == 0)
+def _fast_shape(cube: np.ndarray) -> tuple[int, int]:
+    """The next numbers of rows and columns with no prime factor above 5."""
+    rows, columns = (
+        next(size for size in range(least, 2 * least) if 30**20 % size == 0) for least in cube.shape[:2]
+    )
+    return rows, columns

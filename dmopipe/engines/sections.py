@@ -13,6 +13,7 @@ from dmopipe.geometry.traces import Traces
 from dmopipe.geometry.window import Window
 
 _PANEL = 512  # columns imaged at once
+_BATCH = 2048  # traces that are copied and corrected at once
 _MARGIN = 16  # columns past the half offset, for the operator's Fresnel zone
 _FRESNEL = 0.15  # share of the half offset over which DMO mixes a flat event
 
@@ -101,8 +102,10 @@ class SectionEngine(Engine):
 
     def memory(self, window: Window) -> int:
         columns, gathers = len(self._padded(self._panels(window))), self.imaging.classes.count
-        work = 40 * min(columns, _PANEL + 2 * self._halo)
-        return 4 * self.imaging.sampling.count * (columns * (self._most_sections + 4 * gathers) + work)
+        work = 40 * min(columns, _PANEL + 2 * self._halo) + 2 * _BATCH
+        return (
+            4 * self.imaging.sampling.count * (columns * (self._most_sections + 4 * gathers) + work) + 2**21
+        )
 
     def run(self, window: Window, batches: Iterable[Traces]) -> np.ndarray:
         panels = self._panels(window)
@@ -120,14 +123,15 @@ class SectionEngine(Engine):
         """The image (column, class, time) of a panel, from sections that include its halo."""
         shape = (len(panel), self.imaging.classes.count, self.imaging.sampling.count)
         sums, divisor = np.zeros(shape, np.float32), np.zeros(shape, np.float32)
-        inner = slice(self._halo, self._halo + len(panel))
+        inner, unmuted = slice(self._halo, self._halo + len(panel)), np.zeros((*shape[:2], 1), np.float32)
         for section in sections:
             if section.fold.any():
                 sums[:, section.gather] += self.transform(section.amplitude, section.offset)[inner]
                 fold = self._mixed_fold(section)[inner, None]
                 divisor[:, section.gather] += fold * self._live(panel, section.offset)
-        # The floor stops the far tails of a few traces from being boosted.
-        return sums / np.maximum(divisor, 0.25)
+                unmuted[:, section.gather] += fold
+        # The floor keeps what DMO lifts above the mute, or past the last trace, from being boosted.
+        return sums / np.maximum(divisor, np.clip(0.9 * unmuted, 0.25, 1))
 
     def _mixed_fold(self, section: Section) -> np.ndarray:
         half = int(_FRESNEL * section.offset / 2 / self.imaging.grid.bin[0])

@@ -30,6 +30,7 @@ def make_operator(
         return OPERATORS[name].fitted(velocity, max_offset=max_offset, duration=duration, is_line=is_line)
     if name != Squeezed.name:
         raise DmopipeError(
-            f"--squeeze {squeeze:g} means nothing to --operator {name}; leave it out, or use --operator squeezed"
+            f"--squeeze {squeeze:g} means nothing to --operator {name}; "
+            "leave it out, or use --operator squeezed"
         )
     return Squeezed(velocity, squeeze)

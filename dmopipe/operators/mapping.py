@@ -72,6 +72,6 @@ def slope_mapping(
 def significance(
     operator: Squeezed, times: np.ndarray, *, slope: float, offset: float, frequency: float
 ) -> np.ndarray:
-    """Half-cycles by which squeezing changes a plane's time. Above one, it matters (Hale and Artley, 1991)."""
+    """Half-cycles by which squeezing changes a plane's time. Above one it matters (Hale and Artley)."""
     change = squeezed_times(operator, times, slope, offset) - ellipse_times(times, slope, offset)
     return 2 * frequency * np.abs(change)

@@ -56,9 +56,12 @@ def ray_table(layers: Layers, parameters: ArrayLike, times: ArrayLike) -> RayTab
 
 @njit(cache=True, nogil=True, error_model="numpy")
 def leg(
-    depths: np.ndarray, speeds: np.ndarray, p: float, depth: float, turned: bool, timed: bool
+    depths: np.ndarray, speeds: np.ndarray, p: float, depth: float, turned: bool, timed: np.bool
 ) -> tuple[float, float]:
-    """Distance and time (if `timed`) of the ray from the surface to a depth, before or after it turns."""
+    """Distance and time of the ray from the surface to a depth, before or after it turns.
+
+    The time is left at zero unless `timed`: a numpy boolean, since numba compiles again for each literal.
+    """
     distance, time, turn = _descend(depths, speeds, p, depth, timed)
     if turn < depth * (1 - 1e-9):
         return np.nan, np.nan
@@ -72,7 +75,7 @@ def leg(
 
 @njit(cache=True, nogil=True, error_model="numpy")
 def _descend(
-    depths: np.ndarray, speeds: np.ndarray, p: float, depth: float, timed: bool
+    depths: np.ndarray, speeds: np.ndarray, p: float, depth: float, timed: np.bool
 ) -> tuple[float, float, float]:
     """Distance and time down to a depth or to the turning point, and that point's depth if it came first."""
     if p * speeds[0] >= 1:

@@ -41,6 +41,11 @@ class Residual:
         return self.delay - self.distance * (slope - self.slope)
 
 
+def moveout(times: np.ndarray, offset: float, rms: np.ndarray, shape: np.ndarray | float) -> np.ndarray:
+    """Recorded times on Castle's shifted hyperbola. A `shape` of 1 is the plain hyperbola."""
+    return times * (1 - 1 / shape) + np.sqrt((times / shape) ** 2 + (offset / rms) ** 2 / shape)
+
+
 def correct_moveout(
     velocity: VelocityFunction, trios: Trios, *, shifted: bool, stretch_mute: float, duration: float
 ) -> Corrected:
@@ -50,7 +55,7 @@ def correct_moveout(
     expected = trios.time + trios.slope * trios.updip / 2
     time, rate = np.empty(expected.shape), np.empty(expected.shape)
     for step, offset in enumerate(trios.offset.reshape(-1, time.shape[-1])[0]):
-        moved = times * (1 - 1 / shape) + np.sqrt((times / shape) ** 2 + (offset / rms) ** 2 / shape)
+        moved = moveout(times, offset, rms, shape)
         time[..., step] = _nearest_root(times, moved, trios.recorded[..., step], expected[..., step])
         rate[..., step] = np.interp(time[..., step], times, np.gradient(moved, times))
     slope = trios.recorded_slope / np.maximum(rate, 0.2)
@@ -62,7 +67,7 @@ def correct_moveout(
 def _nearest_root(
     times: np.ndarray, moved: np.ndarray, recorded: np.ndarray, expected: np.ndarray
 ) -> np.ndarray:
-    """Where NMO curves cross, a recorded time has several NMO times. Take the one nearest to that expected."""
+    """Where NMO curves cross, a recorded time has several NMO times. Take the nearest to that expected."""
     best = np.full(recorded.shape, np.nan)
     for rising in np.split(np.arange(len(times)), np.flatnonzero(np.diff(moved) <= 0) + 1):
         if len(rising) > 1:
@@ -82,7 +87,9 @@ def residual(operator: Operator, corrected: Corrected) -> Residual:
     before = np.log(corrected.time)
     stretched_slope = corrected.slope * np.interp(before, logs, gamma) / corrected.time
     rows = zip(trios.time, stretched_slope * half_offset, strict=True)
-    alpha, shift = np.stack([_tangent(operator, float(times.max()), slopes) for times, slopes in rows], axis=1)
+    alpha, shift = np.stack(
+        [_tangent(operator, float(times.max()), slopes) for times, slopes in rows], axis=1
+    )
     after = np.interp(np.interp(before, logs, stretched) - shift, stretched, logs)
     slope = stretched_slope * np.exp(after) / np.interp(after, logs, gamma)
     distance = trios.updip - alpha * half_offset
@@ -116,7 +123,7 @@ def sample_reflections(
 def fit(
     build: Callable[[np.ndarray], Fitted], limits: np.ndarray, starts: np.ndarray, reflections: Corrected
 ) -> Fitted:
-    """The operator whose parameters, within `limits` (2, n), leave the least delay, from the best of `starts`.
+    """The operator that leaves the least delay, searched within `limits` (2, n) from the best start.
 
     With several azimuths only the differences between them count: the rest can be removed afterwards.
     """
@@ -138,9 +145,11 @@ def fit(
         jacobian = np.array([errors(parameters - move) for move in nudge * np.eye(len(start))])
         jacobian = (error - jacobian) / nudge
         weighted = jacobian / (1 + error**2)
+        gradient = weighted @ error + parameters - start
+        free = np.where(gradient > 0, parameters > limits[0], parameters < limits[1])
         # A weak pull toward the start settles parameters that no live reflection feels.
-        normal = weighted @ jacobian.T + np.eye(len(start))
-        step = np.linalg.solve(normal, weighted @ error + parameters - start)
+        normal = weighted @ jacobian.T * np.outer(free, free) + np.eye(len(start))
+        step = np.linalg.solve(normal, gradient * free)
         parameters = np.clip(parameters - np.clip(step, -0.2, 0.2), *limits)
     # Rounded, so that machines whose arithmetic differs in the last bit agree on the job.
     return build(min(start, parameters, key=loss).round(3))

@@ -47,7 +47,7 @@ class Squeezed(Operator):
         def build(values: np.ndarray) -> "Squeezed":
             return cls(velocity, float(values[0]), float(values[1]), duration / 2)
 
-        starts = np.array([(1.0, 0.0), (0.7, 0.2), (0.5, 0.4), (0.3, 0.6)])
+        starts = np.array([(1.0, 0.0), (0.7, 0.0), (0.4, 0.0), (0.5, 0.5), (0.3, 0.5)])
         return fit(build, np.array([FITTED_LIMITS, (0.0, 1.0)]).T, starts, reflections)
 
     def factor(self, times: np.ndarray | float) -> np.ndarray:

@@ -145,7 +145,7 @@ def _open(
 
 @njit(cache=True, nogil=True, error_model="numpy")
 def _emerge(
-    depths: np.ndarray, speeds: np.ndarray, point: tuple[float, ...], opening: complex, timed: bool
+    depths: np.ndarray, speeds: np.ndarray, point: tuple[float, ...], opening: complex, timed: np.bool
 ) -> tuple[complex, complex, float]:
     """Separation, mean reach and total time of the two rays. Vectors on the map are complex numbers.
 

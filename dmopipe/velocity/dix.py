@@ -20,7 +20,8 @@ def check_picks(times: np.ndarray, velocities: np.ndarray) -> None:
         found = f"{np.sqrt(squares[top]):.0f}" if squares[top] > 0 else "the root of a negative number"
         raise DmopipeError(
             f"rms velocities {velocities[top]:g} at {times[top]:g} s and {velocities[top + 1]:g} at "
-            f"{times[top + 1]:g} s imply an impossible interval velocity ({found}); repick or drop one of them"
+            f"{times[top + 1]:g} s imply an impossible interval velocity ({found}); "
+            "repick or drop one of them"
         )
 
 

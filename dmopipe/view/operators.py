@@ -1,5 +1,7 @@
 """Pictures that help to choose an operator for one velocity function."""
 
+from functools import partial
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -9,6 +11,7 @@ from dmopipe.operators import Ellipse, Shifted, Squeezed
 from dmopipe.operators.base import Operator
 from dmopipe.operators.mapping import significance, squeezed_times, traced_times
 from dmopipe.operators.rays import Layers
+from dmopipe.operators.residual import moveout
 from dmopipe.operators.trio import Trios, impulse_response
 from dmopipe.velocity.function import VelocityFunction
 from dmopipe.view.style import AMPLITUDE_COLOURS, BLUE, INK, RED, add_scale, label, new_figure
@@ -45,7 +48,7 @@ def draw_operators(
     slope = float(np.interp(_STEEP, np.maximum.accumulate(inline.dip), inline.slope))
 
     figure, (curves, saddle, cycles) = new_figure(1, 3, size=(14, 4.6))
-    _draw_curves(curves, [Ellipse(velocity), Shifted(velocity), squeezed], inline, time, offset)
+    _draw_curves(curves, [Ellipse(velocity), Shifted(velocity), squeezed], inline)
     label(
         curves, f"NMO time {time:g} s, offset {offset:g} {units}", f"Along the offset ({units})", "Time (s)"
     )
@@ -64,16 +67,27 @@ def _limb(layers: Layers, recorded: float, offset: float, azimuth: float, rays: 
     return impulse_response(layers, recorded, offset, steepest * np.sin(np.linspace(0, 1.5, rays)), azimuth)
 
 
-def _draw_curves(ax: Axes, operators: list[Operator], exact: Trios, time: float, offset: float) -> None:
+def _draw_curves(ax: Axes, operators: list[Operator], exact: Trios) -> None:
+    """Each operator starts from the same recorded sample, after its own NMO."""
+    recorded, offset = float(exact.recorded[0]), float(exact.offset[0])
     for operator in operators:
+        time = _nmo_time(operator, recorded, offset)
         along, times = _line_curve(operator, time, offset, float(exact.slope.max()))
-        name = f"squeezed, S = {operator.squeeze:.2f}" if isinstance(operator, Squeezed) else operator.name
+        name = (
+            f"squeezed, S = {operator.factor(time):.2f}" if isinstance(operator, Squeezed) else operator.name
+        )
         ax.plot(
             np.r_[-along[::-1], along], np.r_[times[::-1], times], color=_COLOURS[operator.name], label=name
         )
     ax.plot(np.r_[-exact.updip, exact.updip], np.tile(exact.time, 2), ".", color=INK, ms=2.5, label="exact")
     ax.invert_yaxis()
     ax.legend(frameon=False, fontsize=9, loc="upper center")
+
+
+def _nmo_time(operator: Operator, recorded: float, offset: float) -> float:
+    times = np.linspace(0, recorded, 2001)[1:]
+    moved = moveout(times, offset, operator.velocity.v2(times), operator.heterogeneity(times))
+    return float(np.interp(recorded, np.minimum.accumulate(moved[::-1])[::-1], times))
 
 
 def _line_curve(
@@ -118,24 +132,15 @@ def _draw_significance(
     velocity = squeezed.velocity
     times = np.linspace(0, duration, 201)[1:]
     live = np.hypot(times, offset / velocity.v2(times)) <= _MUTE * times
-    along, across = (
-        traced_times(velocity, times, np.array([slope]), offset, azimuth=azimuth, stretch_mute=_MUTE)[0]
-        for azimuth in (0, np.pi / 2)
-    )
-    curves = (
-        (
-            "squeezed against ellipse",
-            BLUE,
-            significance(squeezed, times, slope=slope, offset=offset, frequency=frequency),
-        ),
-        (
-            "exact against squeezed, dip along offset",
-            INK,
-            2 * frequency * np.abs(along - squeezed_times(squeezed, times, slope, offset)),
-        ),
-        ("exact against squeezed, dip across it", RED, 2 * frequency * np.abs(across - times)),
-    )
-    for name, colour, cycles in curves:
+    rays = partial(traced_times, velocity, times, np.array([slope]), offset, shifted=True, stretch_mute=_MUTE)
+    squeezing = significance(squeezed, times, slope=slope, offset=offset, frequency=frequency)
+    along = 2 * frequency * np.abs(rays(azimuth=0)[0] - squeezed_times(squeezed, times, slope, offset))
+    across = 2 * frequency * np.abs(rays(azimuth=np.pi / 2)[0] - times)
+    for cycles, colour, name in (
+        (squeezing, BLUE, "squeezed against ellipse"),
+        (along, INK, "exact against squeezed, dip along offset"),
+        (across, RED, "exact against squeezed, dip across it"),
+    ):
         ax.plot(np.where(live, cycles, np.nan), times, color=colour, label=name)
     ax.axvline(1, color=INK, linestyle=":", linewidth=1)
     ax.set(xlim=(0, max(ax.get_xlim()[1], 1.5)), ylim=(duration, 0))
