@@ -51,8 +51,7 @@ def slope_stack(
     for n, offset in enumerate(np.abs(offsets)):
         half, statics = np.array([offset / 2, 0]), np.zeros(len(midpoints))
         sections = [Traces(field[n], 0, midpoints - half, midpoints + half, statics) for field in fields]
-        live = moveout.live(sections[0], times)[0]
-        corrected = [moveout.correct(section, times) * (live > 0) for section in sections]
+        corrected = [moveout.correct(section, times) for section in sections]
         sums += dmo(composite(corrected, spacing, refine, columns), offset / 2 / spacing * refine)[:kept]
-        fold += live
+        fold += moveout.live(sections[0], times)[0]
     return sums / np.maximum(fold, 1)

@@ -121,21 +121,22 @@ class IntegralEngine(Engine):
         imaging, moveout = self.imaging, Moveout(self.imaging)
         deep, inputs = replace(window, samples=self.slices(window.samples)), self._inputs(window.samples)
         spikes, times = np.zeros(self.spike_shape(deep)), imaging.sampling.times(inputs)
-        near, far = np.zeros((2, window.bins * imaging.classes.count, len(window.samples)), np.float32)
+        near, far = np.zeros((2, window.bins * imaging.classes.count, len(window.samples) + 1), np.float32)
         for traces in self._groups(window, batches):
-            live = moveout.live(traces, times)
             segments = Segments(
-                moveout.correct(traces, times) * (live > 0),
+                np.ascontiguousarray(moveout.correct(traces, times)),
                 inputs.start,
                 *self.in_bins(traces.source, traces.receiver),
                 imaging.classes.index(traces.separation),
             )
             self.spread(spikes, deep, segments)
-            live = live[:, window.samples.start - inputs.start : window.samples.stop - inputs.start]
+            live = moveout.live(traces, imaging.sampling.times(window.samples))
+            live = np.pad(live, ((0, 0), (0, 1)), constant_values=1)  # a last column counts muted traces too
             self._add_fold(near, window, segments, live, _NEAR)
             self._add_fold(far, window, segments, live, _FAR)
         sums = self.steps.shaped(self.integrated(spikes), window.samples)
-        return sums, light.divisor(near, far).reshape(sums.shape)
+        least = light.sparseness(near[:, -1:], axes=[])
+        return sums, light.divisor(near, far, least)[:, :-1].reshape(sums.shape)
 
     def _groups(self, window: Window, batches: Iterable[Traces]) -> Iterator[Traces]:
         """The traces that belong to a class and can reach the window."""

@@ -12,9 +12,12 @@ from dmopipe.analysis.migration import PhaseShift
 from dmopipe.errors import DmopipeError
 from dmopipe.geometry.window import Window
 from dmopipe.pipeline.cluster import Capacity
+from dmopipe.pipeline.costs import PROCESS_BYTES
 from dmopipe.store.cube import Cube
 
-_USABLE = 0.8  # of the budget; the rest is for small arrays and the transforms' own
+_USABLE = (
+    0.8  # of what the process leaves of the budget; the rest is for small arrays and the transforms' own
+)
 _LARGEST_TASK = 400e6  # bytes: larger tasks are no faster, and lose more work when they are killed
 _LONGEST_TASK = 60.0  # predicted seconds
 _TASKS_A_WORKER = 4
@@ -35,10 +38,10 @@ class Parts:
         least = cls(1, min(_LEAST_SAMPLES, count), 1, (1, 1, 1)).memory(stack, shift)
         if capacity.memory < least:
             raise DmopipeError(
-                f"--memory is {capacity.memory / 1e6:,.3g}MB, too little to migrate "
+                f"--memory is {capacity.memory / 1e6:g}MB, too little to migrate "
                 f"{stack.amplitude.folder}; give at least {ceil(least / 1e6)}MB"
             )
-        room = min(_USABLE * capacity.memory - _in_transit(stack), _LARGEST_TASK)
+        room = min(_USABLE * (capacity.memory - PROCESS_BYTES) - _in_transit(stack), _LARGEST_TASK)
         traces = max(int(room / _slab_bytes(stack, shift, 1, 1)), _LEAST_SAMPLES)  # rows times samples
         rows, columns, samples = stack.chunk_shape
         while rows * samples > traces:
@@ -57,7 +60,7 @@ class Parts:
         """The budget that the larger kind of task needs."""
         group = shift.plane_bytes() + self.wavenumbers * _wavenumber_bytes(stack)
         slab = _slab_bytes(stack, shift, self.rows, self.samples)
-        return int((max(group, slab) + _in_transit(stack)) / _USABLE)
+        return PROCESS_BYTES + int((max(group, slab) + _in_transit(stack)) / _USABLE)
 
     def slabs(self, whole: Window) -> list[Window]:
         return [

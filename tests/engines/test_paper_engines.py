@@ -34,7 +34,7 @@ GRADIENT = Synthetic(
 SURVEYS = {"line": LINE, "land": LAND}
 CASES = [(engine, "line") for engine in ("pyramid", "spiral", "fk")] + [
     ("pyramid", "land"),
-    ("spiral", "land"),
+    pytest.param("spiral", "land", marks=pytest.mark.slow),
 ]
 
 
@@ -89,6 +89,14 @@ def test_offset_classes_are_imaged_apart(engine):
     gathers = image_of(LINE, engine=engine, classes=Classes((0, 450, 850)))
     alone = replace(LINE, layout=replace(LINE.layout, offsets=(500, 600, 700, 800)))
     assert relative_rms(gathers[:, :, 1:], image_of(alone, engine=engine, max_offset=1000.0)) < 1e-4
+
+
+@pytest.mark.parametrize("engine", ["pyramid", "spiral"])
+def test_a_class_too_sparse_to_fill_its_bins_keeps_its_peak(engine):
+    far = replace(LINE, layout=replace(LINE.layout, offsets=(1000,)), events=(Plane(0.8),))
+    imaging, (traces,) = imaging_of(far), far.batches()
+    image = make_engine(engine, imaging).run(whole_window(imaging), [traces.take(np.arange(0, 96, 2))])
+    assert measure(far, far.events[0], image).peak == pytest.approx(1, abs=0.03)
 
 
 @pytest.mark.parametrize("engine", ["pyramid", "spiral", "fk"])

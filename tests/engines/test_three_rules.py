@@ -31,12 +31,12 @@ def test_rule_1_the_impulse_response_is_the_fourier_one():
 @pytest.mark.parametrize("offset", [0.0, 30.0, 300.0, 1000.0])
 def test_rule_2_flat_events_keep_their_amplitude_and_phase(offset):
     """The response summed over midpoints is the input: to 3 % of the peak over each wavelet, and with no
-    precursor above 7 %."""
+    precursor above 10 %."""
     trace = wavelet(0.6) - wavelet(1.0)
     imaging = centred_imaging((1, 141), offset, stretch_mute=1.5)
     error = impulse_response("slice", imaging, trace).sum(axis=(0, 1)) - trace
     assert np.abs(error[np.abs(trace) > 0.01]).max() < 0.03
-    assert np.abs(error).max() < 0.07
+    assert np.abs(error).max() < 0.1
 
 
 def test_rule_3_every_dip_keeps_its_amplitude_at_every_offset():

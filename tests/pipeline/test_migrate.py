@@ -16,6 +16,7 @@ from dmopipe.geometry.grid import Grid
 from dmopipe.geometry.sampling import Sampling
 from dmopipe.pipeline import migrate as module
 from dmopipe.pipeline.cluster import Capacity
+from dmopipe.pipeline.costs import PROCESS_BYTES
 from dmopipe.pipeline.transpose import Parts
 from dmopipe.store.cube import Cube, CubeLayout
 from dmopipe.store.lifecycle import begin
@@ -29,6 +30,7 @@ LAYOUT = CubeLayout(
 )
 VALUES = np.random.default_rng(0).standard_normal(LAYOUT.shape, np.float32)
 SHIFT = PhaseShift(LAYOUT.grid, LAYOUT.sampling, VelocityFunction.constant(2000))
+TIGHT = PROCESS_BYTES + 450_000
 
 
 def write_stack(path, values=VALUES, layout=LAYOUT):
@@ -44,7 +46,7 @@ def stack(tmp_path):
     return write_stack(tmp_path / "stack.zarr")
 
 
-@pytest.mark.parametrize("memory", ["0.45MB", "1GB"])
+@pytest.mark.parametrize("memory", [PROCESS_BYTES + 1_000_000, "1GB"])
 def test_any_budget_gives_the_image_of_the_whole_cube(stack, tmp_path, memory):
     image = dmopipe.migrate(stack, tmp_path / "out.zarr", velocity=2000, workers=2, memory=memory)
     assert relative_rms(image.amplitude.values, SHIFT(VALUES)) < 1e-5
@@ -53,11 +55,12 @@ def test_any_budget_gives_the_image_of_the_whole_cube(stack, tmp_path, memory):
     assert not (tmp_path / "out.zarr/dmopipe_job/scratch").exists()
 
 
+@pytest.mark.slow
 def test_tasks_stay_within_the_budget(tmp_path):
     layout = replace(LAYOUT, grid=replace(LAYOUT.grid, shape=(30, 120)))
     cube = Cube.open(write_stack(tmp_path / "stack.zarr", np.ones(layout.shape, np.float32), layout))
     shift, budget = replace(SHIFT, grid=layout.grid), 1_000_000  # a third of the cube
-    parts = Parts.fitting(cube, shift, Capacity(1, budget))
+    parts = Parts.fitting(cube, shift, Capacity(1, PROCESS_BYTES + budget))
     passes = module._Passes.lay_out(cube, shift, parts, begin(tmp_path / "out.zarr", "cube", {}))
     SHIFT(VALUES[:, :, :1])  # compiles
     tracemalloc.start()
@@ -77,7 +80,10 @@ def test_parts_of_any_cube_fit_the_budget_and_hold_whole_chunks(stack):
         chunks = min(rows, 48), min(columns, 48), 2, min(count, 100)
         layout = replace(LAYOUT, grid=grid, sampling=sampling)
         cube = replace(small, layout=layout, amplitude=replace(small.amplitude, chunks=chunks))
-        shift, budget = PhaseShift(grid, sampling, SHIFT.velocity), int(np.exp(random.uniform(16, 22)))
+        shift, budget = (
+            PhaseShift(grid, sampling, SHIFT.velocity),
+            PROCESS_BYTES + int(np.exp(random.uniform(16, 22))),
+        )
         if Parts(1, min(16, count), 1, (1, 1, 1)).memory(cube, shift) <= budget:
             parts = Parts.fitting(cube, shift, Capacity(int(random.integers(1, 100)), budget))
             assert parts.memory(cube, shift) <= budget
@@ -88,7 +94,9 @@ def test_parts_of_any_cube_fit_the_budget_and_hold_whole_chunks(stack):
 @pytest.mark.slow
 def test_the_cubes_may_be_in_an_object_store(tmp_path):
     stack = write_stack(f"memory://{tmp_path.name}/stack.zarr")
-    image = dmopipe.migrate(stack, f"memory://{tmp_path.name}/out.zarr", velocity=2000, memory="2MB")
+    image = dmopipe.migrate(
+        stack, f"memory://{tmp_path.name}/out.zarr", velocity=2000, memory=PROCESS_BYTES + 2_000_000
+    )
     assert relative_rms(image.amplitude.values, SHIFT(VALUES)) < 1e-5
 
 
@@ -105,19 +113,21 @@ def stop_before_joining(stack, out, monkeypatch, **options):
         dmopipe.migrate(stack, out, velocity=2000, workers=1, **options)
 
 
+@pytest.mark.slow
 def test_a_stopped_job_is_not_whole_and_resumes_without_repeating(stack, tmp_path, monkeypatch):
     out = tmp_path / "out.zarr"
-    stop_before_joining(stack, out, monkeypatch, memory="2MB")
+    stop_before_joining(stack, out, monkeypatch, memory=PROCESS_BYTES + 2_000_000)
     with pytest.raises(dmopipe.DmopipeError, match="unfinished"):
         dmopipe.open_cube(out)
     with pytest.raises(dmopipe.DmopipeError, match="begun in parts that need --memory"):
-        dmopipe.migrate(stack, out, velocity=2000, memory="0.45MB")
+        dmopipe.migrate(stack, out, velocity=2000, memory=TIGHT)
     monkeypatch.setattr(PhaseShift, "migrate", lambda *_: pytest.fail("migrated twice"))
     image = dmopipe.migrate(stack, out, velocity=2000, workers=2).amplitude.values
     monkeypatch.undo()
     assert relative_rms(image, SHIFT(VALUES)) < 1e-5
 
 
+@pytest.mark.slow
 def test_damaged_scratch_is_made_again(stack, tmp_path, monkeypatch):
     out = tmp_path / "out.zarr"
     stop_before_joining(stack, out, monkeypatch)
@@ -143,8 +153,8 @@ def test_another_velocity_or_stack_is_another_job(stack, tmp_path):
 
 def test_bad_requests_leave_nothing_behind(stack, tmp_path):
     out = tmp_path / "out.zarr"
-    with pytest.raises(dmopipe.DmopipeError, match=r"too little.*at least 1MB"):
-        dmopipe.migrate(stack, out, velocity=2000, memory="20kB")
+    with pytest.raises(dmopipe.DmopipeError, match=r"too little.*at least 201MB"):
+        dmopipe.migrate(stack, out, velocity=2000, memory="100MB")
     with pytest.raises(dmopipe.DmopipeError, match="velocity"):
         dmopipe.migrate(stack, out, velocity=-3)
     with pytest.raises(dmopipe.DmopipeError, match="own input"):

@@ -74,7 +74,6 @@ for name, verdict in zip(list(gathers)[1:], verdicts, strict=True):
 fourier = min(cpu_seconds("ellipse", "fk") for _ in range(2))  # the first call loads scipy
 for name, engine, quoted in (
     ("exact", "dip", "4.2 (8.8 on field data)"),
-    ("squeezed", "fk", "1"),
     ("ellipse", "slice", "-"),
     ("exact", "slice", "-"),
 ):

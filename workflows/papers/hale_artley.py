@@ -14,7 +14,7 @@ velocity = SURVEY.medium.function()
 keep(draw_operators(velocity, time=2.4, offset=3000, duration=SURVEY.sampling.end), "hale-artley-operators")
 compare("Squeeze function at 2.4 s", f"{velocity.gamma(np.array(2.4)):.3f}", "under 1")
 fitted = Squeezed.fitted(velocity, max_offset=3000, duration=SURVEY.sampling.end, is_line=True)
-compare("Best squeeze factor S", f"{fitted.squeeze:.2f}", "0.4; 0.6 is acceptable")
+compare("Best squeeze factor S at 2.4 s", f"{fitted.factor(2.4):.2f}", "0.4; 0.6 is acceptable")
 
 gathers = {
     "Recorded": recorded().amplitude,
