@@ -14,7 +14,7 @@ from dmopipe.store.urls import Location
 from dmopipe.view import style
 from dmopipe.view.cuts import Choice, Cut, draw_cuts, read_cut
 from dmopipe.view.maps import map_size
-from dmopipe.view.volume import Place, Volume
+from dmopipe.view.volume import Place, Volume, listed
 
 _MOST_PANELS = 6
 
@@ -55,7 +55,7 @@ def plot(
     """
     if picture is not None:
         style.picture_format(picture)
-    sources = list(stores) if isinstance(stores, list | tuple) else [stores]
+    sources = listed(stores)
     choice = Choice(inline, crossline, time, offset, azimuth, fold)
     for name, value in (("offset", offset), ("azimuth", azimuth), ("clip", clip)):
         if value is not None and not (isinstance(value, Real) and abs(value) < 1e30):
@@ -84,7 +84,7 @@ def plot(
 
 def as_survey(source: Any) -> Survey | None:
     """The survey that a path or an opened Dataset stands for; None for anything else."""
-    if not hasattr(source, "data_vars"):
+    if not hasattr(source, "coords"):
         return Survey.open(source) if store_kind(source) == "survey" else None
     if "trace" not in source.dims or "source" not in source.encoding:
         return None

@@ -5,21 +5,21 @@ from typing import Any
 from dmopipe.errors import DmopipeError
 from dmopipe.view import html, style
 from dmopipe.view.cuts import Choice, draw_cuts, read_cut
-from dmopipe.view.volume import Volume
+from dmopipe.view.volume import Volume, listed
 from dmopipe.view.widgets import load_widgets
 
 _READ_BYTES = 500 * 10**6  # for each plane, so that a step is quick
 
 
-def viewer(*cubes: Any) -> Any:
+def viewer(cubes: Any) -> Any:
     """A widget that scrolls through the inlines, crosslines and time slices of a cube of any size.
 
-    Each cube is a path, a URL or a Dataset. Several are shown side by side on one scale, which stays
+    `cubes` is a path, a URL, a Dataset, or a list of them to show side by side. The scale stays
     fixed while you scroll. Of a plane too large to read quickly it shows the middle; the range sliders
     move to any other part.
     """
     widgets = load_widgets("the viewer")
-    if not cubes:
+    if not (cubes := listed(cubes)):
         raise DmopipeError("viewer() is given no cube; give a path, a URL or a Dataset")
     return _Viewer(widgets, [Volume.of(cube) for cube in cubes]).box
 

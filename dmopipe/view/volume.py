@@ -40,9 +40,11 @@ class Volume:
 
     @classmethod
     def of(cls, source: Any) -> "Volume":
-        """From a cube's path, or from a Dataset: what a user has selected or computed is what is drawn."""
-        if not hasattr(source, "data_vars"):
+        """From a cube's path, Dataset or DataArray: what a user has selected or computed is what is drawn."""
+        if not hasattr(source, "coords"):
             return cls.of_cube(Cube.open(source))
+        if not hasattr(source, "data_vars"):
+            source = source.to_dataset(name="amplitude")
         volume = _from_dataset(source)
         if "source" in source.encoding and getattr(source.amplitude.data, "name", "").startswith(_AS_STORED):
             # The store's own chunks are finer than Dask's, so more of a plane is affordable.
@@ -120,6 +122,11 @@ class Volume:
                 window = replace(window, rows=narrowed(window.rows))
             else:
                 window = replace(window, columns=narrowed(window.columns))
+
+
+def listed(stores: Any) -> list[Any]:
+    """One store or several, as a list."""
+    return list(stores) if isinstance(stores, list | tuple) else [stores]
 
 
 def short_name(url: str) -> str:

@@ -85,7 +85,7 @@ def test_a_dataset_is_drawn_as_selected_and_edited(noise):
     edited = cube.assign(amplitude=-cube.amplitude).sel(inline=104, crossline=slice(505, 515, 2))
     np.testing.assert_array_equal(drawn(dmopipe.plot(edited)), -noise[1][2, 5:16:2, 0].T)
     np.testing.assert_array_equal(drawn(dmopipe.plot(cube.sel(crossline=501))), noise[1][:, 1, 0].T)
-    np.testing.assert_array_equal(drawn(dmopipe.plot(cube.isel(time=3))), noise[1][:, :, 0, 3])
+    np.testing.assert_array_equal(drawn(dmopipe.plot(cube.amplitude.isel(time=3))), noise[1][:, :, 0, 3])
     with pytest.raises(DmopipeError, match="uneven"):
         dmopipe.plot(cube.isel(crossline=[0, 1, 5]))
 
