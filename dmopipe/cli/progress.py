@@ -49,7 +49,7 @@ def summary(snapshot: "Snapshot") -> str:
     """How far a stage has come, how fast, and how long it has to go."""
     parts = [f"{snapshot.count('done')} of {len(snapshot.tasks)} parts ({snapshot.fraction:.0%})"]
     if rate := snapshot.samples_per_second:
-        parts.append(f"{rate / 1e6:.1f} M samples/s")
+        parts.append(f"{rate / 1e6:,.{0 if rate > 1e7 else 2}f} M samples/s")
     if snapshot.state != "running":
         parts.append(f"{snapshot.state} after {_duration(snapshot.elapsed)}")
     elif (left := snapshot.seconds_left) is not None:

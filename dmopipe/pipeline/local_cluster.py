@@ -52,8 +52,9 @@ class _SilentWorker(Worker):
     def start_http_server(self, *args: Any, **kwargs: Any) -> None:
         pass
 
-    async def close(self, *args: Any, **kwargs: Any) -> str | None:
-        return await super().close(**kwargs | {"timeout": STOP_SECONDS})
+    async def close(self, *args: Any, **kwargs: Any) -> Any:
+        kwargs["timeout"] = STOP_SECONDS
+        return await super().close(**kwargs)
 
 
 @contextmanager

@@ -48,31 +48,35 @@ class Boxed(Protocol):
 
 
 def as_dask(array: Boxed, chunks: Any, name: str) -> Any:
-    """A Dask array with one `read` a chunk. A selection reads, whole, the chunks that it meets."""
+    """A Dask array. Dask folds a plain slice into each chunk's `read`, so only that box is read."""
     import dask.array as da
 
     meta = np.empty((0,) * len(array.shape), array.dtype)
-    return da.from_array(_Sliced(array), chunks=chunks, name=name, fancy=False, meta=meta)
+    # With fancy=False it would fold nothing.
+    return da.from_array(_Sliced(array), chunks=chunks, name=name, meta=meta)
 
 
 class _Sliced:
     def __init__(self, array: Boxed) -> None:
         self.array, self.shape, self.dtype, self.ndim = array, array.shape, array.dtype, len(array.shape)
 
-    def __getitem__(self, key: tuple[slice | int, ...]) -> np.ndarray:
-        key = (*key, *[slice(None)] * (self.ndim - len(key)))
-        picks = [range(size)[part] for size, part in zip(self.shape, key, strict=True)]
-        box, within = zip(*map(_span, picks), strict=True) if picks else ((), ())
-        return self.array.read(*box)[within]
+    def __getitem__(self, key: tuple[Any, ...]) -> np.ndarray:
+        picks = [pick for pick in key if pick is not None]
+        picks += [slice(None)] * (self.ndim - len(picks))
+        spans = [_span(pick, size) for pick, size in zip(picks, self.shape, strict=True)]
+        within = iter(inside for _, inside in spans)
+        values = self.array.read(*(span for span, _ in spans))
+        return values[tuple(None if pick is None else next(within) for pick in key)]
 
 
-def _span(pick: range | int) -> tuple[range, slice | int]:
-    """The run of indices that holds a pick, and how to take the pick from that run."""
-    if isinstance(pick, int):
-        return range(pick, pick + 1), 0
-    if not pick:
-        return range(0), slice(None)
-    return range(min(pick[0], pick[-1]), max(pick[0], pick[-1]) + 1), slice(None, None, pick.step)
+def _span(pick: Any, size: int) -> tuple[range, Any]:
+    """The run of indices that holds a slice, an index or a list of them, and the same pick from that run."""
+    indices = range(size)[pick] if isinstance(pick, slice) else np.asarray(pick) % size
+    if isinstance(indices, range):
+        ends = sorted((indices[0], indices[-1])) if indices else (0, -1)
+        return range(ends[0], ends[1] + 1), slice(None, None, indices.step)
+    first = int(indices.min(initial=size))
+    return range(first, int(indices.max(initial=first - 1)) + 1), (indices - first).tolist()
 
 
 def _open(location: Location, kind: str) -> "xr.Dataset":

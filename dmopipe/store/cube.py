@@ -40,10 +40,10 @@ class CubeLayout:
 
     @classmethod
     def from_attrs(cls, attrs: dict[str, Any]) -> "CubeLayout":
-        grid, classes = (
-            {key: tuple(value) if isinstance(value, list) else value for key, value in attrs[name].items()}
-            for name in ("grid", "classes")
-        )
+        def frozen(fields: dict[str, Any]) -> dict[str, Any]:
+            return {key: tuple(value) if isinstance(value, list) else value for key, value in fields.items()}
+
+        grid, classes = frozen(attrs["grid"]), frozen(attrs["classes"])
         return cls(Grid(**grid), Sampling(**attrs["sampling"]), Classes(**classes), attrs["units"])
 
     @property

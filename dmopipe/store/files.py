@@ -10,7 +10,7 @@ from typing import Any, BinaryIO, TypeVar
 
 from dmopipe.errors import DmopipeError
 from dmopipe.store.remote import describe, is_denied, locate, persist
-from dmopipe.store.urls import Location, absolute, display, is_local
+from dmopipe.store.urls import Place, display, is_local
 
 T = TypeVar("T")
 R = TypeVar("R")
@@ -29,18 +29,8 @@ class StorageFailure(DmopipeError):
     """An object store kept failing. Another attempt later may succeed."""
 
 
-class File:
+class File(Place):
     """A file at a path or URL. Remote calls are retried, and every failure is a DmopipeError."""
-
-    def __init__(self, location: Location) -> None:
-        self.url = absolute(location)
-        self.is_local = is_local(self.url)
-
-    def __str__(self) -> str:
-        return display(self.url)
-
-    def __repr__(self) -> str:
-        return f"File({str(self)!r})"
 
     def exists(self) -> bool:
         if self.is_local:
@@ -202,6 +192,8 @@ def _explain(verb: str, url: str, error: Exception) -> DmopipeError:
         return MissingFile(f"{name} does not exist; check the path")
     if isinstance(error, IsADirectoryError):
         return DmopipeError(f"cannot {verb} {name}: it is a folder; name a file")
+    if verb != "read" and url.startswith(("http://", "https://")):
+        return DmopipeError(f"cannot {verb} {name}: web addresses are only read; name a folder or a bucket")
     start = f"cannot {verb} {name}: {describe(error)}"
     if getattr(error, "errno", None) in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
         return DmopipeError(f"{start}; make room and run the same command again")

@@ -10,24 +10,14 @@ from typing import Any, TypeVar
 from dmopipe.errors import DmopipeError
 from dmopipe.store.files import REQUESTS, Buffer, File, MissingFile, concurrently, explained
 from dmopipe.store.remote import locate, persist
-from dmopipe.store.urls import Location, absolute, display, is_local, join
+from dmopipe.store.urls import Place, display, join
 
 T = TypeVar("T")
 R = TypeVar("R")
 
 
-class Folder:
+class Folder(Place):
     """Files under one path or URL, named by keys such as "amplitude/c/0/3". Cheap to pickle."""
-
-    def __init__(self, location: Location) -> None:
-        self.url = absolute(location)
-        self.is_local = is_local(self.url)
-
-    def __str__(self) -> str:
-        return display(self.url)
-
-    def __repr__(self) -> str:
-        return f"Folder({str(self)!r})"
 
     def file(self, key: str) -> File:
         return File(join(self.url, key))

@@ -3,23 +3,19 @@
 import hashlib
 import json
 import os
-import sys
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
-from dmopipe import __version__
 from dmopipe.errors import DmopipeError
 from dmopipe.store.catalog import store_url
 from dmopipe.store.chunks import ChunkedArray
 from dmopipe.store.fence import CLAIM, JOB, ROOT, FencedFolder
 from dmopipe.store.files import File, MissingFile, explained
 from dmopipe.store.folder import Folder, to_json
+from dmopipe.store.identity import as_stored, first_change, signature, store_contents, versions
 from dmopipe.store.status import (
-    FORMAT,
-    FORMAT_KEY,
-    KIND_KEY,
     TASKS,
     array_metadata,
     read_claim,
@@ -40,6 +36,7 @@ class Output:
     kind: str
     job: dict[str, Any]
     layout: dict[str, Any]  # as the first run of this job gave it
+    sources: dict[str, Any] = field(repr=False)  # the content of each input store as this run began
     whole: bool = False  # the same job finished it earlier, so there is nothing to do
 
     def mark_done(self, name: str, record: dict[str, Any]) -> None:
@@ -68,24 +65,25 @@ class Output:
             folder.check()
             if read_root(folder) is None:
                 arrays, done = array_metadata(folder), self.done()
+                self._refuse_changed_input(done)
                 self._refuse_gaps(arrays, done)
                 folder.write_json(
                     TASKS, {"tasks": sorted(done.values(), key=lambda task: task.get("start", 0))}
                 )
-                attrs = {**attrs, "versions": _versions(), **_stamp(self.kind, self.job)}
+                attrs = {**attrs, "versions": versions(), **signature(self.kind, self.job)}
                 listing = {"kind": "inline", "must_understand": False, "metadata": arrays}
                 folder.write_json(ROOT, _group(attrs) | {"consolidated_metadata": listing})
             folder.remove(folder.work)
 
-    def discard(self) -> None:
-        """Remove the store, for a job that turns out to have no result."""
-        with _one_at_a_time(self.folder):
-            self.folder.check()
-            _clear(self.folder)
-            self.folder.remove(JOB)
-        if self.folder.is_local:
-            with suppress(OSError):
-                os.rmdir(self.folder.url)
+    def _refuse_changed_input(self, done: Iterable[str]) -> None:
+        """A store that is replaced under a running job has sound chunks, but they are another survey's."""
+        now = store_contents(self.sources)
+        for url, before in self.sources.items():
+            if now.get(url) != before:
+                list(self.folder.map(self.forget, done))
+                raise DmopipeError(
+                    f"{display(url)} was replaced while this job read it; run again with --overwrite"
+                )
 
     def _refuse_gaps(self, arrays: dict[str, Any], done: Iterable[str]) -> None:
         for name, metadata in arrays.items():
@@ -107,7 +105,7 @@ def begin(
     job: dict[str, Any],
     *,
     layout: dict[str, Any] | None = None,
-    inputs: Iterable[Location] = (),
+    inputs: Sequence[Location] = (),
     overwrite: bool = False,
 ) -> Output:
     """Start a store, or take up where the same job stopped.
@@ -120,11 +118,12 @@ def begin(
     refuse_own_input(folder.url, inputs)
     if File(folder.url).exists():
         raise DmopipeError(f"{folder} is a file, so it is left alone; name another output")
-    job, layout = _plain(job), json.loads(to_json(layout or {}))
+    sources = {} if kind == "survey" else store_contents(inputs)  # ingest reads files, and watches them
+    job, layout = as_stored(job), json.loads(to_json(layout or {}))
     with _one_at_a_time(folder):
         claim, store = read_claim(folder), read_root(folder)
         if found := store.attrs if store else claim:
-            change = _change(found, kind, job, whole=store is not None)
+            change = first_change(found, kind, job, whole=store is not None)
             if change and not overwrite:
                 raise Occupied(
                     f"{folder} holds another job's {'' if store else 'unfinished '}output ({change}); "
@@ -136,12 +135,16 @@ def begin(
                 for array in store.arrays() if store else ():
                     for index in array.absent():
                         raise Occupied(str(array.fault(index, "is missing or short")))
-                return Output(old, kind, job, (claim or {}).get("layout", {}), whole=store is not None)
+                return Output(
+                    old, kind, job, (claim or {}).get("layout", {}), sources, whole=store is not None
+                )
         elif set(folder.children()) - {JOB} and not read_claim(folder):
             raise DmopipeError(
                 f"{folder} holds files and is not a dmopipe store, so it is left alone; name another output"
             )
-        return Output(_take(folder, _stamp(kind, job) | {"layout": layout}, bool(found)), kind, job, layout)
+        return Output(
+            _take(folder, signature(kind, job) | {"layout": layout}, bool(found)), kind, job, layout, sources
+        )
 
 
 def refuse_own_input(output: Location, inputs: Iterable[Location]) -> None:
@@ -182,46 +185,6 @@ def _clear(folder: FencedFolder) -> None:
         if name != JOB and folder.file(f"{name}/{ROOT}").exists():
             folder.remove(f"{name}/c", folder.check)
             folder.remove(name, folder.check)
-
-
-def _change(found: dict[str, Any], kind: str, job: dict[str, Any], whole: bool) -> str:
-    """In words, the first way in which an earlier job differs from this one; empty if it is the same."""
-    if found[KIND_KEY] != kind:
-        return f"it is a {found[KIND_KEY]}"
-    if found.get(FORMAT_KEY) != FORMAT or not (whole or found.get("dmopipe_version") == __version__):
-        return f"made by dmopipe {found.get('dmopipe_version')}"
-    return _difference(found.get("job"), job, "job")
-
-
-def _difference(old: Any, new: Any, name: str) -> str:
-    if isinstance(old, dict) and isinstance(new, dict):
-        return next(filter(None, (_difference(old.get(key), new.get(key), key) for key in new | old)), "")
-    was, now = json.dumps(old), json.dumps(new)
-    if old == new or was == now:
-        return ""
-    return f"{name} was {was}, and is now {now}" if len(was + now) < 60 else f"its {name} differed"
-
-
-def _plain(job: dict[str, Any]) -> dict[str, Any]:
-    """The job as it reads back from the store, with no credentials in its URLs."""
-
-    def clean(value: Any) -> Any:
-        if isinstance(value, dict):
-            return {key: clean(item) for key, item in value.items()}
-        if isinstance(value, list):
-            return [clean(item) for item in value]
-        return display(value) if isinstance(value, str) else value
-
-    return clean(json.loads(to_json(job)))
-
-
-def _stamp(kind: str, job: dict[str, Any]) -> dict[str, Any]:
-    return {KIND_KEY: kind, FORMAT_KEY: FORMAT, "dmopipe_version": __version__, "job": job}
-
-
-def _versions() -> dict[str, str]:
-    loaded = [name for name in ("numpy", "numba", "scipy", "dask", "distributed") if name in sys.modules]
-    return {"python": sys.version.split()[0]} | {name: sys.modules[name].__version__ for name in loaded}
 
 
 def _group(attrs: dict[str, Any]) -> dict[str, Any]:

@@ -74,7 +74,7 @@ def _may_pass(error: Exception) -> bool:
     # fsspec's HTTP client reports every failure to get a file's size as a missing file.
     if isinstance(error, FileNotFoundError) and getattr(error.__cause__, "status", 0) >= 500:
         return True
-    refused = type(error).__name__ == "ParamValidationError"
+    refused = type(error).__name__ == "ParamValidationError" or getattr(error, "status", None) in (400, 405)
     return not (isinstance(error, _FINAL + _HOPELESS) or is_denied(error) or refused)
 
 

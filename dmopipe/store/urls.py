@@ -15,6 +15,20 @@ _QUERY = re.compile(r"(://[^\s?'\"]*)\?[^\s'\"]*")
 _SECRET_NAME = re.compile(r"(AWS|AZURE|FSSPEC|GOOGLE|GCS)_\w*(KEY|SECRET|TOKEN|PASSWORD|CONNECTION_STRING)")
 
 
+class Place:
+    """An absolute path or URL, which prints without its credentials."""
+
+    def __init__(self, location: Location) -> None:
+        self.url = absolute(location)
+        self.is_local = is_local(self.url)
+
+    def __str__(self) -> str:
+        return display(self.url)
+
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}({str(self)!r})"
+
+
 def is_local(url: str) -> bool:
     """Whether a result of `absolute` is a path on this machine."""
     return not _SCHEME.match(url)

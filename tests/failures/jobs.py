@@ -11,7 +11,7 @@ from dmopipe.store.folder import Folder
 from tests.servers.processes import dmopipe_command, program, running, wait_for
 from tests.support import relative_rms
 
-SURVEY = {"inlines": 24, "crosslines": 24, "max_offset": 800, "line_spacing": 2, "duration": 2.0}
+SURVEY = {"inlines": 24, "crosslines": 24, "max_offset": 800, "line_spacing": 4, "duration": 1.5}
 VELOCITY = ("--velocity", "2500")
 
 

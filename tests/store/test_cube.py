@@ -7,6 +7,7 @@ import xarray as xr
 import dmopipe
 from dmopipe.geometry.classes import Classes
 from dmopipe.geometry.window import Window
+from dmopipe.pipeline.opening import as_dask
 from dmopipe.store.cube import Cube
 from tests.store.builders import GRID, begin_cube, whole_cube
 
@@ -41,12 +42,20 @@ def test_plain_xarray_sees_what_dmopipe_does(tmp_path, classes, axes):
 def test_a_selection_reads_only_its_own_chunks_and_checks_them(tmp_path):
     amplitude = whole_cube(tmp_path)[0][:, :, 0]
     lazy = dmopipe.open_cube(tmp_path).amplitude
-    np.testing.assert_array_equal(lazy[:, 2, ::-3], amplitude[:, 2, ::-3])
+    for pick in (np.s_[:, 2, ::-3], np.s_[[3, 0, 1]], np.s_[1:, [5, 4], -2], np.s_[None, 4]):
+        np.testing.assert_array_equal(lazy.data[pick], amplitude[pick])
     (tmp_path / "amplitude/c/2/1/0").unlink()
     for pick in (np.s_[1], np.s_[:4:3, -1, 3:17:5], np.s_[:, 2], np.s_[2:2]):
         np.testing.assert_array_equal(lazy[pick], amplitude[pick])
     with pytest.raises(dmopipe.DmopipeError, match="amplitude/c/2/1/0 is missing"):
         lazy.sum().compute()
+
+
+def test_a_slice_of_a_dask_chunk_reads_only_that_box(tmp_path):
+    amplitude = whole_cube(tmp_path)[0][:, :, 0]
+    (tmp_path / "amplitude/c/2/1/0").unlink()
+    one_chunk = as_dask(Cube.open(tmp_path).amplitude, -1, "whole")
+    np.testing.assert_array_equal(one_chunk[4, :, 8:], amplitude[4, :, 8:])
 
 
 @pytest.mark.filterwarnings("ignore:Consolidated metadata")

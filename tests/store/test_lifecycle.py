@@ -94,6 +94,16 @@ def test_a_chunk_lost_before_the_end_is_written_again(url):
     assert begin_job(url, 1)[0].done() == {}
 
 
+def test_an_input_replaced_under_the_job_spoils_it(place, url):
+    whole_job(f"{place}/in.zarr", 1)
+    output, array = begin_job(url, 7, inputs=[f"{place}/in.zarr"])
+    write_parts(output, array)
+    whole_job(f"{place}/in.zarr", 2, overwrite=True)
+    with pytest.raises(DmopipeError, match=r"in\.zarr was replaced"):
+        output.finish({})
+    assert output.done() == {}
+
+
 def test_twins_both_finish(url):
     first, second = begin_job(url, 1), begin_job(url, 1)
     for output, array in (first, second):

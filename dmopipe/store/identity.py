@@ -1,0 +1,68 @@
+"""What makes two jobs the same job."""
+
+import json
+import sys
+from collections.abc import Iterable
+from typing import Any
+
+from dmopipe import __version__
+from dmopipe.errors import DmopipeError
+from dmopipe.store.files import StorageFailure
+from dmopipe.store.folder import Folder, to_json
+from dmopipe.store.status import FORMAT, FORMAT_KEY, KIND_KEY, read_root
+from dmopipe.store.urls import Location, display
+
+
+def first_change(found: dict[str, Any], kind: str, job: dict[str, Any], whole: bool) -> str:
+    """In words, the first way in which an earlier job differs from this one; empty if it is the same."""
+    if found[KIND_KEY] != kind:
+        return f"it is a {found[KIND_KEY]}"
+    if found.get(FORMAT_KEY) != FORMAT or not (whole or found.get("dmopipe_version") == __version__):
+        return f"made by dmopipe {found.get('dmopipe_version')}"
+    return _difference(found.get("job"), job, "job")
+
+
+def _difference(old: Any, new: Any, name: str) -> str:
+    if isinstance(old, dict) and isinstance(new, dict):
+        return next(filter(None, (_difference(old.get(key), new.get(key), key) for key in new | old)), "")
+    was, now = json.dumps(old), json.dumps(new)
+    if old == new or was == now:
+        return ""
+    return f"{name} was {was}, and is now {now}" if len(was + now) < 60 else f"its {name} differed"
+
+
+def as_stored(job: dict[str, Any]) -> dict[str, Any]:
+    """The job as it reads back from the store, with no credentials in its URLs."""
+
+    def clean(value: Any) -> Any:
+        if isinstance(value, dict):
+            return {key: clean(item) for key, item in value.items()}
+        if isinstance(value, list):
+            return [clean(item) for item in value]
+        return display(value) if isinstance(value, str) else value
+
+    return clean(json.loads(to_json(job)))
+
+
+def signature(kind: str, job: dict[str, Any]) -> dict[str, Any]:
+    return {KIND_KEY: kind, FORMAT_KEY: FORMAT, "dmopipe_version": __version__, "job": job}
+
+
+def versions() -> dict[str, str]:
+    loaded = [name for name in ("numpy", "numba", "scipy", "dask", "distributed") if name in sys.modules]
+    return {"python": sys.version.split()[0]} | {name: sys.modules[name].__version__ for name in loaded}
+
+
+def store_contents(inputs: Iterable[Location]) -> dict[str, Any]:
+    """For each input that is a whole store, by URL, a value that changes with its content."""
+    found = {}
+    for location in inputs:
+        try:
+            store = read_root(Folder(location))
+        except StorageFailure:
+            raise
+        except DmopipeError:  # a signed link to a table, say, below which nothing may be read
+            continue
+        if store:
+            found[store.folder.url] = store.attrs.get("fingerprint", store.attrs.get("job"))
+    return found
