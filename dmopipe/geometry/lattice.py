@@ -68,7 +68,7 @@ def find_lattice(
     spacing = np.full(2, _plain_spacing(extents, traces, is_line, interval, receivers.reused))
     spacing[clustered] = 1 / wavenumbers[clustered]
     slack = _slack(rotate(midpoints, heading), spacing, clustered, (sources, receivers))
-    for index in np.flatnonzero(clustered):
+    for index in np.flatnonzero(clustered).tolist():
         spacing[index] = roundest(spacing[index], 2 * slack * spacing[index] / extents[index])
     if clustered.any():
         spacing[~clustered] = spacing[clustered][0]

@@ -98,11 +98,11 @@ def _newton_step(
 ) -> np.ndarray:
     """The change of (wavenumber along, wavenumber across, heading) that makes the tiles most coherent."""
     normal, gradient = np.zeros((3, 3)), np.zeros(3)
-    for axis in np.flatnonzero(wavenumbers):
+    for axis in np.flatnonzero(wavenumbers).tolist():
         waves = phasors(wavenumbers[axis] * axes[axis])
         real, imaginary = ((np.bincount(tile, part) / count)[tile] for part in (waves.real, waves.imag))
         slopes = np.stack([axes[axis], turn * (1 - 2 * axis) * wavenumbers[axis] * axes[1 - axis]])
-        which = [axis, 2]
+        which = np.array([axis, 2])
         normal[np.ix_(which, which)] += np.einsum("in,jn->ij", slopes * (real**2 + imaginary**2), slopes)
         gradient[which] += np.einsum("in,n->i", slopes, waves.real * imaginary - waves.imag * real)
     return np.linalg.lstsq(2 * np.pi * normal, gradient, rcond=1e-12)[0]

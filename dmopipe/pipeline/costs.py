@@ -20,7 +20,8 @@ _PER_BYTE_FETCHED = 5e-9  # from an object store
 _PER_BYTE_WRITTEN = 3e-9
 _HALO_SHARE = 0.2  # of a trace's cost, when its midpoint lies outside the tile
 
-PROCESS_BYTES = 200_000_000  # Python, numba and Dask in a worker that has run a block
+PROCESS_BYTES = 240_000_000  # Python, numba and Dask in a worker that has run a block
+_HEAP_SLACK = 1.25  # freed arrays leave holes that the allocator keeps
 _INDEX_BYTES = 250  # for each chunk: its row of the index, and the search through it
 _CHUNK_COPIES = 3  # of an output chunk while it is written
 
@@ -90,7 +91,7 @@ class CostModel:
         memory = (
             PROCESS_BYTES
             + _INDEX_BYTES * len(job.index)
-            + job.engine.memory(window)
+            + int(_HEAP_SLACK * job.engine.memory(window))
             + job.survey.batch_bytes(recorded) * (3 if job.settings.divergence else 1)
             + trace_bytes * (window.bins + _CHUNK_COPIES * int(np.prod(self.chunk_shape)))
         )

@@ -10,6 +10,7 @@ from dmopipe.geometry.grid import Grid
 from dmopipe.geometry.lattice import find_lattice
 from dmopipe.geometry.strays import distance_from, stray_error, stray_limit
 from dmopipe.pipeline.settings import DmoSettings
+from dmopipe.pipeline.trace_map import chunk_extents
 from dmopipe.store.index import ChunkIndex
 from dmopipe.store.survey import Survey
 
@@ -78,27 +79,24 @@ class _Outline:
         return source[~stray], receiver[~stray]
 
     def span(self, grid: Grid) -> np.ndarray:
-        middle, farthest = self.limit
-        box = self.index.box
-        chunks = np.flatnonzero(self.index.live)
-        suspect = np.abs(box[chunks] - np.tile(middle, 2)).max(axis=1) > farthest
-        corners = [grid.to_bins(box[np.ix_(chunks, pair)]) for pair in ((0, 1), (0, 3), (2, 1), (2, 3))]
-        found = np.array([[np.inf, np.inf], [-np.inf, -np.inf]])
-        for side, sign in enumerate((-1, 1)):
-            for axis in (0, 1):
-                bounds = np.max([sign * corner[:, axis] for corner in corners], axis=0)
-                bounds[suspect] = np.inf
-                for rank, at in enumerate(np.argsort(-bounds)):
-                    if bounds[at] <= sign * found[side, axis] + 1e-6:
-                        break
-                    if rank >= _EDGE_CHUNKS and not suspect[at]:
-                        found[side, axis] = sign * bounds[at]
-                        break
-                    source, receiver = self.without_strays(*self.survey.positions(int(chunks[at])))
-                    if len(source):
-                        low, high = span_of((source + receiver) / 2)(grid)
-                        found = np.array([np.minimum(found[0], low), np.maximum(found[1], high)])
-        return found
+        (middle, farthest), chunks = self.limit, np.flatnonzero(self.index.live)
+        box = self.index.box[chunks]
+        suspect = np.abs(box - np.tile(middle, 2)).max(axis=1) > farthest
+        centres, halves = chunk_extents(grid, box)
+        # For each side of the grid, how far out a chunk's midpoints can lie, and how far out one is known to.
+        bounds = np.where(suspect[:, None], np.inf, np.hstack([halves - centres, halves + centres]))
+        known = np.full(4, -np.inf)
+        for side in range(4):
+            order = np.argsort(-bounds[:, side])[: _EDGE_CHUNKS + suspect.sum()]
+            positions = self.survey.geometry.folder.map(self.survey.positions, chunks[order].tolist())
+            for at in order:
+                if bounds[at, side] <= known[side] + 1e-6:
+                    break
+                source, receiver = self.without_strays(*next(positions))
+                if len(source):
+                    known = np.maximum(known, (span_of((source + receiver) / 2)(grid) * [[-1], [1]]).ravel())
+                bounds[at, side] = -np.inf
+        return np.maximum(known, bounds.max(axis=0) - 1e-6).reshape(2, 2) * [[-1], [1]]
 
 
 def _found_grid(settings: DmoSettings, sample: Positions, outline: _Outline) -> Grid:

@@ -13,6 +13,7 @@ from dmopipe.formats.velocity_table import is_number, read_velocity
 from dmopipe.geometry.classes import Classes
 from dmopipe.geometry.window import Window
 from dmopipe.operators import make_operator
+from dmopipe.operators.squeezed import Squeezed
 from dmopipe.pipeline.gridding import FIRST_SAMPLE, describe_grid, survey_grid
 from dmopipe.pipeline.job_checks import offsets_in_use, refuse_silence, share_outside
 from dmopipe.pipeline.settings import DmoSettings
@@ -52,11 +53,8 @@ class Job:
 
         offsets = offsets_in_use(settings, index, survey.units)
         max_offset = min(offsets[1], _farthest_heard(velocity, survey, settings))
-        plain = (
-            settings.operator == "squeezed" and settings.squeeze is None and velocity.reference.is_constant
-        )
         operator = make_operator(
-            "ellipse" if plain else settings.operator,
+            settings.operator,
             velocity.reference,
             max_offset=max_offset,
             duration=sampling.end,
@@ -158,10 +156,13 @@ def _describe_operator(imaging: Imaging, settings: DmoSettings) -> str:
     if operator.name == "none":
         return "Operator: none, so this is an NMO stack"
     text = f"Operator: {operator.name}"
-    if squeeze := getattr(operator, "squeeze", None):
-        text += f" with S = {squeeze:.3g}" + (" (fitted)" if settings.squeeze is None else "")
-    elif operator.name != settings.operator:
-        text += f" (which {settings.operator} is in constant velocity)"
+    if isinstance(operator, Squeezed) and operator.name == Squeezed.name:
+        if settings.squeeze is not None:
+            text += f" with S = {operator.squeeze:g}"
+        elif velocity.reference.is_constant:
+            text += ", which in constant velocity is the ellipse,"
+        else:
+            text += f" with a fitted S, {operator.squeeze:.2f} at mid-record,"
     text += f" on the {settings.engine} engine, up to {imaging.passband:g} Hz"
     if not velocity.is_uniform:
         text += (

@@ -15,7 +15,7 @@ from dmopipe.pipeline.plans import Block, Plan, finishing_times, size_text
 from dmopipe.pipeline.settings import Split
 from dmopipe.store.cube import CubeLayout
 
-LONGEST_BLOCK = 60.0  # seconds of work that an interruption may lose, unless shorter blocks cost too much
+LONGEST_BLOCK = 90.0  # seconds of work that an interruption may lose, unless shorter blocks cost too much
 _MODEL_ERROR = 0.05  # share of its length by which the last block is taken to overrun
 _BALANCE = 0.96  # below which idle workers are taken to be a cost of their own
 _READ_RATIO = 2.5  # beyond which reading is taken to slow a store that others share
@@ -86,10 +86,15 @@ class _Candidate:
         if self.workers > 1:
             wall += _MODEL_ERROR * longest
         reads = sum(costs.bytes_read.sum() for _, _, costs in self.bands) / self.bytes_stored
-        excess = np.log2(max(longest / LONGEST_BLOCK, 1)) + np.log2(max(reads / _READ_RATIO, 1))
+        # Halving long blocks is worth a fifth more time, and halving heavy reading a tenth.
+        excess = max(longest / LONGEST_BLOCK, 1) ** 0.27 * max(reads / _READ_RATIO, 1) ** 0.14
         # A cut in time is preferred when it is about as cheap: its blocks have no halo to mispredict.
         in_space = len(self.seconds) > len(self.bands)
-        return float(wall * (1 + 3 * idle + 0.1 * excess + 0.02 * in_space))
+        return float(wall * excess * (1 + 3 * idle + 0.02 * in_space))
+
+    def beats(self, other: "_Candidate") -> bool:
+        """By enough to be worth more blocks."""
+        return self.score < 0.995 * other.score
 
 
 class _Search:
@@ -110,11 +115,12 @@ class _Search:
             # Every further cut adds work, so no later plan takes less than this.
             least = uncut.sum() / self.workers
             found = None if best and least >= best.score else self._best_tiling(bands, uncut, best)
-            if found and (best is None or found.score < 0.995 * best.score):
+            if found and (best is None or found.beats(best)):
                 best, misses = found, 0
             else:
                 misses += 1
-            if best and (misses >= 2 or (count >= min(self.workers, 2) and best.score < 1.08 * least + 0.05)):
+            little_to_gain = best and count >= min(self.workers, 2) and best.score < 1.08 * least + 0.05
+            if little_to_gain or misses >= 2:
                 break
         assert best is not None  # the thinnest bands fit, or the budget would have been refused
         return best
@@ -140,9 +146,10 @@ class _Search:
         best, misses = None, 0
         while misses < 2 and (best is None or rounds * self.workers <= _MOST_BLOCKS):
             found = self._candidate(bands, _apportion(uncut, rounds * self.workers, fewest))
-            best, misses = (
-                (found, 0) if best is None or found.score < 0.995 * best.score else (best, misses + 1)
-            )
+            if best is None or found.beats(best):
+                best, misses = found, 0
+            else:
+                misses += 1
             if found.fair_share >= 0.98 * min(best.score, rival.score if rival else np.inf):
                 break
             rounds = max(rounds, len(found.seconds) // self.workers)
@@ -181,11 +188,9 @@ def _refuse_small_budget(model: CostModel, budget: int, split: Split) -> None:
         return max(_least_memory(model, band, split) for band in bands)
 
     if least(split) > budget:
-        unsplit = size_text(least("auto"), up=True)
-        freer = (
-            f", or {unsplit} without --split {split}" if unsplit != size_text(least(split), up=True) else ""
-        )
+        needed, unsplit = (size_text(least(way), up=True) for way in (split, "auto"))
+        freer = "" if unsplit == needed else f", or {unsplit} without --split {split}"
         raise DmopipeError(
             f"--memory {size_text(budget)} for each worker cannot hold the smallest block of this job; "
-            f"give at least {size_text(least(split), up=True)}{freer}"
+            f"give at least {needed}{freer}"
         )

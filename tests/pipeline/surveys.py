@@ -19,7 +19,7 @@ LINE = Synthetic(
     noise=0.01,
 )
 LAND = Synthetic(
-    Land((24, 28), 20.0, 500.0, 2, 3.0), Medium(VELOCITY), EVENTS, LINE.sampling, noise=0.01, azimuth=117.0
+    Land((24, 28), 20.0, 500.0, 4, 3.0), Medium(VELOCITY), EVENTS, LINE.sampling, noise=0.01, azimuth=117.0
 )
 
 

@@ -28,7 +28,7 @@ def test_the_extent_of_a_rotated_survey_is_exact_from_few_chunks(tmp_path, monke
     assert (
         grid.bin == (20, 20) and (bins.min(axis=0) == 0).all() and (bins.max(axis=0) + 1 == grid.shape).all()
     )
-    assert len(read) < len(survey.read_index()) / 2
+    assert len(set(read)) < len(survey.read_index()) / 2
 
     monkeypatch.setattr(gridding, "_EDGE_CHUNKS", 1)
     padded = gridding.survey_grid(survey)
@@ -50,17 +50,17 @@ def test_a_stray_is_named_and_can_be_left_out(tmp_path, synthetic):
     points = [ranged.isel(inline=row, crossline=column) for row, column in ends]
     corners = [[at[name].item() for name in ("inline", "crossline", "cdp_x", "cdp_y")] for at in points]
     cornered = dmopipe.dmo(store, velocity=VELOCITY, corners=corners)
-    assert cornered.fold.sum() == len(source) - 1 and np.isfinite(cornered.amplitude).all()
+    assert cornered.fold.sum() == len(source) - 1 and cornered.amplitude[0, 0].std() > 0
 
 
 def test_corners_keep_the_users_numbers_and_traces_outside_still_reach_in(tmp_path):
     store = ingested(tmp_path, LAND)
-    whole = dmopipe.dmo(store, velocity=VELOCITY)
+    whole = dmopipe.dmo(store, velocity=VELOCITY, workers=1, split="time")
     grid = job_of(store).imaging.grid
     corners = [
         (100 + row, 500 + column, *grid.to_map((row, column))) for row, column in ((8, 9), (8, 15), (12, 9))
     ]
-    part = dmopipe.dmo(store, velocity=VELOCITY, corners=corners)
+    part = dmopipe.dmo(store, velocity=VELOCITY, corners=corners, workers=1, split="time")
     assert part.inline.values.tolist() == [108, 109, 110, 111, 112] and part.crossline[0] == 509
     assert "outside" in " ".join(part.attrs["notes"])
     np.testing.assert_allclose(part.amplitude, whole.amplitude[8:13, 9:16], atol=2e-3)

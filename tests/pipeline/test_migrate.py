@@ -153,7 +153,7 @@ def test_another_velocity_or_stack_is_another_job(stack, tmp_path):
 
 def test_bad_requests_leave_nothing_behind(stack, tmp_path):
     out = tmp_path / "out.zarr"
-    with pytest.raises(dmopipe.DmopipeError, match=r"too little.*at least 201MB"):
+    with pytest.raises(dmopipe.DmopipeError, match=r"too little.*at least 241MB"):
         dmopipe.migrate(stack, out, velocity=2000, memory="100MB")
     with pytest.raises(dmopipe.DmopipeError, match="velocity"):
         dmopipe.migrate(stack, out, velocity=-3)

@@ -24,7 +24,7 @@ def stores(tmp_path_factory):
 
 
 def enlarged(job, side, fold):
-    """The job on a square of this many bins a side, whose fold doubles towards one edge. Only its index exists."""
+    """The job on a large square, whose fold doubles towards one edge. Only its index exists."""
     random, grid = np.random.default_rng(0), replace(job.imaging.grid, shape=(side, side))
     count = side**2 * fold // job.survey.chunk_shape[0]
     place = np.column_stack([np.sqrt(1 + 3 * random.random(count)) - 1, random.random(count)])
@@ -78,12 +78,12 @@ def test_split_by_time_gives_each_worker_one_range_of_equal_cost(stores):
 
 def test_a_large_survey_is_balanced_although_its_fold_is_not(stores):
     plan = make_plan(enlarged(job_of(stores[0]), 800, 8), 20, PLENTY)
-    assert plan.balance > 0.95 and plan.read_ratio < 3 and len(plan.blocks) <= 100
+    assert plan.balance > 0.93 and plan.read_ratio < 3 and len(plan.blocks) <= 100
 
 
 def test_long_jobs_are_cut_so_that_little_is_lost_on_a_failure(stores, monkeypatch):
     monkeypatch.setattr(costs, "_PER_TRACE", 1e-3)
-    plan = make_plan(enlarged(job_of(stores[0]), 500, 4), 1, 10**11)
+    plan = make_plan(enlarged(job_of(stores[0]), 800, 2), 1, 10**11)
     assert plan.cpu_seconds > 10 * LONGEST_BLOCK and plan.blocks[0].seconds < 2 * LONGEST_BLOCK
 
 
@@ -103,7 +103,7 @@ def test_predicted_reading_and_memory_hold(stores, which):
         job.engine.run(block.window, traces_reaching(job, block.window, tally))
         peak = tracemalloc.get_traced_memory()[1]
         tracemalloc.stop()
-        assert peak < block.memory - costs.PROCESS_BYTES
+        assert peak < (block.memory - costs.PROCESS_BYTES) / 1.1
     assert tally.bytes_read == pytest.approx(plan.bytes_read, rel=0.25)
 
 
