@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -24,7 +24,7 @@ class Imaging:
     velocity: VelocityField
     operator: Operator
     max_offset: float
-    classes: Classes = Classes()
+    classes: Classes = field(default_factory=Classes)
     stretch_mute: float = 1.5
     top_mute: tuple[tuple[float, float], ...] = ()  # (offset, recorded time), linear between
     nmo_applied: bool = False

@@ -13,7 +13,8 @@ import numpy as np
 from llvmlite import ir
 from numba import njit, types
 from numba.core import cgutils
-from numba.extending import intrinsic, models, overload, register_model
+from numba.extending import intrinsic as numba_intrinsic
+from numba.extending import models, overload, register_model
 
 LANES = 16
 
@@ -28,6 +29,8 @@ _FLOATS = ir.VectorType(ir.FloatType(), LANES)
 _INDEX = ir.IntType(32)
 _INTEGERS = ir.VectorType(_INDEX, LANES)
 
+# An intrinsic is called without its first parameter, which a type checker cannot know.
+intrinsic: Callable[[Any], Any] = numba_intrinsic
 Typing = tuple[Any, Callable[..., Any]]
 
 
@@ -104,6 +107,19 @@ def store(_typing: Any, base: Any, index: Any, value: Any) -> Typing:
         builder.store(lanes, _at(builder, args[0], args[1], lanes.type), align=4)
 
     return types.void(base, types.intp, _lanes), emit
+
+
+@intrinsic
+def prefetch(_typing: Any, base: Any, index: Any) -> Typing:
+    """Start loading a cache line. Any address is safe."""
+
+    def emit(_context: Any, builder: Any, _signature: Any, args: Any) -> None:
+        address = _at(builder, args[0], args[1], ir.IntType(8))
+        kind = ir.FunctionType(ir.VoidType(), [address.type, _INDEX, _INDEX, _INDEX])
+        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        builder.call(function, [address, _INDEX(0), _INDEX(3), _INDEX(1)])  # to read, to keep, data
+
+    return types.void(base, types.intp), emit
 
 
 @intrinsic

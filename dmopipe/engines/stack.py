@@ -5,12 +5,12 @@ from collections.abc import Iterable
 import numpy as np
 
 from dmopipe.engines.base import Engine
-from dmopipe.engines.nmo import Axis, Moveout
-from dmopipe.engines.simd import aligned_zeros, kernel
+from dmopipe.engines.nmo import Moveout
+from dmopipe.engines.resampling import GROUP, Axis, Resampler
+from dmopipe.engines.simd import kernel
 from dmopipe.geometry.traces import Traces
 from dmopipe.geometry.window import Window
 
-_GROUP = 256  # traces corrected at a time, so that they are still in cache when they are summed
 _SECONDS_PER_SAMPLE = 2e-9
 
 
@@ -29,23 +29,20 @@ class StackEngine(Engine):
         return _SECONDS_PER_SAMPLE * window.bins * self.imaging.classes.count * len(window.samples)
 
     def memory(self, window: Window) -> int:
-        return 4 * len(window.samples) * (2 * window.bins * self.imaging.classes.count + 2 * _GROUP)
+        return 4 * len(window.samples) * (2 * window.bins * self.imaging.classes.count + 2 * GROUP)
 
     def run(self, window: Window, batches: Iterable[Traces]) -> np.ndarray:
         imaging, moveout = self.imaging, Moveout(self.imaging)
-        axis = Axis(imaging, imaging.sampling.times(window.samples))
+        resampler = Resampler(Axis(imaging, imaging.sampling.times(window.samples)))
         shape = (len(window.rows), len(window.columns), imaging.classes.count, len(window.samples))
         sums, fold = np.zeros(shape, dtype=np.float32), np.zeros(shape, dtype=np.float32)
-        corrected = aligned_zeros(_GROUP, len(axis.times))
         for traces in batches:
             bins, classes = imaging.grid.nearest(traces.midpoint), imaging.classes.index(traces.separation)
             cells = np.column_stack([bins - (window.rows.start, window.columns.start), classes])
             wanted, batch = np.flatnonzero(window.holds(bins) & (classes >= 0)), moveout.prepare(traces)
             onset, end = batch.onset - window.samples.start, batch.end - window.samples.start
-            for start in range(0, len(wanted), _GROUP):
-                rows = wanted[start : start + _GROUP]
-                moveout.sample(batch, axis, rows, corrected)
-                _add(corrected, cells[rows], onset[rows], end[rows], moveout.taper, sums, fold)
+            for rows, corrected, _ in resampler.groups(batch, wanted):
+                _add(corrected, cells[rows], onset[rows], end[rows], batch.taper, sums, fold)
         # Below a fold of one the mute's taper is kept rather than undone.
         sums /= np.maximum(fold, 1, out=fold)
         return sums

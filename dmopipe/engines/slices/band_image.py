@@ -2,15 +2,13 @@
 
 import numpy as np
 
-from dmopipe.engines.nmo import Axis, Batch, Moveout
+from dmopipe.engines.resampling import Axis, Batch, Resampler
 from dmopipe.engines.simd import LANES, aligned_zeros, whole_vectors
 from dmopipe.engines.slices import light
 from dmopipe.engines.slices.bands import Band
 from dmopipe.engines.slices.spread import Canvas, Paths, make_scratch, spread
 from dmopipe.engines.slices.walk import make_walk
 from dmopipe.geometry.window import Window
-
-_GROUP = 256  # traces resampled at a time, so that they are still in cache when they are spread
 
 
 def sums_pitch(count: int) -> int:
@@ -28,8 +26,8 @@ def lit_samples(band: Band, samples: range) -> range:
 class BandImage:
     """Takes batches of traces, then adds what they made to the block's image and illumination."""
 
-    def __init__(self, band: Band, moveout: Moveout, tile: Window, layers: int) -> None:
-        self._band, self._moveout, self._samples = band, moveout, tile.samples
+    def __init__(self, band: Band, tile: Window, layers: int) -> None:
+        self._band, self._samples = band, tile.samples
         inputs, self._held = band.spans(tile.samples)
         times = band.time(np.array(inputs))
         self._axis = Axis(band.imaging, times, band.share(times))
@@ -44,7 +42,7 @@ class BandImage:
             inputs.start - self._held.start,
             self._lit.start,
         )
-        self._corrected = aligned_zeros(_GROUP, len(self._axis.times))
+        self._resampler = Resampler(self._axis, band.cutoff)
         self._scratch = make_scratch(len(self._axis.times), band.curve.widest, pitch)
 
     def add(self, batch: Batch, paths: Paths, order: np.ndarray, gap: np.ndarray) -> None:
@@ -52,11 +50,8 @@ class BandImage:
         sampling = self._band.imaging.sampling
         latest = (self._axis.times[-1] - sampling.start) / sampling.interval
         order = order[((gap <= self._walk.aperture) & (batch.onset < latest))[order]]
-        for start in range(0, len(order), _GROUP):
-            rows = order[start : start + _GROUP]
-            spans = self._moveout.sample(batch, self._axis, rows, self._corrected, self._band.cutoff)
-            taper = self._moveout.taper
-            spread(self._corrected, spans, rows, paths, taper, self._walk, self._canvas, self._scratch)
+        for rows, corrected, spans in self._resampler.groups(batch, order):
+            spread(corrected, spans, rows, paths, batch.taper, self._walk, self._canvas, self._scratch)
 
     def finish(self, image: np.ndarray, lit: np.ndarray, passing: np.ndarray) -> None:
         """Add to `image` (bin, time), and to `lit` and `passing` (time, bin)."""

@@ -87,7 +87,7 @@ def tabulate(imaging: Imaging, stretch: Stretch, top: float, bottom: float, step
     weight = WEIGHTS[imaging.weight](operator, alpha, middle) * taper
     frequency = min(_LIGHT_FREQUENCY * max(1.0, 1e-3 / imaging.sampling.interval), imaging.passband / 2.5)
     light = 2 * np.pi * frequency * step / float(stretch.rate(middle))
-    return Curve(alpha, shift / step, weight, int(min(_FILTER * pace, 1.0) / step), light)
+    return Curve(alpha, shift / step, weight, int(_FILTER * pace / step), light)
 
 
 def _steepest(imaging: Imaging, stretch: Stretch, time: float, alpha: np.ndarray, shift: np.ndarray) -> float:

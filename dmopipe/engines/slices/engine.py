@@ -8,7 +8,8 @@ import numpy as np
 
 from dmopipe.engines.base import Engine
 from dmopipe.engines.dip_limit import RADIUS, DipLimit
-from dmopipe.engines.nmo import Batch, Moveout, longest_live_offset
+from dmopipe.engines.nmo import Moveout, longest_live_offset
+from dmopipe.engines.resampling import Batch
 from dmopipe.engines.slices import cost, light
 from dmopipe.engines.slices.band_image import BandImage, lit_samples, sums_pitch
 from dmopipe.engines.slices.bands import Band, cut_bands
@@ -65,7 +66,7 @@ class SliceEngine(Engine):
         reaching, count = self._reaching(tile.samples), len(tile.samples)
         sums = sum(sums_pitch(len(held)) for _, _, held in reaching)
         corners = sum(2 + len(lit_samples(band, tile.samples)) for band, _, _ in reaching)
-        floats = max(split * (max(sums, count) + count + 64) + 2 * (corners + count), 7 * (count + 100))
+        floats = max(split * (sums + count + 64) + 2 * (corners + count), 7 * (count + 100))
         return 4 * floats * tile.bins * self.imaging.classes.count + 8_000_000
 
     def run(self, window: Window, batches: Iterable[Traces]) -> np.ndarray:
@@ -84,7 +85,7 @@ class SliceEngine(Engine):
         """
         tile, moveout, classes = self._padded(window), self._moveout, self.imaging.classes.count
         layers = classes * (split.count if split else 1)
-        images = [BandImage(band, moveout, tile, layers) for band, _, _ in self._reaching(window.samples)]
+        images = [BandImage(band, tile, layers) for band, _, _ in self._reaching(window.samples)]
         midpoints = np.zeros((classes, *tile.shape[:2]), dtype=np.int64)
         for traces in batches:
             batch = moveout.prepare(traces)
@@ -107,7 +108,9 @@ class SliceEngine(Engine):
         divisor = light.divisor(lit, passing, light.sparseness(midpoints, axes))
         del lit
         own = slice(None) if self.imaging.grid.is_line else slice(HALO, -HALO), slice(HALO, -HALO)
-        sums = sharpened(sums, axes).transpose(1, 2, 0, 3)[own]
+        for layer in sums:
+            layer[:] = sharpened(layer, [axis - 1 for axis in axes])
+        sums = sums.transpose(1, 2, 0, 3)[own]
         if split:
             sums = sums.reshape(*sums.shape[:2], classes, split.count, count)
         return sums, divisor.transpose(2, 3, 1, 0)[own]

@@ -47,7 +47,7 @@ class Paths(NamedTuple):
     half_offset: np.ndarray  # (n, 2)
     layer: np.ndarray  # of the sums
     light_layer: np.ndarray
-    onset: np.ndarray  # as in nmo.Batch
+    onset: np.ndarray  # as in resampling.Batch
     end: np.ndarray
 
 
