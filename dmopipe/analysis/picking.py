@@ -15,6 +15,7 @@ _FRAME = 0.04  # s between the decisions of the trend
 _CHANGES = {-1: 0.05, 0: 0.0, 1: 0.012, 2: 0.028, 3: 0.048, 4: 0.072}
 _CORRIDOR = 6  # velocity steps either side of the trend
 _SEPARATION = 0.05  # s; a stronger event this near hides a weaker
+_RIVALRY, _OUTSHONE = 0.5, 0.25  # s, share: a peak so much fainter than one so near is DMO's residue
 _LEAST_SEMBLANCE = 0.1
 _LEAST_GAIN = 3.0
 _LEAST_ERROR = 0.003
@@ -39,7 +40,9 @@ def pick_events(spectrum: Spectrum) -> np.ndarray:
     for sample in np.flatnonzero((strength == nearby) & (strength > 0) & (spectrum.times > 0)).tolist():
         if pick := _pick(spectrum, sample, int((spectrum.semblance[sample] * corridor[sample]).argmax())):
             picks.append(pick)
-    return np.array(picks, dtype=PICK)
+    found = np.array(picks, dtype=PICK)
+    near = np.abs(found["time"] - found["time"][:, None]) <= _RIVALRY
+    return found[found["semblance"] >= _OUTSHONE * (near * found["semblance"]).max(axis=1, initial=0)]
 
 
 def _trend(spectrum: Spectrum) -> np.ndarray:
@@ -75,5 +78,5 @@ def _pick(spectrum: Spectrum, sample: int, step: int) -> tuple[float, float, flo
     height = np.maximum(row[top] - 0.8 * row[step], 0)
     velocity = np.exp(np.average(np.log(spectrum.velocities[top]), weights=height))
     width = VELOCITY_STEP * height.sum() / height.max()
-    error = np.hypot(_LEAST_ERROR, width * np.sqrt((1.02 - row[step]) / (gain - 1)))
+    error = np.hypot(_LEAST_ERROR / np.sqrt(row[step]), width * np.sqrt((1.02 - row[step]) / (gain - 1)))
     return spectrum.times[sample], velocity, row[step], error

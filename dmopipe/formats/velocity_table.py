@@ -32,7 +32,7 @@ def is_number(value: Velocity) -> bool:
 
 
 def read_velocity(
-    value: Velocity, *, units: str, grid: Grid, locate_cdps: LocateCdps | None = None
+    value: Velocity, *, units: str, grid: Grid | None, locate_cdps: LocateCdps | None = None
 ) -> tuple[VelocityField, str]:
     """The velocities in the survey's `units` ("m" or "ft") a second, and a note of what was understood."""
     if number := _number_and_unit(value):
@@ -85,7 +85,7 @@ def _contents(file: File) -> bytes:
     return file.read(0, MAX_BYTES) if file.is_local else file.read()  # a device or pipe has no size
 
 
-def _field(rows: Rows, grid: Grid, locate_cdps: LocateCdps | None) -> tuple[VelocityField, str]:
+def _field(rows: Rows, grid: Grid | None, locate_cdps: LocateCdps | None) -> tuple[VelocityField, str]:
     places, group = np.unique(rows.places, axis=0, return_inverse=True)
     if len(places) > MAX_PLACES:
         raise DmopipeError(
@@ -96,6 +96,8 @@ def _field(rows: Rows, grid: Grid, locate_cdps: LocateCdps | None) -> tuple[Velo
     functions = [_function(rows, chosen) for chosen in members]
     if len(places) == 1:
         return VelocityField.uniform(functions[0]), ""
+    if grid is None:
+        raise DmopipeError(f"{rows.name} has picks at {len(places):,} places; name their survey too")
 
     positions, how = locate(rows.name, rows.keys, places, grid, locate_cdps)
     found = np.flatnonzero(np.isfinite(positions[:, 0]))

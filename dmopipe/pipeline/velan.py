@@ -187,7 +187,7 @@ def _nothing_found(job: Job, live: int, places: int) -> DmopipeError:
     scanned = scanned_velocities(job)
     return DmopipeError(
         f"no reflection stands out between {scanned[0]:.0f} and {scanned[-1]:.0f} {job.survey.units}/s; "
-        "try another --velocity, or --top-mute, --offset-range and --statics"
+        "velan needs a fold of about 10 or more; try another --velocity, or --top-mute and --statics"
     )
 
 

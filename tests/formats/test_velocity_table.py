@@ -199,6 +199,12 @@ def test_picks_on_a_line(read, text):
     assert speed_at(field, LINE.to_map([(0, 25), (0.4, 75)])) == pytest.approx([2250, 2750], abs=0.01)
 
 
+def test_only_picks_at_several_places_need_a_survey(read):
+    assert read("cdp,time,vrms\n1,1,2000", grid=None)[0].is_uniform
+    with pytest.raises(DmopipeError, match="2 places; name their survey"):
+        read("cdp,time,vrms\n1,1,2000\n2,1,2100", grid=None)
+
+
 def test_limits(read, monkeypatch):
     table = "x,y,time,vrms\n" + "".join(f"{1000 + step},5000,1,2000\n" for step in range(9))
     for module, limit in (

@@ -1,6 +1,6 @@
 """Velocity analysis from a survey store to a table and a picture."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pytest
@@ -64,6 +64,27 @@ def test_a_slow_constant_start_finds_a_gradient_in_noise(tmp_path):
     assert centre_picks(store_of(survey, tmp_path), velocity=2100) == pytest.approx(
         survey.medium.rms(TIMES), rel=0.015
     )
+
+
+@dataclass(frozen=True)
+class Flat(Plane):
+    """A flat event whose stacking velocity grows eastward by 0.2 m/s a metre."""
+
+    def times(self, medium, source, receiver):
+        velocity = medium.velocity + 0.2 * (source + receiver)[:, 0] / 2
+        return np.hypot(self.time, np.hypot(*(receiver - source).T) / velocity)
+
+
+@pytest.mark.slow
+def test_picks_follow_a_lateral_change_and_dmo_uses_it(tmp_path):
+    survey = replace(LINE, layout=replace(LINE.layout, midpoints=240), events=(Flat(0.6), Flat(1.1)))
+    store = store_of(survey, tmp_path)
+    picks = velan(store, tmp_path / "picks.csv", velocity=2500, spacing=1000, workers=1).picks
+    expected = 2500 + 0.2 * (picks["x"].values - survey.centre[0])
+    assert np.ptp(expected) == 400
+    assert pytest.approx(np.tile(expected, (2, 1)), rel=0.01) == picks["vrms"].sel(time=[0.6, 1.1]).values.T
+    stack = dmopipe.dmo(store, velocity=tmp_path / "picks.csv")["amplitude"].values
+    assert stack[0, 40:200, 150].min() > 0.9
 
 
 @pytest.mark.slow
