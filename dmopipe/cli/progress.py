@@ -47,13 +47,15 @@ def showing(dashboard: str | None = None) -> Iterator["Progress"]:
 
 def summary(snapshot: "Snapshot") -> str:
     """How far a stage has come, how fast, and how long it has to go."""
+    from dmopipe.pipeline.plans import duration_text
+
     parts = [f"{snapshot.count('done')} of {len(snapshot.tasks)} parts ({snapshot.fraction:.0%})"]
     if rate := snapshot.samples_per_second:
         parts.append(f"{rate / 1e6:,.{0 if rate > 1e7 else 2}f} M samples/s")
     if snapshot.state != "running":
-        parts.append(f"{snapshot.state} after {_duration(snapshot.elapsed)}")
+        parts.append(f"{snapshot.state} after {duration_text(snapshot.elapsed)}")
     elif (left := snapshot.seconds_left) is not None:
-        parts.append(f"{_duration(left)} left")
+        parts.append(f"{duration_text(left)} left")
     return ", ".join(parts)
 
 
@@ -126,10 +128,3 @@ def printable(text: str) -> str:
     encoding = sys.stdout.encoding or "ascii"
     plain = "".join(letter if letter.isprintable() or letter == "\n" else "?" for letter in text)
     return plain.encode(encoding, "replace").decode(encoding)
-
-
-def _duration(seconds: float) -> str:
-    if seconds < 100:
-        return f"{seconds:.1f} s" if seconds < 10 else f"{seconds:.0f} s"
-    hours, minutes = divmod(round(seconds / 60), 60)
-    return f"{hours} h {minutes} min" if hours else f"{minutes} min"

@@ -78,7 +78,7 @@ class Section:
         """A path or a list of paths, made absolute from the file's own folder."""
 
         def placed(value: Any) -> str:
-            if not isinstance(value, str) or not value.strip() or "\0" in value:
+            if not isinstance(value, str) or not value.strip() or re.search(r"[\x00-\x1f]", value):
                 raise self.error(
                     key, f"is {'missing' if value is None else shown(value)}; give a path or a URL"
                 )

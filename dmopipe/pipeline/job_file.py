@@ -5,7 +5,8 @@ A whole file is checked before its first step runs, so a slip in the last step d
 
 import inspect
 import re
-from dataclasses import dataclass
+from collections.abc import Container
+from dataclasses import dataclass, replace
 from fnmatch import fnmatchcase
 from typing import Any
 
@@ -19,7 +20,15 @@ from dmopipe.store.catalog import defaults, store_url
 from dmopipe.store.files import File
 from dmopipe.store.urls import Location, holds
 
-STEPS = ("ingest", "dmo", "migrate", "export", "report")  # in the order in which they run
+# The steps in the order in which they run, each with the steps whose output it reads by default.
+_READS = {
+    "ingest": (),
+    "dmo": ("ingest",),
+    "migrate": ("dmo",),
+    "export": ("ingest", "dmo", "migrate"),
+    "report": ("ingest", "dmo"),
+}
+STEPS = tuple(_READS)
 RESOURCES = ("workers", "memory", "scheduler")
 _NOT_IN_FILES = ("client", "overwrite", "settings")
 
@@ -117,49 +126,43 @@ def _step(name: str, section: Section, earlier: list[Step], resources: dict[str,
     source, target = parameters[:2]
     settings = list(DmoSettings.model_fields) if name == "dmo" else []
     section.refuse_unknown(key for key in (*parameters, *settings) if key not in _NOT_IN_FILES)
-    own = Section(
-        {key: value for key, value in section.values.items() if key not in RESOURCES},
-        section.file,
-        section.where,
-    )
+    own = replace(section, values={key: item for key, item in section.values.items() if key not in RESOURCES})
     keywords = _inherited(name, source, earlier) | own.keywords()
-    if name == "ingest" and target in keywords and "files" in defaults(keywords[target], name):
-        keywords.setdefault(source, [])
+    if name == "ingest" and "store" in keywords and "files" in defaults(keywords["store"], name):
+        keywords.setdefault("files", [])
     for key in (source, target):
         if key not in keywords or (isinstance(keywords[key], list) and key != "files"):
-            raise section.error(
-                key, f"is {shown(keywords[key]) if key in keywords else 'missing'}; give one path or URL"
-            )
+            found = shown(keywords[key]) if key in keywords else "missing"
+            raise section.error(key, f"is {found}; give one path or URL")
+    if name == "dmo" and "velocity" not in keywords:
+        keywords["velocity"] = defaults(keywords[source], name).get("velocity")
+
     if name == "ingest":
-        reading = {key: value for key, value in keywords.items() if key in ReadSettings.model_fields}
-        ReadSettings.checked(reading, section.name(""))
-    if name == "report":
+        ReadSettings.checked(_among(keywords, ReadSettings.model_fields), section.name(""))
+    elif name in ("dmo", "migrate"):
+        _check_imaging(keywords, section)
+    elif name == "report":
         _check_report(keywords, section)
-    if name in ("dmo", "migrate"):
-        if name == "dmo" and "velocity" not in keywords:
-            keywords["velocity"] = defaults(keywords[source], name).get("velocity")
-        imaging = {key: value for key, value in keywords.items() if key in DmoSettings.model_fields}
-        _check_velocity(DmoSettings.checked(imaging, section.name).velocity, section)
-    keywords |= {key: value for key, value in resources.items() if key in parameters}
-    return Step(name, section, keywords)
+    return Step(name, section, keywords | _among(resources, parameters))
+
+
+def _among(keywords: dict[str, Any], names: Container[str]) -> dict[str, Any]:
+    return {key: value for key, value in keywords.items() if key in names}
 
 
 def _inherited(name: str, source: str, earlier: list[Step]) -> dict[str, Any]:
     """A step reads the latest store that suits it, and migration takes the velocity of the stack."""
-    suits = {"ingest": (), "dmo": ("ingest",), "migrate": ("dmo",), "export": ("ingest", "dmo", "migrate")}
     for step in reversed(earlier):
-        if step.name in suits.get(name, ("ingest", "dmo")):
-            return {source: step.target} | (
-                {"velocity": step.keywords["velocity"]} if name == "migrate" else {}
-            )
+        if step.name in _READS[name]:
+            carried = ["velocity"] if name == "migrate" else []
+            return {source: step.target} | _among(step.keywords, carried)
     return {}
 
 
-def _check_velocity(velocity: float | str, section: Section) -> None:
-    if isinstance(velocity, str) and not File(velocity).exists():
-        raise section.error(
-            "velocity", f"is {File(velocity)}, which does not exist; give a number or a table"
-        )
+def _check_imaging(keywords: dict[str, Any], section: Section) -> None:
+    velocity = DmoSettings.checked(_among(keywords, DmoSettings.model_fields), section.name).velocity
+    if isinstance(velocity, str) and not (table := File(velocity)).exists():
+        raise section.error("velocity", f"is {table}, which does not exist; give a number or a table")
     if isinstance(velocity, float) and not velocity > 0:
         raise section.error("velocity", f"is {velocity:g}; give a positive number, such as 2500")
 

@@ -121,7 +121,7 @@ class _Dispatcher:
         self.next_census = time.monotonic() + _CENSUS_SECONDS
 
     def _started(self, event: tuple[float, dict[str, Any]]) -> None:
-        self.progress.update(**event[1], state="running")
+        self.progress.update(**event[1]["record"], state="running")
 
     def _collect(self, future: "Future") -> None:
         from distributed import KilledWorker

@@ -49,7 +49,7 @@ def execute(parcel: Parcel) -> dict[str, Any] | Exception:
     if parcel.version != __version__:
         return DmopipeError(f"a worker has dmopipe {__version__}; install {parcel.version} there, as here")
     record: dict[str, Any] = {"name": parcel.name, "worker": str(worker.name), "start": time.time()}
-    worker.log_event(parcel.topic, dict(record))
+    worker.log_event(parcel.topic, {"record": dict(record)})  # nested, or the scheduler rewrites "worker"
     try:
         task, output = pickle.loads(parcel.content)
         if output:

@@ -1,8 +1,11 @@
+import json
+
 import pytest
 import segyio
 
 import dmopipe
 from dmopipe import DmopipeError
+from dmopipe.pipeline.job_file import read_job
 from dmopipe.pipeline.progress import Progress
 from dmopipe.store.status import open_store
 
@@ -82,3 +85,28 @@ def test_a_fault_anywhere_names_its_key_before_anything_runs(tmp_path, old, new,
     with pytest.raises(DmopipeError, match=rf"job\.yaml:? {words}"):
         dmopipe.run(tmp_path / "job.yaml", overwrite=True)
     assert [path.name for path in tmp_path.iterdir()] == ["job.yaml"]
+
+
+def test_any_value_under_any_key_is_taken_or_refused_in_one_line(tmp_path):
+    keys = {
+        "ingest": ("files", "store", "headers", "sps", "workers"),
+        "dmo": ("survey", "out", "velocity", "corners", "scheduler"),
+        "migrate": ("velocity", "memory"),
+        "report": ("page", "time"),
+    }
+    odd = (None, True, -1, 1e99, "", "a\nb", "\0", "job.yaml", "x://", [], [[None]], {"a": [1]}, "{{ a }}")
+    sound = (
+        {"files": "a.sgy", "store": "a.zarr"},
+        {"out": "b", "velocity": 2},
+        {"out": "c"},
+        {"page": "d.html"},
+    )
+    taken = 0
+    for step, key, value in ((step, key, value) for step in keys for key in keys[step] for value in odd):
+        job = dict(zip(keys, sound, strict=True))
+        (tmp_path / "job.yaml").write_text(json.dumps(job | {step: job[step] | {key: value}}))
+        try:
+            taken += bool(read_job(tmp_path / "job.yaml", set()))
+        except DmopipeError as error:
+            assert "\n" not in str(error)
+    assert 0 < taken < 60

@@ -90,6 +90,7 @@ def test_cancel_stops_a_running_task(tmp_path):
         progress.on_change.append(lambda _: progress.snapshot().count("running") and progress.cancel())
         run_tasks("meeting", [Task("alone", partial(meet, tmp_path, "alone"))], TWO)
     assert (progress.snapshot().state, os.listdir(tmp_path)) == ("cancelled", ["alone"])
+    assert progress.snapshot().tasks[0].worker == "1"
     assert not [thread for thread in threading.enumerate() if "Dask-Default" in thread.name]
 
 
