@@ -56,10 +56,17 @@ def span_of(midpoints: np.ndarray) -> Span:
     return lambda grid: np.array([(axis.min(), axis.max()) for axis in grid.to_bins(midpoints).T]).T
 
 
-def widened(line: Grid, span: Span) -> Grid:
-    """A line whose one row is wide enough, in whole bins, for the midpoints of a crooked track."""
-    bins = np.floor(2 * np.abs(span(line)[:, 0]).max() + 1e-3) + 1
-    return replace(line, bin=(line.bin[0], float(line.bin[1] * bins)))
+def runs_along(line: Grid, ends: np.ndarray) -> bool:
+    """Whether midpoints of this span keep near enough to a given inline to be projected onto it."""
+    return bool(
+        np.abs(ends[:, 0]).max() * line.bin[1] <= 0.3 * np.ptp(ends[:, 1]) * line.bin[0] + line.bin[1]
+    )
+
+
+def widened(line: Grid, ends: np.ndarray) -> Grid:
+    """A line whose one row is wide enough, in whole bins, for the span of a crooked track's midpoints."""
+    bins = np.floor(2 * np.abs(ends[:, 0]).max() + 1e-3) + 1
+    return replace(line, bin=(line.bin[0], round(float(line.bin[1] * bins), 8)))
 
 
 def refuse_oversize(grid: Grid, traces: int) -> None:
@@ -107,14 +114,16 @@ def _centred(lattice: Lattice, azimuth: float, size: tuple[float, float], one_ro
     low, high = np.floor((ends + np.array([[-1e-3], [1e-3]]) / natural.spacing - anchor) / ratio + 0.5)
     if one_row:
         low[0] = high[0] = 0
-    x, y = natural.to_map(anchor + low * ratio).round(3).tolist()
+    x, y = (natural.to_map(anchor + low * ratio).round(3) + 0.0).tolist()  # never −0
     rows, columns = (int(bins) for bins in high - low + 1)
     grid = Grid((x, y), azimuth, size, (rows, columns))
-    return widened(grid, lambda _: (ends - anchor) / ratio) if one_row else grid
+    return widened(grid, (ends - anchor) / ratio) if one_row else grid
 
 
 def _starting_at(corner: Grid, one_row: bool, span: Span) -> Grid:
-    low, high = span(corner)
+    ends = span(corner)
+    low, high = ends
+    one_row = one_row and runs_along(corner, ends)
     mirrored = bool(low[0] + high[0] < 0) and not one_row
     rows, columns = (int(np.floor(end + 0.5)) + 1 for end in (-low[0] if mirrored else high[0], high[1]))
     if columns < 1:
@@ -123,4 +132,4 @@ def _starting_at(corner: Grid, one_row: bool, span: Span) -> Grid:
             f"along azimuth {corner.azimuth:g}; give the centre of the first bin, or the opposite --azimuth"
         )
     grid = replace(corner, shape=(1 if one_row else rows, columns), mirrored=mirrored)
-    return widened(grid, span) if one_row else grid
+    return widened(grid, ends) if one_row else grid

@@ -51,7 +51,9 @@ def find_lattice(
 
     extent = max(np.ptp(midpoints[:, 0]), np.ptp(midpoints[:, 1]))
     axis = long_axis(midpoints if extent > finest else np.concatenate([separation, -separation]))
-    is_line = _is_line(midpoints, separation, (sources, receivers), axis, interval)
+    is_line = _is_line(
+        midpoints, separation, (sources, receivers), axis if heading is None else heading, interval
+    )
     free = heading is None
     if heading is None:
         heading = axis if is_line else _heading(everywhere, midpoints, receivers, finest, axis)

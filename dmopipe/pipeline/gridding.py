@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from dmopipe.geometry.corners import grid_from_corners
-from dmopipe.geometry.finding import find_grid, refuse_oversize, span_of, widened
+from dmopipe.geometry.finding import find_grid, refuse_oversize, runs_along, span_of, widened
 from dmopipe.geometry.grid import Grid
 from dmopipe.geometry.lattice import find_lattice
 from dmopipe.geometry.strays import distance_from, stray_error, stray_limit
@@ -124,13 +124,10 @@ def _given_grid(
     if not grid.is_line or len(size or ()) == 2:
         return grid
     outline = replace(outline, offset_range=(np.inf, np.inf))  # corners leave every stray out
-    source, receiver = outline.without_strays(*sample)
-    across = np.abs(grid.to_bins((source + receiver) / 2)[:, 0]).min() * grid.bin[1]
-    follows = (
-        across < 0.2 * grid.shape[1] * grid.bin[0]
-        and find_lattice(source, receiver, outline.survey.live).is_line
-    )
-    return widened(grid, outline.span) if follows else grid
+    if not find_lattice(*outline.without_strays(*sample), outline.survey.live).is_line:
+        return grid
+    ends = outline.span(grid)
+    return widened(grid, ends) if runs_along(grid, ends) else grid
 
 
 def numbered_by_cdp(grid: Grid, spacing: float) -> Grid:

@@ -25,7 +25,9 @@ def _numbers(value: Any) -> Any:
     """A flat tuple from a number, nested lists, or text with any usual separator."""
     if isinstance(value, str):
         return tuple(re.split(r"[\s,;:]+", value.strip(" ,;")))
-    if isinstance(value, list | tuple | range | np.ndarray):
+    if isinstance(value, np.ndarray):
+        return tuple(value.ravel().tolist())
+    if isinstance(value, list | tuple | range):
         return tuple(number for item in value for number in _numbers(item))
     return (value,)
 
@@ -103,7 +105,7 @@ class DmoSettings(BaseModel):
     operator: Annotated[str, *_one_of(OPERATORS)] = Field("squeezed", description=" or ".join(OPERATORS))
     engine: Annotated[str, *_one_of(ENGINES)] = Field("slice", description=" or ".join(ENGINES))
     squeeze: Annotated[float, Field(gt=0)] | None = Field(
-        None, description="a positive factor such as 0.6, or leave it out to have it fitted"
+        None, description="a factor such as 0.6, or leave it out to have it fitted"
     )
     weight: Annotated[str, *_one_of(WEIGHTS)] = Field("black", description=" or ".join(WEIGHTS))
     offset_edges: _Edges | None = Field(

@@ -152,6 +152,13 @@ def test_any_corner_can_be_the_origin(corner, azimuth):
     assert (grid.origin, grid.shape) == (origin, found.shape) and holds_all(grid, source, receiver)
 
 
+def test_a_line_is_not_projected_onto_an_inline_that_it_does_not_follow():
+    source, receiver, _ = line()
+    assert find_grid(source, receiver, azimuth=0).shape == (find_grid(source, receiver).shape[1], 1)
+    with pytest.raises(DmopipeError, match="smaller area"):
+        find_grid(source, receiver, origin=(0, 0), azimuth=90)
+
+
 def test_an_origin_that_faces_away_is_refused():
     source, receiver, _ = land()
     with pytest.raises(DmopipeError, match="behind --origin"):
