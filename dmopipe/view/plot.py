@@ -131,15 +131,13 @@ def _operators(
     velocity: float | Location, time: Place, offset: float | None, sources: Sequence[Any]
 ) -> Figure:
     from dmopipe.formats.velocity_table import read_velocity
-    from dmopipe.geometry.grid import Grid
     from dmopipe.pipeline.gridding import survey_grid
     from dmopipe.view.operators import draw_operators
 
     if not isinstance(time, Real) or offset is None:
         raise DmopipeError("--velocity draws the operators; give one --time (after NMO) and one --offset too")
     if not sources:
-        # The operator uses the mean of a table's functions, wherever they lie.
-        field, _ = read_velocity(velocity, units="m", grid=Grid((0.0, 0.0), 90.0, (25.0, 25.0), (2, 2)))
+        field, _ = read_velocity(velocity, units="m", grid=None)
         return draw_operators(field.reference, time=float(time), offset=offset)
     survey = as_survey(sources[0])
     if survey is None or len(sources) > 1:

@@ -70,10 +70,8 @@ class CubeChapters:
         if self.after.classes > 1:
             yield self._plane("Gather", Choice(self.inline, self.crossline))
         yield html.tag("h2", "Fold")
-        yield figure(
-            draw_cuts([read_cut(replace(self.after, name="Cube"), Choice(fold=True), _READ_BYTES)]),
-            "Fold map",
-        )
+        fold = read_cut(replace(self.after, name="Cube"), Choice(fold=True), _READ_BYTES)
+        yield self._draw([fold], "Fold map")
         yield html.tag("h2", "Acquisition footprint")
         yield self._footprint()
         if "operator_velocity" in self.cube.attrs:
@@ -128,14 +126,9 @@ class CubeChapters:
             )
             lines[0].set_label(f"Rms for NMO, at {len(field.functions):,} places")
         squares = np.diff(rms**2 * np.maximum(times, 0)) / np.diff(times)  # Dix
-        ax.plot(
-            np.sqrt(np.where(squares > 0, squares, np.nan)),
-            (times[1:] + times[:-1]) / 2,
-            "--",
-            color=style.RED,
-            label="Interval",
-        )
-        ax.plot(rms, times, color=style.BLUE, label="Rms of the operator", zorder=1.9, lw=2.2)
+        interval, between = np.sqrt(np.where(squares > 0, squares, np.nan)), (times[1:] + times[:-1]) / 2
+        ax.plot(rms, times, color=style.BLUE, label="Rms of the operator", lw=2.2)
+        ax.plot(interval, between, "--", color=style.RED, label="Interval")
         slowest, fastest = ax.get_xlim()
         ax.set(xlim=(0.95 * slowest, 1.05 * fastest), ylim=style.span(times)[::-1])
         ax.legend(fontsize=9)
