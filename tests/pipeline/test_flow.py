@@ -102,7 +102,8 @@ def test_any_value_under_any_key_is_taken_or_refused_in_one_line(tmp_path):
         {"page": "d.html"},
     )
     taken = 0
-    for step, key, value in ((step, key, value) for step in keys for key in keys[step] for value in odd):
+    cases = [(step, key, value) for step in keys for key in keys[step] for value in odd]
+    for step, key, value in cases:
         job = dict(zip(keys, sound, strict=True))
         (tmp_path / "job.yaml").write_text(json.dumps(job | {step: job[step] | {key: value}}))
         try:

@@ -89,8 +89,8 @@ class Bench:
         File(segy).write(self.segy.read_bytes())
         proxy = self.s3.proxy
         proxy.fail(share, seed)
-        succeed("ingest", segy, store, *self.ingest)
-        succeed("dmo", store, cube, *self.dmo)
+        succeed("ingest", segy, store, *jobs.in_many_parts("ingest", segy, store))
+        succeed("dmo", store, cube, *jobs.VELOCITY, *jobs.in_many_parts("plan", store, *jobs.VELOCITY))
         kinds = ", ".join(f"{fault}: {proxy.counts[fault]}" for fault in FAULTS)
         print(f"{proxy.failed} of {proxy.counts.total()} requests failed ({kinds})")
         proxy.fail(0)
