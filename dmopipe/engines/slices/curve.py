@@ -13,7 +13,8 @@ KNOTS = 128  # intervals of the kernel's table
 
 # Seconds of upward shift. The aperture keeps a few Fresnel zones of a land wavelet at any offset.
 _LEAST_OPEN = 0.04
-_TAPER = 0.08
+_TAPER = 0.12  # any shorter, and the chords of short offsets cut it into visible stairs
+_EARLY = 0.02  # the taper starts so gently that it may begin this far inside the steepest dip
 _FILTER = 0.24
 _WIDEST = 0.92  # of the α at which the curve turns vertical
 _LIGHT_FREQUENCY = 20.0  # peak, after NMO stretch, of the wavelet for which illumination is exact
@@ -77,7 +78,7 @@ def tabulate(imaging: Imaging, stretch: Stretch, top: float, bottom: float, step
     alpha = np.linspace(0, _WIDEST * operator.widest(middle), 1025)
     shift = operator.shift(alpha, middle)
     steepest = max(_steepest(imaging, stretch, time, alpha, shift) for time in (top, middle, bottom))
-    open_to = max(steepest, _LEAST_OPEN * pace)
+    open_to = max(steepest - _EARLY * pace, _LEAST_OPEN * pace)
     closed = min(open_to + _TAPER * pace, shift[-1])
     open_to = min(open_to, 0.85 * closed)
 
