@@ -85,12 +85,11 @@ def tabulate(imaging: Imaging, limit: np.ndarray, count: int) -> Steps:
 
 def _steps_to(time: float, operator: Operator, weight: str, interval: float, count: int) -> np.ndarray:
     """Centre, half width and weight of the steps that end at one time."""
-    rises = np.arange(count * _PIECES + 1) / _PIECES
-    middles = (rises[1:] + rises[:-1]) / 2
+    middles = (np.arange(count * _PIECES) + 0.5) / _PIECES  # of the pieces, in samples
     passed = time + interval * middles
     stretched = np.r_[0, np.cumsum(operator.gamma(passed) / passed) * interval / _PIECES]
     curve = np.linspace(0, WIDEST * operator.widest(time), 257)
-    edges = np.interp(np.sqrt(stretched), np.sqrt(operator.shift(curve, time)), curve)
+    edges: np.ndarray = np.interp(np.sqrt(stretched), np.sqrt(operator.shift(curve, time)), curve)
     alpha = (edges[1:] + edges[:-1]) / 2
     pieces = WEIGHTS[weight](operator, alpha, time) * np.diff(edges)
 

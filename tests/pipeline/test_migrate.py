@@ -46,7 +46,7 @@ def stack(tmp_path):
     return write_stack(tmp_path / "stack.zarr")
 
 
-@pytest.mark.parametrize("memory", [PROCESS_BYTES + 1_000_000, "1GB"])
+@pytest.mark.parametrize("memory", [PROCESS_BYTES + 1_000_000, pytest.param("1GB", marks=pytest.mark.slow)])
 def test_any_budget_gives_the_image_of_the_whole_cube(stack, tmp_path, memory):
     image = dmopipe.migrate(stack, tmp_path / "out.zarr", velocity=2000, workers=2, memory=memory)
     assert relative_rms(image.amplitude.values, SHIFT(VALUES)) < 1e-5
