@@ -89,7 +89,7 @@ def _steps_to(time: float, operator: Operator, weight: str, interval: float, cou
     passed = time + interval * middles
     stretched = np.r_[0, np.cumsum(operator.gamma(passed) / passed) * interval / _PIECES]
     curve = np.linspace(0, WIDEST * operator.widest(time), 257)
-    edges: np.ndarray = np.interp(np.sqrt(stretched), np.sqrt(operator.shift(curve, time)), curve)
+    edges = np.asarray(np.interp(np.sqrt(stretched), np.sqrt(operator.shift(curve, time)), curve))
     alpha = (edges[1:] + edges[:-1]) / 2
     pieces = WEIGHTS[weight](operator, alpha, time) * np.diff(edges)
 
