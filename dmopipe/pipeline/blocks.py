@@ -2,6 +2,8 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from functools import partial
+from itertools import chain
 
 import numpy as np
 
@@ -38,8 +40,12 @@ def traces_reaching(job: Job, window: Window, tally: Tally | None = None) -> Ite
     catchment = _Catchment(job, window, reach, max_offset)
     chunks, tally = catchment.chunks(), tally or Tally()
     tally.bytes_read += len(chunks) * job.survey.geometry.chunk_bytes
-    batches = job.survey.read(chunks, samples, statics=job.settings.statics, keep=catchment.holds)
-    batches = _counted(batches, tally, stored_bytes(job.survey, samples))
+    read, inner = (
+        partial(job.survey.read, samples=samples, statics=job.settings.statics),
+        catchment.encloses(chunks),
+    )
+    both = chain(read(chunks[inner].tolist()), read(chunks[~inner].tolist(), keep=catchment.holds))
+    batches = _counted(both, tally, stored_bytes(job.survey, samples))
     return undo_spreading(batches, job.imaging) if job.settings.divergence else batches
 
 
@@ -49,11 +55,9 @@ def count_fold(job: Job, window: Window) -> np.ndarray:
     fold = np.zeros((len(window.rows), len(window.columns), classes.count), dtype=np.int32)
     reach = np.full(_OFFSET_STEPS + 1, np.hypot(*grid.bin) / 2)
     tile = _Catchment(job, window, reach, job.offsets[1])
-    for source, receiver in job.survey.geometry.folder.map(job.survey.positions, tile.chunks()):
-        rows, columns = grid.nearest((source + receiver) / 2).T - [
-            [window.rows.start],
-            [window.columns.start],
-        ]
+    for source, receiver in job.survey.geometry.folder.map(job.survey.positions, tile.chunks().tolist()):
+        bins = grid.nearest((source + receiver) / 2)
+        rows, columns = bins[:, 0] - window.rows.start, bins[:, 1] - window.columns.start
         kinds = classes.index(receiver - source)
         counted = tile.admits(_offset(source, receiver)) & (kinds >= 0)
         counted &= (rows >= 0) & (rows < fold.shape[0]) & (columns >= 0) & (columns < fold.shape[1])
@@ -78,14 +82,22 @@ class _Catchment:
     reach: np.ndarray  # at each of the offset steps
     max_offset: float
 
-    def chunks(self) -> list[int]:
+    def chunks(self) -> np.ndarray:
         index, grid = self.job.index, self.job.imaging.grid
         nearest, farthest = index.offsets.T
         wanted = np.flatnonzero(
             (index.live > 0) & (nearest <= self.max_offset + 0.01) & (farthest >= self.job.offsets[0] - 0.01)
         )
         centres, halves = chunk_extents(grid, index.box[wanted])
-        return wanted[self._within_reach(centres, halves + 1e-3, farthest[wanted] + 0.01)].tolist()
+        return wanted[self._within_reach(centres, halves + 1e-3, farthest[wanted] + 0.01)]
+
+    def encloses(self, chunks: np.ndarray) -> np.ndarray:
+        """Which chunks lie wholly in the tile and the offset range, so that their traces need no test."""
+        index, spans = self.job.index, (self.window.rows, self.window.columns)
+        centres, halves = chunk_extents(self.job.imaging.grid, index.box[chunks])
+        first, last = ([span[end] for span in spans] for end in (0, -1))
+        inside = (centres - halves > np.subtract(first, 0.49)) & (centres + halves < np.add(last, 0.49))
+        return (inside & self.admits(index.offsets[chunks].round(4))).all(axis=1)
 
     def holds(self, source: np.ndarray, receiver: np.ndarray) -> np.ndarray:
         offset = _offset(source, receiver)

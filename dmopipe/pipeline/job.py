@@ -44,7 +44,7 @@ class Job:
         notes = [f"Grid: {describe_grid(grid, survey.units)}"]
         given = "--corners" if settings.corners else "--origin" if settings.origin else None
         if given and (outside := share_outside(grid, (source + receiver) / 2, index, given)):
-            notes.append(f"Grid: about {100 * outside:.2g} % of the midpoints lie outside it")
+            notes.append(f"Grid: about {max(100 * outside, 0.1):.1f} % of the midpoints lie outside it")
         if velocity is None:
             velocity, understood = read_velocity(
                 settings.velocity, units=survey.units, grid=grid, locate_cdps=survey.cdp_midpoints

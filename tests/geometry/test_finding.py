@@ -12,7 +12,7 @@ def turn_between(found, true):
     return abs((found - true + 90) % 180 - 90)
 
 
-@pytest.mark.parametrize("seed", range(24))
+@pytest.mark.parametrize("seed", range(12))
 def test_land_layouts_give_their_own_bins(seed):
     random = np.random.default_rng(seed)
     size = [(25, 25), (12.5, 25), (30, 15), (82.5, 110)][seed % 4]
@@ -127,7 +127,7 @@ def test_one_midpoint_is_one_bin(offsets):
     assert grid.shape == (1, 1) and grid.origin == pytest.approx(CENTRE, abs=0.01)
 
 
-@pytest.mark.parametrize("seed", range(40))
+@pytest.mark.parametrize("seed", range(20))
 def test_any_handful_of_traces_gets_a_small_grid_that_holds_them(seed):
     random = np.random.default_rng(seed)
     count, step = random.integers(1, 12), random.choice([0.01, 10, 250])

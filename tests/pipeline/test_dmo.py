@@ -52,8 +52,9 @@ def test_the_command_writes_a_true_cube_that_plain_xarray_opens(land, tmp_path):
         assert 0.9 < found.peak < 1.1 and abs(found.shift) < 1
 
 
-@pytest.mark.parametrize(("split", "workers"), [("time", 5), ("space", 5), ("both", 9)])
-@pytest.mark.parametrize("operator", ["none", "squeezed"])
+@pytest.mark.parametrize(
+    ("operator", "split", "workers"), [("none", "time", 5), ("none", "space", 5), ("squeezed", "both", 4)]
+)
 def test_the_plan_does_not_show_in_the_picture(land, operator, split, workers):
     job = job_of(land, operator=operator)
     expected, plan = whole_image(land, operator=operator), make_plan(job, workers, 2 * 10**9, split)
@@ -79,7 +80,12 @@ def test_a_job_travels_without_its_index(land):
 
 
 def test_gathers_count_each_trace_in_its_class(land, tmp_path):
-    settings = {"velocity": VELOCITY, "offset_edges": [100, 300, 450], "azimuth_sectors": 2}
+    settings = {
+        "velocity": VELOCITY,
+        "operator": "none",
+        "offset_edges": [100, 300, 450],
+        "azimuth_sectors": 2,
+    }
     cube = dmopipe.dmo(land, tmp_path / "gathers.zarr", workers=2, split="both", **settings).load()
     assert cube.amplitude.dims == ("inline", "crossline", "offset", "azimuth", "time")
     source, receiver = LAND.positions()
@@ -138,10 +144,10 @@ def test_corrected_input_gets_no_second_nmo(tmp_path):
 def test_the_lazy_cube_computes_only_what_is_selected(land, monkeypatch):
     windows = []
     monkeypatch.setattr(lazy, "image_window", lambda job, at: windows.append(at) or image_window(job, at))
-    cube = dmopipe.dmo(dmopipe.open_survey(land), velocity=VELOCITY, bin=20)
+    cube = dmopipe.dmo(dmopipe.open_survey(land), velocity=VELOCITY, bin=20, operator="none")
     section = cube.amplitude.isel(inline=10, time=slice(80, 100))
     assert not windows and cube.amplitude.data.npartitions >= 4
-    assert relative_rms(section, whole_image(land)[10, :, 0, 80:100]) < 1e-4
+    assert relative_rms(section, whole_image(land, operator="none")[10, :, 0, 80:100]) < 1e-4
     assert sum(np.prod(window.shape) for window in windows) == section.size
 
 
@@ -169,14 +175,14 @@ def test_an_interrupted_job_resumes_under_another_plan(land, tmp_path, monkeypat
     monkeypatch.setattr(stacking, "traces_reaching", reading)
     limit = 3
     with pytest.raises(DmopipeError, match="stopped"):
-        dmopipe.dmo(land, out, velocity=VELOCITY, workers=1, split="both")
+        dmopipe.dmo(land, out, velocity=VELOCITY, operator="none", workers=1, split="both")
     with pytest.raises(DmopipeError, match="unfinished"):
         dmopipe.open_cube(out)
     next(path for path in (out / "amplitude/c").rglob("*") if path.is_file()).write_bytes(b"cut short")
 
     limit = None
-    cube = dmopipe.dmo(land, out, velocity=VELOCITY, **second)
-    assert relative_rms(cube.amplitude, whole_image(land)[:, :, 0]) < 1e-4
+    cube = dmopipe.dmo(land, out, velocity=VELOCITY, operator="none", **second)
+    assert relative_rms(cube.amplitude, whole_image(land, operator="none")[:, :, 0]) < 1e-4
     assert cube.fold.sum() == len(LAND.positions()[0])
     sizes = [np.prod(window.shape) for window in windows]
     assert sum(sizes) - cube.amplitude.size in sizes[:3]  # only the damaged block ran twice

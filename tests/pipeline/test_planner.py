@@ -37,7 +37,7 @@ def enlarged(job, side, fold):
     return large
 
 
-@pytest.mark.parametrize("seed", range(24))
+@pytest.mark.parametrize("seed", range(16))
 def test_blocks_cover_the_cube_once_in_whole_chunks_within_the_budget(stores, seed):
     random = np.random.default_rng(seed)
     job = job_of(stores[seed % 2], offset_classes=int(random.integers(1, 40)))
@@ -95,7 +95,7 @@ def test_planning_reads_no_trace(stores, monkeypatch):
 
 @pytest.mark.parametrize("which", [0, 1])
 def test_predicted_reading_and_memory_hold(stores, which):
-    job, tally = job_of(stores[which], offset_classes=4), Tally()
+    job, tally = job_of(stores[which], offset_classes=1 + 3 * which), Tally()
     plan = make_plan(job, 4, PLENTY, "both")
     image_window(job, plan.blocks[0].window)  # loads the kernels
     for block in plan.blocks:

@@ -2,8 +2,8 @@
 
     python workflows/benchmarks/ten_terabytes.py [--terabytes 10] [--workers 1000]
 
-No trace exists. The simulation gives each block its predicted time times an error, drawn from those that
-cost_model.py measures on this machine, and hands the blocks out as a real run does.
+No trace exists. The simulation hands the blocks out as a real run does, first with their predicted times,
+and then with each time multiplied by one of the errors that cost_model.py measures on this machine.
 """
 
 import argparse
@@ -97,7 +97,7 @@ def main() -> None:
         predicted = np.array([block.seconds for block in plan.blocks])
         runs = [predicted * random.choice(errors, len(predicted)) for _ in range(20)]
         balance = [run.sum() / plan.workers / max(finishing_times(run, plan.workers)) for run in runs]
-        print(f"{order} order: simulated load balance {np.mean(balance):.1%}, at worst {min(balance):.1%}")
+        print(f"{order} order: balance {plan.balance:.1%} by the model, {np.mean(balance):.1%} with errors")
 
 
 if __name__ == "__main__":
