@@ -5,7 +5,6 @@ Commands import their work inside the function, so that `--help` loads no numeri
 
 import sys
 from importlib import import_module
-from importlib.util import find_spec
 
 import typer
 
@@ -26,8 +25,7 @@ def build_app() -> typer.Typer:
     )
     app.callback()(lambda: None)
     for name in COMMANDS:
-        if find_spec(f"dmopipe.cli.{name}"):
-            app.command(name)(getattr(import_module(f"dmopipe.cli.{name}"), name))
+        app.command(name)(getattr(import_module(f"dmopipe.cli.{name}"), name))
     return app
 
 
