@@ -18,7 +18,7 @@ _TIME_STEP = 0.032  # s
 _MOST_TIMES = 160
 _RAYS = 40
 _SLOPES = 96
-_MOST_CLASSES = {True: 24, False: 12}  # on a line, and in 3-D, where each class is a whole cube
+_MOST_CLASSES = {True: 24, False: 8}  # on a line, and in 3-D, where each class is a whole cube
 _STEEPEST_3D = np.radians(95)  # overhangs would double the halo of every tile
 _LOOSER_MUTE = 1.25  # a class's nearest offsets are live before its middle one is
 
