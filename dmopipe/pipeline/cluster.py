@@ -24,6 +24,11 @@ _USABLE = 0.75  # of a machine's memory or a worker's limit; Dask pauses a worke
 _SIZE = re.compile(r"(\d+\.?\d*(?:e\+?\d{1,2})?|\.\d+)\s*(?:([kmgt])(i?))?b?", re.IGNORECASE)
 
 
+class SchedulerLost(DmopipeError):
+    def __init__(self) -> None:
+        super().__init__("the scheduler went away or dropped the job; run the same command again to continue")
+
+
 class Capacity(NamedTuple):
     workers: int  # tasks that can run at once
     memory: int  # bytes that each may use
@@ -125,7 +130,13 @@ def parse_memory(value: int | float | str) -> int:
 
 def worker_info(client: "Client") -> dict[str, Any]:
     """The scheduler's description of each worker, by address."""
-    return client.scheduler_info(n_workers=-1).get("workers", {})
+    try:
+        workers = client.scheduler_info(n_workers=-1).get("workers", {})
+    except OSError:
+        raise SchedulerLost from None
+    if client.status != "running":
+        raise SchedulerLost
+    return workers
 
 
 def _await_workers(client: "Client") -> dict[str, Any]:

@@ -11,7 +11,7 @@ from contextlib import ExitStack, suppress
 from typing import TYPE_CHECKING, Any
 
 from dmopipe.errors import DmopipeError
-from dmopipe.pipeline.cluster import Resources, worker_info
+from dmopipe.pipeline.cluster import Resources, SchedulerLost, worker_info
 from dmopipe.pipeline.progress import Cancelled, Progress, TaskStatus, current
 from dmopipe.pipeline.tasks import Outcome, Parcel, Task, execute
 from dmopipe.store.files import MissingFile, StorageFailure
@@ -71,17 +71,18 @@ class _Dispatcher:
 
     def run(self, tasks: Sequence[Task]) -> dict[str, dict[str, Any]]:
         self.waiting.extend(tasks)
-        self.client.subscribe_topic(self.topic, self._started)
         try:
+            self.client.subscribe_topic(self.topic, self._started)
             while self.waiting or self.submitted:
                 self.progress.stop_if_cancelled()
                 self._top_up()
                 with suppress(queue.Empty):
                     self._collect(self.ended.get(timeout=0.25))
-        except (OSError, CancelledError):
-            if self.client.status == "running" and not any(future.cancelled() for future in self.submitted):
-                raise
-            raise self._lost() from None
+        except Exception as error:
+            # A task's own OSError never gets here, so one that does is the connection's.
+            if isinstance(error, OSError | CancelledError) or self.client.status != "running":
+                raise SchedulerLost from None
+            raise
         finally:
             if self.client.status == "running":
                 with suppress(OSError):
@@ -94,7 +95,7 @@ class _Dispatcher:
         import cloudpickle
 
         if self.client.status != "running":
-            raise self._lost()
+            raise SchedulerLost
         if time.monotonic() >= self.next_census:
             self._census()
         # A backlog hides the network's delay, and tells an adaptive cluster to grow.
@@ -163,11 +164,6 @@ class _Dispatcher:
             raise MissingFile(f"{error}, and that every worker sees the same files")
         else:
             raise error
-
-    def _lost(self) -> DmopipeError:
-        return DmopipeError(
-            "the scheduler went away or dropped the job; run the same command again to continue"
-        )
 
 
 class _WorkersDied(DmopipeError):

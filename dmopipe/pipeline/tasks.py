@@ -10,6 +10,8 @@ from dmopipe import __version__
 from dmopipe.errors import DmopipeError
 from dmopipe.geometry.window import Window
 from dmopipe.pipeline.progress import Cancelled
+from dmopipe.store.files import StorageFailure
+from dmopipe.store.remote import describe
 
 T = TypeVar("T")
 
@@ -63,6 +65,8 @@ def execute(parcel: Parcel) -> dict[str, Any] | Exception:
             output.mark_done(task.name, record)
     except DmopipeError as error:
         return error
+    except OSError as error:
+        return StorageFailure(f"{parcel.name} failed: {describe(error)}; run the same command again")
     except MemoryError:
         return DmopipeError(
             f"{parcel.name} ran out of memory; run again with a lower --memory or fewer --workers"

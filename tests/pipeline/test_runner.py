@@ -63,7 +63,12 @@ def test_a_failing_store_gets_a_few_more_tries(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("error", "raised", "words"), [(KeyError, KeyError, "away"), (MemoryError, DmopipeError, "--memory")]
+    ("error", "raised", "words"),
+    [
+        (KeyError, KeyError, "away"),
+        (TimeoutError, DmopipeError, "square 0 failed"),
+        (MemoryError, DmopipeError, "--memory"),
+    ],
 )
 def test_other_errors_reach_the_caller(tmp_path, error, raised, words):
     with pytest.raises(raised, match=words):
