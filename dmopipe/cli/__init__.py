@@ -3,6 +3,8 @@
 Commands import their work inside the function, so that `--help` loads no numerics.
 """
 
+import gc
+import os
 import sys
 from importlib import import_module
 
@@ -30,8 +32,13 @@ def build_app() -> typer.Typer:
 
 
 def main() -> None:
+    # A fifth of a short job's CPU would go to idle BLAS threads, and to collections among imported objects.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    gc.set_threshold(100_000, 20, 20)
     try:
         build_app()()
     except DmopipeError as error:
         print(f"dmopipe: {error}", file=sys.stderr)
         sys.exit(1)
+    finally:
+        gc.freeze()  # spares the interpreter its last collections

@@ -26,7 +26,7 @@ from dmopipe.pipeline.requests import understand
 STAGES = {
     "Reading and checksums": [("survey.py", "read")],
     "Mutes and routing": [("nmo.py", "prepare"), ("engine.py", "_route")],
-    "Resampling": [("nmo.py", "sample")],
+    "Resampling": [("resampling.py", "groups")],
     "Running sums, walk and spreading": [("spread.py", "spread")],
     "Shaping and illumination": [("band_image.py", "finish")],
 }
