@@ -22,7 +22,7 @@ def dmo(
     **settings: Any,
 ) -> None:
     """Apply NMO and DMO, and stack into a cube or into gathers."""
-    from dmopipe.pipeline.cluster import Resources
+    from dmopipe.pipeline.running.cluster import Resources
     from dmopipe.pipeline.stacking import write_cube
 
     with showing(dashboard) as progress:

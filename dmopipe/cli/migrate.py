@@ -19,8 +19,8 @@ def migrate(
     overwrite: Overwrite = False,
 ) -> None:
     """Migrate a stack in time, in 2-D or 3-D, for a velocity that varies with depth."""
-    from dmopipe.pipeline.cluster import Resources
     from dmopipe.pipeline.migrate import write_migration
+    from dmopipe.pipeline.running.cluster import Resources
     from dmopipe.store.urls import display
 
     with showing(dashboard) as progress:

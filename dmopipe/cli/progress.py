@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 import typer
 
 if TYPE_CHECKING:
-    from dmopipe.pipeline.progress import Progress, Snapshot
+    from dmopipe.pipeline.running.progress import Progress, Snapshot
 
 DASHBOARD_PORT = "8787"
 LOG_SECONDS = 5.0  # least time between log lines while a stage runs
@@ -22,8 +22,8 @@ _INTERRUPTED = 130
 @contextmanager
 def showing(dashboard: str | None = None) -> Iterator["Progress"]:
     """Show every stage that runs in the block, and end with one line on Ctrl-C."""
-    from dmopipe.pipeline.addresses import dashboard_address
-    from dmopipe.pipeline.progress import Progress
+    from dmopipe.pipeline.running.addresses import dashboard_address
+    from dmopipe.pipeline.running.progress import Progress
 
     on_terminal = sys.stdout.isatty() and os.environ.get("TERM") != "dumb"
     if dashboard is None and on_terminal:

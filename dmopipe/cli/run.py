@@ -17,7 +17,7 @@ def run(
     overwrite: Overwrite = False,
 ) -> None:
     """Run a whole flow from a job file: ingest, dmo, migrate, export and report."""
-    from dmopipe.pipeline import flow
+    from dmopipe.flows import flow
 
     with showing(dashboard):
         flow.run(job, workers=workers, memory=memory, scheduler=scheduler, overwrite=overwrite)

@@ -15,8 +15,8 @@ _PAIRS: dict[str, dict[str, str]] = {
         **dict.fromkeys(_LINE_OPERATORS, "slices.engine.SliceEngine"),
         "exact": "saddle.SaddleEngine",
     },
-    "pyramid": dict.fromkeys(("ellipse", "squeezed"), "pyramid.PyramidEngine"),
-    "spiral": dict.fromkeys(("ellipse",), "spiral.SpiralEngine"),
+    "pyramid": dict.fromkeys(("ellipse", "squeezed"), "blondel.pyramid.PyramidEngine"),
+    "spiral": dict.fromkeys(("ellipse",), "blondel.spiral.SpiralEngine"),
     "fk": dict.fromkeys(("ellipse", "squeezed"), "fk.FourierEngine"),
     "dip": dict.fromkeys(("ellipse", "exact"), "dip.DipEngine"),
 }

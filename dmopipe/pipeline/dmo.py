@@ -3,12 +3,12 @@
 from typing import TYPE_CHECKING, Any
 
 from dmopipe.errors import DmopipeError
-from dmopipe.pipeline.cluster import Resources
 from dmopipe.pipeline.job import Job
 from dmopipe.pipeline.opening import open_cube
 from dmopipe.pipeline.planner import make_plan
 from dmopipe.pipeline.plans import Plan
 from dmopipe.pipeline.requests import understand
+from dmopipe.pipeline.running.cluster import Resources
 from dmopipe.pipeline.stacking import write_cube
 from dmopipe.store.urls import Location
 

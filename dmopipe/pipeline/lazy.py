@@ -14,7 +14,7 @@ from dmopipe.pipeline.job import Job
 from dmopipe.pipeline.opening import as_dask
 from dmopipe.pipeline.planner import make_plan
 from dmopipe.pipeline.plans import Plan
-from dmopipe.pipeline.progress import note
+from dmopipe.pipeline.running.progress import note
 from dmopipe.store.folder import to_json
 
 _FEWEST_BLOCKS = 8

@@ -12,11 +12,11 @@ from dmopipe.analysis.migration import PhaseShift
 from dmopipe.errors import DmopipeError
 from dmopipe.formats.velocity_table import read_velocity
 from dmopipe.geometry.window import Window
-from dmopipe.pipeline.cluster import Resources
 from dmopipe.pipeline.opening import open_cube
-from dmopipe.pipeline.progress import note
-from dmopipe.pipeline.runner import run_tasks
-from dmopipe.pipeline.tasks import Outcome, Task, until_cancelled
+from dmopipe.pipeline.running.cluster import Resources
+from dmopipe.pipeline.running.progress import note
+from dmopipe.pipeline.running.runner import run_tasks
+from dmopipe.pipeline.running.tasks import Outcome, Task, until_cancelled
 from dmopipe.pipeline.transpose import Parts
 from dmopipe.store.chunks import CHECKSUM_BYTES, BadChunk, ChunkedArray, Index
 from dmopipe.store.cube import Cube

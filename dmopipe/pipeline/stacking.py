@@ -10,14 +10,14 @@ import numpy as np
 
 from dmopipe.geometry.window import Window
 from dmopipe.pipeline.blocks import Tally, count_fold, traces_reaching
-from dmopipe.pipeline.cluster import Resources
 from dmopipe.pipeline.job import Job
 from dmopipe.pipeline.planner import make_plan
 from dmopipe.pipeline.plans import Plan, block_name
-from dmopipe.pipeline.progress import note
 from dmopipe.pipeline.requests import understand
-from dmopipe.pipeline.runner import run_tasks
-from dmopipe.pipeline.tasks import Outcome, Task, until_cancelled, window_of
+from dmopipe.pipeline.running.cluster import Resources
+from dmopipe.pipeline.running.progress import note
+from dmopipe.pipeline.running.runner import run_tasks
+from dmopipe.pipeline.running.tasks import Outcome, Task, until_cancelled, window_of
 from dmopipe.store.cube import Cube
 from dmopipe.store.lifecycle import Output, begin
 from dmopipe.store.urls import Location

@@ -11,8 +11,8 @@ from math import ceil
 from dmopipe.analysis.migration import PhaseShift
 from dmopipe.errors import DmopipeError
 from dmopipe.geometry.window import Window
-from dmopipe.pipeline.cluster import Capacity
 from dmopipe.pipeline.costs import PROCESS_BYTES
+from dmopipe.pipeline.running.cluster import Capacity
 from dmopipe.store.cube import Cube
 
 _USABLE = (

@@ -16,11 +16,11 @@ from dmopipe.analysis.smoothing import smooth_velocities, straight_trend
 from dmopipe.errors import DmopipeError
 from dmopipe.geometry.window import Window
 from dmopipe.pipeline.blocks import Tally
-from dmopipe.pipeline.cluster import Resources
 from dmopipe.pipeline.job import Job
 from dmopipe.pipeline.plans import counted, size_text
-from dmopipe.pipeline.progress import note
-from dmopipe.pipeline.runner import Outcome, Task, run_tasks
+from dmopipe.pipeline.running.cluster import Resources
+from dmopipe.pipeline.running.progress import note
+from dmopipe.pipeline.running.runner import Outcome, Task, run_tasks
 from dmopipe.pipeline.settings import DmoSettings
 from dmopipe.pipeline.velan_places import Places, image_gathers, supergather, window_around
 from dmopipe.store.survey import Survey

@@ -14,7 +14,7 @@ from dmopipe.geometry.traces import Traces
 from dmopipe.geometry.window import Window
 from dmopipe.pipeline.blocks import Tally, traces_reaching
 from dmopipe.pipeline.job import Job
-from dmopipe.pipeline.tasks import until_cancelled
+from dmopipe.pipeline.running.tasks import until_cancelled
 
 MAX_PLACES = 2_500
 _USUAL_PLACES = 50  # at most, unless the user gives a spacing

@@ -16,7 +16,7 @@ from typing import TYPE_CHECKING, Any
 from markupsafe import Markup
 from tornado.web import RequestHandler
 
-from dmopipe.pipeline.progress import Cancelled, Progress, Snapshot
+from dmopipe.pipeline.running.progress import Cancelled, Progress, Snapshot
 from dmopipe.view import html, monitor
 
 if TYPE_CHECKING:

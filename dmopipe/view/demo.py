@@ -5,10 +5,10 @@ from matplotlib.figure import Figure
 
 from dmopipe.errors import DmopipeError
 from dmopipe.geometry.sampling import Sampling
-from dmopipe.pipeline.cluster import Resources
-from dmopipe.pipeline.ingest import write_survey
-from dmopipe.pipeline.progress import note
-from dmopipe.pipeline.scan import scan
+from dmopipe.pipeline.input.ingest import write_survey
+from dmopipe.pipeline.input.scan import scan
+from dmopipe.pipeline.running.cluster import Resources
+from dmopipe.pipeline.running.progress import note
 from dmopipe.pipeline.stacking import write_cube
 from dmopipe.pipeline.synth import write_synthetic
 from dmopipe.store.cube import Cube

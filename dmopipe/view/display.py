@@ -13,8 +13,8 @@ from dmopipe.view import html
 
 if TYPE_CHECKING:
     from dmopipe.geometry.grid import Grid
+    from dmopipe.pipeline.input.summary import Summary
     from dmopipe.pipeline.plans import Plan
-    from dmopipe.pipeline.summary import Summary
 
 _LISTED_BANDS = 12
 
@@ -28,7 +28,7 @@ def register() -> None:
     for module, name, show in (
         ("dmopipe.geometry.grid", "Grid", show_grid),
         ("dmopipe.pipeline.plans", "Plan", show_plan),
-        ("dmopipe.pipeline.summary", "Summary", show_summary),
+        ("dmopipe.pipeline.input.summary", "Summary", show_summary),
         ("xarray.core.dataset", "Dataset", show_dataset),
     ):
         formatter.for_type_by_name(module, name, show)
@@ -84,7 +84,7 @@ def show_dataset(dataset: Any) -> str:
     if dataset.attrs.get("dmopipe_kind") != "survey":
         return own
     from dmopipe.errors import DmopipeError
-    from dmopipe.pipeline.scan import scan
+    from dmopipe.pipeline.input.scan import scan
     from dmopipe.view.coverage import draw_survey
     from dmopipe.view.plot import as_survey
     from dmopipe.view.style import render

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
 from dmopipe.errors import DmopipeError
-from dmopipe.pipeline.progress import Snapshot, State, TaskStatus
+from dmopipe.pipeline.running.progress import Snapshot, State, TaskStatus
 from dmopipe.store.cube import Cube
 from dmopipe.store.status import store_kind
 from dmopipe.view import style

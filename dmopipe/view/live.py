@@ -6,11 +6,11 @@ from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from dmopipe.errors import DmopipeError
-from dmopipe.pipeline.cluster import Resources
-from dmopipe.pipeline.local_cluster import dashboard_address
 from dmopipe.pipeline.opening import open_cube
-from dmopipe.pipeline.progress import Cancelled, Progress, Snapshot
 from dmopipe.pipeline.requests import understand
+from dmopipe.pipeline.running.cluster import Resources
+from dmopipe.pipeline.running.local_cluster import dashboard_address
+from dmopipe.pipeline.running.progress import Cancelled, Progress, Snapshot
 from dmopipe.pipeline.stacking import write_cube
 from dmopipe.store.status import store_url
 from dmopipe.store.urls import Location, display, scrub

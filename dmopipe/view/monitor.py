@@ -5,7 +5,7 @@ from collections import defaultdict
 from markupsafe import Markup
 
 from dmopipe.pipeline.plans import duration_text, size_text
-from dmopipe.pipeline.progress import Snapshot, TaskStatus
+from dmopipe.pipeline.running.progress import Snapshot, TaskStatus
 from dmopipe.view import html
 
 _LISTED = 12  # workers, failures or notes

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from dmopipe.errors import DmopipeError
 from dmopipe.geometry.window import Window
 from dmopipe.pipeline.gridding import describe_grid
-from dmopipe.pipeline.scan import scan
+from dmopipe.pipeline.input.scan import scan
 from dmopipe.store.cube import Cube
 from dmopipe.store.survey import Survey
 from dmopipe.view import html, style

@@ -6,7 +6,7 @@ from markupsafe import Markup
 from matplotlib.figure import Figure
 
 from dmopipe.geometry.grid import Grid
-from dmopipe.pipeline.scan import scan
+from dmopipe.pipeline.input.scan import scan
 from dmopipe.store.survey import Survey
 from dmopipe.view import html, style
 from dmopipe.view.coverage import SAMPLE, Coverage, draw_survey

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from dmopipe.pipeline.tasks import window_of
+from dmopipe.pipeline.running.tasks import window_of
 from dmopipe.store.cube import CubeLayout
 from dmopipe.view import style
 from dmopipe.view.blocks import by_duration, draw_blocks, draw_timeline

@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from dmopipe.errors import DmopipeError
-from dmopipe.pipeline.cluster import Resources
 from dmopipe.pipeline.plans import counted
-from dmopipe.pipeline.progress import note
 from dmopipe.pipeline.requests import understand
+from dmopipe.pipeline.running.cluster import Resources
+from dmopipe.pipeline.running.progress import note
 from dmopipe.pipeline.velan import SORTING, Picked, gathers_to_show, pick_velocities
 from dmopipe.store.files import File
 from dmopipe.store.urls import Location, display

@@ -3,10 +3,10 @@
 import numpy as np
 import pytest
 
+from dmopipe.engines.blondel.spiral import busy_bins, spiral_path
+from dmopipe.engines.blondel.steps import time_spread
+from dmopipe.engines.blondel.triangles import SPIKE_CELLS, integrate, place_spikes
 from dmopipe.engines.choice import make_engine
-from dmopipe.engines.spiral import busy_bins, spiral_path
-from dmopipe.engines.steps import time_spread
-from dmopipe.engines.triangles import SPIKE_CELLS, integrate, place_spikes
 from dmopipe.geometry.sampling import Sampling
 from tests.engines.impulses import BIN, centred_imaging, impulse_response, wavelet
 from tests.support import relative_rms

@@ -4,7 +4,7 @@ import numpy as np
 
 from dmopipe.formats.segy_writer import write_segy
 from dmopipe.geometry.sampling import Sampling
-from dmopipe.pipeline.ingest import write_survey
+from dmopipe.pipeline.input.ingest import write_survey
 from dmopipe.pipeline.job import Job
 from dmopipe.pipeline.requests import understand
 from dmopipe.synthetic import Land, Line, Medium, Plane, Synthetic

@@ -11,8 +11,8 @@ from dmopipe import DmopipeError
 from dmopipe.geometry.classes import Classes
 from dmopipe.geometry.grid import Grid
 from dmopipe.geometry.sampling import Sampling
-from dmopipe.pipeline.cluster import Resources
-from dmopipe.pipeline.ingest import write_survey
+from dmopipe.pipeline.input.ingest import write_survey
+from dmopipe.pipeline.running.cluster import Resources
 from dmopipe.store.cube import Cube, CubeLayout
 from dmopipe.store.lifecycle import begin
 from tests.formats.field_files import REVISION_2, Records, assert_reads_as, read, save

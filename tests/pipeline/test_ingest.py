@@ -9,12 +9,12 @@ from typer.testing import CliRunner
 import dmopipe
 from dmopipe import DmopipeError
 from dmopipe.cli import build_app
-from dmopipe.pipeline import scan as scanning
-from dmopipe.pipeline.cluster import Resources
-from dmopipe.pipeline.ingest import write_survey
-from dmopipe.pipeline.inspection import open_input
-from dmopipe.pipeline.progress import Progress
-from dmopipe.pipeline.read_settings import ReadSettings
+from dmopipe.pipeline.input import scan as scanning
+from dmopipe.pipeline.input.ingest import write_survey
+from dmopipe.pipeline.input.inspection import open_input
+from dmopipe.pipeline.input.read_settings import ReadSettings
+from dmopipe.pipeline.running.cluster import Resources
+from dmopipe.pipeline.running.progress import Progress
 from dmopipe.store.files import File
 from dmopipe.store.folder import Folder
 from dmopipe.store.survey import Survey

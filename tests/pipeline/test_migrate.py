@@ -15,8 +15,8 @@ from dmopipe.geometry.classes import Classes
 from dmopipe.geometry.grid import Grid
 from dmopipe.geometry.sampling import Sampling
 from dmopipe.pipeline import migrate as module
-from dmopipe.pipeline.cluster import Capacity
 from dmopipe.pipeline.costs import PROCESS_BYTES
+from dmopipe.pipeline.running.cluster import Capacity
 from dmopipe.pipeline.transpose import Parts
 from dmopipe.store.cube import Cube, CubeLayout
 from dmopipe.store.lifecycle import begin

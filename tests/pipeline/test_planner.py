@@ -9,9 +9,9 @@ import pytest
 from dmopipe import DmopipeError
 from dmopipe.pipeline import costs
 from dmopipe.pipeline.blocks import Tally, image_window, traces_reaching
-from dmopipe.pipeline.cluster import parse_memory
 from dmopipe.pipeline.planner import LONGEST_BLOCK, make_plan
 from dmopipe.pipeline.plans import block_name, finishing_times
+from dmopipe.pipeline.running.cluster import parse_memory
 from dmopipe.store.index import ChunkIndex
 from tests.pipeline.surveys import LAND, LINE, coverage, ingested, job_of
 

@@ -11,11 +11,11 @@ from distributed.comm.inproc import global_manager
 
 from dmopipe import DmopipeError
 from dmopipe.geometry.window import Window
-from dmopipe.pipeline.addresses import dashboard_address
-from dmopipe.pipeline.cluster import Resources, parse_memory
-from dmopipe.pipeline.progress import Cancelled, Progress, Snapshot, TaskStatus
-from dmopipe.pipeline.runner import ATTEMPTS, run_tasks
-from dmopipe.pipeline.tasks import Outcome, Task, until_cancelled, window_of
+from dmopipe.pipeline.running.addresses import dashboard_address
+from dmopipe.pipeline.running.cluster import Resources, parse_memory
+from dmopipe.pipeline.running.progress import Cancelled, Progress, Snapshot, TaskStatus
+from dmopipe.pipeline.running.runner import ATTEMPTS, run_tasks
+from dmopipe.pipeline.running.tasks import Outcome, Task, until_cancelled, window_of
 from dmopipe.store.files import StorageFailure
 from dmopipe.store.lifecycle import begin
 from dmopipe.store.status import open_store

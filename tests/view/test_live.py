@@ -6,7 +6,7 @@ import pytest
 
 import dmopipe
 from dmopipe import DmopipeError
-from dmopipe.pipeline.progress import Snapshot, TaskStatus
+from dmopipe.pipeline.running.progress import Snapshot, TaskStatus
 from dmopipe.view import monitor
 from dmopipe.view.filling import FillingCube
 from tests.servers.processes import wait_for

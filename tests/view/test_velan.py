@@ -12,9 +12,9 @@ from dmopipe.cli import build_app
 from dmopipe.formats.velocity_table import read_velocity
 from dmopipe.geometry.grid import Grid
 from dmopipe.geometry.sampling import Sampling
-from dmopipe.pipeline.cluster import Resources
-from dmopipe.pipeline.progress import Progress
 from dmopipe.pipeline.requests import understand
+from dmopipe.pipeline.running.cluster import Resources
+from dmopipe.pipeline.running.progress import Progress
 from dmopipe.pipeline.velan import pick_velocities
 from dmopipe.pipeline.velan_places import Places
 from dmopipe.synthetic import Land, Line, Medium, Plane, Synthetic

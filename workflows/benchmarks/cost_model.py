@@ -13,8 +13,8 @@ from pathlib import Path
 import numpy as np
 
 import dmopipe
-from dmopipe.pipeline.cluster import Resources
 from dmopipe.pipeline.plans import block_name
+from dmopipe.pipeline.running.cluster import Resources
 from dmopipe.pipeline.stacking import write_cube
 from dmopipe.store.status import open_store
 

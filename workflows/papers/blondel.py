@@ -10,10 +10,10 @@ from common import compare, keep, plot_legend
 from scipy.signal import hilbert
 
 from dmopipe.analysis.migration import PhaseShift
+from dmopipe.engines.blondel.spiral import busy_bins, spiral_path
+from dmopipe.engines.blondel.steps import time_spread
 from dmopipe.engines.choice import make_engine
 from dmopipe.engines.divergence import undo_spreading
-from dmopipe.engines.spiral import busy_bins, spiral_path
-from dmopipe.engines.steps import time_spread
 from dmopipe.geometry.classes import Classes
 from dmopipe.geometry.sampling import Sampling
 from dmopipe.operators.weights import WEIGHTS

@@ -13,8 +13,8 @@ from typing import Any
 import dmopipe
 from dmopipe.errors import DmopipeError
 from dmopipe.formats.yaml_settings import Section, shown
-from dmopipe.pipeline.cluster import Resources
-from dmopipe.pipeline.read_settings import ReadSettings
+from dmopipe.pipeline.input.read_settings import ReadSettings
+from dmopipe.pipeline.running.cluster import Resources
 from dmopipe.pipeline.settings import DmoSettings
 from dmopipe.store.catalog import defaults, store_url
 from dmopipe.store.files import File

@@ -9,8 +9,8 @@ The pyramids give the operator a little width across the offset: with `squeezed`
 import numba
 import numpy as np
 
-from dmopipe.engines.integral import IntegralEngine, Segments
-from dmopipe.engines.triangles import SPIKE_CELLS, integrate, place_spikes
+from dmopipe.engines.blondel.integral import IntegralEngine, Segments
+from dmopipe.engines.blondel.triangles import SPIKE_CELLS, integrate, place_spikes
 from dmopipe.geometry.window import Window
 
 _SECONDS_PER_STEP = 2e-8

@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 from dmopipe import __version__
 from dmopipe.errors import DmopipeError
 from dmopipe.geometry.window import Window
-from dmopipe.pipeline.progress import Cancelled
+from dmopipe.pipeline.running.progress import Cancelled
 from dmopipe.store.files import StorageFailure
 from dmopipe.store.remote import describe
 

@@ -16,9 +16,9 @@ from dmopipe.formats.sps import SpsFiles
 from dmopipe.formats.suggestions import suggest_headers
 from dmopipe.formats.trace_file import Overrides, TraceFile
 from dmopipe.geometry.sampling import Sampling
-from dmopipe.pipeline.findings import advise
-from dmopipe.pipeline.read_settings import Locations, ReadSettings, as_list
-from dmopipe.pipeline.reading import Input, name_files, split_among
+from dmopipe.pipeline.input.findings import advise
+from dmopipe.pipeline.input.read_settings import Locations, ReadSettings, as_list
+from dmopipe.pipeline.input.reading import Input, name_files, split_among
 from dmopipe.store.files import REQUESTS, concurrently, explained
 from dmopipe.store.index import Status
 from dmopipe.store.remote import locate, persist

@@ -6,8 +6,8 @@ from typing import Any
 
 from dmopipe.geometry.grid import Grid
 from dmopipe.geometry.sampling import Sampling
-from dmopipe.pipeline.findings import count_reasons
 from dmopipe.pipeline.gridding import describe_grid
+from dmopipe.pipeline.input.findings import count_reasons
 
 
 @dataclass(frozen=True)

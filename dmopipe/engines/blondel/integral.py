@@ -15,9 +15,9 @@ import numpy as np
 from scipy import sparse
 
 from dmopipe.engines.base import Engine
+from dmopipe.engines.blondel.steps import Steps, dip_limit, margin_samples, tabulate
 from dmopipe.engines.nmo import Moveout
 from dmopipe.engines.slices import light
-from dmopipe.engines.steps import Steps, dip_limit, margin_samples, tabulate
 from dmopipe.geometry.traces import Traces
 from dmopipe.geometry.window import Window
 

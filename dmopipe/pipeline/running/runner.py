@@ -11,9 +11,9 @@ from contextlib import ExitStack, suppress
 from typing import TYPE_CHECKING, Any
 
 from dmopipe.errors import DmopipeError
-from dmopipe.pipeline.cluster import Resources, SchedulerLost, worker_info
-from dmopipe.pipeline.progress import Cancelled, Progress, TaskStatus, current
-from dmopipe.pipeline.tasks import Outcome, Parcel, Task, execute
+from dmopipe.pipeline.running.cluster import Resources, SchedulerLost, worker_info
+from dmopipe.pipeline.running.progress import Cancelled, Progress, TaskStatus, current
+from dmopipe.pipeline.running.tasks import Outcome, Parcel, Task, execute
 from dmopipe.store.files import MissingFile, StorageFailure
 from dmopipe.store.lifecycle import Output
 

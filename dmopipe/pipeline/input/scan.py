@@ -13,14 +13,14 @@ from dmopipe.formats.headers import text_lines
 from dmopipe.geometry.finding import find_grid, span_of
 from dmopipe.geometry.grid import Grid
 from dmopipe.geometry.strays import refuse_strays
-from dmopipe.pipeline.cluster import Resources
-from dmopipe.pipeline.findings import mixed_starts, why_unusable
 from dmopipe.pipeline.gridding import SAMPLE, numbered_by_cdp, survey_grid
-from dmopipe.pipeline.inspection import open_input
-from dmopipe.pipeline.read_settings import Locations, ReadSettings, as_list
-from dmopipe.pipeline.reading import Input, Run
-from dmopipe.pipeline.runner import Outcome, Task, run_tasks
-from dmopipe.pipeline.summary import Summary
+from dmopipe.pipeline.input.findings import mixed_starts, why_unusable
+from dmopipe.pipeline.input.inspection import open_input
+from dmopipe.pipeline.input.read_settings import Locations, ReadSettings, as_list
+from dmopipe.pipeline.input.reading import Input, Run
+from dmopipe.pipeline.input.summary import Summary
+from dmopipe.pipeline.running.cluster import Resources
+from dmopipe.pipeline.running.runner import Outcome, Task, run_tasks
 from dmopipe.store.chunks import BadChunk
 from dmopipe.store.cube import Cube
 from dmopipe.store.files import File

@@ -5,11 +5,11 @@ import time
 from collections.abc import Sequence
 
 from dmopipe.errors import DmopipeError
-from dmopipe.pipeline.cluster import parse_memory
-from dmopipe.pipeline.export_cube import cube_parts
-from dmopipe.pipeline.export_parts import Part
-from dmopipe.pipeline.export_survey import joined_parts, original_parts
-from dmopipe.pipeline.progress import TaskStatus, current
+from dmopipe.pipeline.output.cube import cube_parts
+from dmopipe.pipeline.output.parts import Part
+from dmopipe.pipeline.output.survey import joined_parts, original_parts
+from dmopipe.pipeline.running.cluster import parse_memory
+from dmopipe.pipeline.running.progress import TaskStatus, current
 from dmopipe.store.cube import Cube
 from dmopipe.store.files import File, as_bytes
 from dmopipe.store.folder import Folder

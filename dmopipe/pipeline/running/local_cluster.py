@@ -16,7 +16,7 @@ from distributed.comm.inproc import global_manager
 from threadpoolctl import threadpool_limits
 
 from dmopipe.errors import DmopipeError
-from dmopipe.pipeline.addresses import LOOPBACK, dashboard_address
+from dmopipe.pipeline.running.addresses import LOOPBACK, dashboard_address
 from dmopipe.store.remote import describe
 
 STOP_SECONDS = 5  # how long a cancelled job waits for its running tasks

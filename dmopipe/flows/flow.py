@@ -5,9 +5,9 @@ from typing import TYPE_CHECKING, Any
 
 import dmopipe
 from dmopipe.errors import DmopipeError
-from dmopipe.pipeline.cluster import Resources
-from dmopipe.pipeline.job_file import Step, read_job
-from dmopipe.pipeline.progress import Cancelled, note
+from dmopipe.flows.job_file import Step, read_job
+from dmopipe.pipeline.running.cluster import Resources
+from dmopipe.pipeline.running.progress import Cancelled, note
 from dmopipe.store.catalog import store_url
 from dmopipe.store.fence import JOB
 from dmopipe.store.files import File

@@ -9,8 +9,8 @@ from numbers import Integral
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from dmopipe.errors import DmopipeError
-from dmopipe.pipeline.addresses import scheduler_keywords
-from dmopipe.pipeline.progress import Progress, current
+from dmopipe.pipeline.running.addresses import scheduler_keywords
+from dmopipe.pipeline.running.progress import Progress, current
 from dmopipe.store.remote import describe
 
 if TYPE_CHECKING:
@@ -86,7 +86,7 @@ class Resources:
                 progress.dashboard_link = (client.dashboard_link or "").removesuffix("/status")
                 yield client
             return
-        from dmopipe.pipeline.local_cluster import local_client
+        from dmopipe.pipeline.running.local_cluster import local_client
 
         # More workers than cores are started only as far as their budgets fit the machine.
         (cores, usable), (wanted, memory) = _machine(), self.capacity()

@@ -11,7 +11,7 @@ from dmopipe import __version__
 from dmopipe.formats.headers import FILE_HEADER_BYTES, TRACE, TRACE_HEADER_BYTES
 from dmopipe.formats.segy_writer import CDP_GATHERS, STACKED, TEXT_WIDTH, Columns, file_header, trace_records
 from dmopipe.geometry.window import Window
-from dmopipe.pipeline.export_parts import Part, Piece, cut, how_many_fit
+from dmopipe.pipeline.output.parts import Part, Piece, cut, how_many_fit
 from dmopipe.store.cube import Cube
 
 _PIECE_BYTES = 2 << 20

@@ -7,13 +7,13 @@ from typing import TYPE_CHECKING, Any
 
 from dmopipe.errors import DmopipeError
 from dmopipe.formats.trace_file import TraceFile
-from dmopipe.pipeline.cluster import Resources
-from dmopipe.pipeline.findings import count_reasons, mixed_starts, why_unusable
-from dmopipe.pipeline.inspection import open_input
-from dmopipe.pipeline.progress import note
-from dmopipe.pipeline.read_settings import Locations, ReadSettings
-from dmopipe.pipeline.reading import Input, Run
-from dmopipe.pipeline.runner import Outcome, Task, run_tasks
+from dmopipe.pipeline.input.findings import count_reasons, mixed_starts, why_unusable
+from dmopipe.pipeline.input.inspection import open_input
+from dmopipe.pipeline.input.read_settings import Locations, ReadSettings
+from dmopipe.pipeline.input.reading import Input, Run
+from dmopipe.pipeline.running.cluster import Resources
+from dmopipe.pipeline.running.progress import note
+from dmopipe.pipeline.running.runner import Outcome, Task, run_tasks
 from dmopipe.store.files import concurrently
 from dmopipe.store.index import Status
 from dmopipe.store.lifecycle import Output, begin

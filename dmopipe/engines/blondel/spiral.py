@@ -12,9 +12,9 @@ import numba
 import numpy as np
 
 from dmopipe.engines.base import Imaging
-from dmopipe.engines.integral import IntegralEngine, Segments
-from dmopipe.engines.steps import WIDEST, fade
-from dmopipe.engines.triangles import SPIKE_CELLS, integrate, place_spikes
+from dmopipe.engines.blondel.integral import IntegralEngine, Segments
+from dmopipe.engines.blondel.steps import WIDEST, fade
+from dmopipe.engines.blondel.triangles import SPIKE_CELLS, integrate, place_spikes
 from dmopipe.errors import DmopipeError
 from dmopipe.geometry.window import Window
 from dmopipe.operators.weights import WEIGHTS

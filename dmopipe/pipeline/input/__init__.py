@@ -1,0 +1,1 @@
+"""From SEG-Y and SU files: `scan` and `ingest`."""

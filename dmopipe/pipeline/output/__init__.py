@@ -1,0 +1,1 @@
+"""Back to SEG-Y: `export`."""

@@ -1,0 +1,1 @@
+"""Running tasks: where, how many at a time, and who is told."""
