@@ -23,9 +23,8 @@ def plan(
     picture: Annotated[
         str | None, Option(metavar="FILE", help="Draw the plan too, as PNG, SVG or PDF.")
     ] = None,
-    overwrite: Annotated[
-        bool, Option("--overwrite", hidden=True)
-    ] = False,  # so that dmo's flags can be pasted
+    # Taken and ignored, so that the flags of dmo can be pasted.
+    overwrite: Annotated[bool, Option("--overwrite", hidden=True)] = False,
     **settings: Any,
 ) -> None:
     """Show the blocks, memory and cost of a dmo job, without running it."""

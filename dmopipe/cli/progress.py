@@ -11,6 +11,8 @@ from typing import TYPE_CHECKING, Any
 
 import typer
 
+from dmopipe.wording import duration_text
+
 if TYPE_CHECKING:
     from dmopipe.pipeline.running.progress import Progress, Snapshot
 
@@ -47,8 +49,6 @@ def showing(dashboard: str | None = None) -> Iterator["Progress"]:
 
 def summary(snapshot: "Snapshot") -> str:
     """How far a stage has come, how fast, and how long it has to go."""
-    from dmopipe.pipeline.plans import duration_text
-
     parts = [f"{snapshot.count('done')} of {len(snapshot.tasks)} parts ({snapshot.fraction:.0%})"]
     if rate := snapshot.samples_per_second:
         parts.append(f"{rate / 1e6:,.{0 if rate > 1e7 else 2}f} M samples/s")

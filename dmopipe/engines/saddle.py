@@ -150,7 +150,7 @@ def _within(inner: range, outer: range) -> slice:
 
 
 def _fast_shape(cube: np.ndarray) -> tuple[int, int]:
-    """The next numbers of rows and columns with no prime factor above 5."""
+    """The next numbers of rows and columns with no prime factor above 5, found without importing scipy."""
     rows, columns = (
         next(size for size in range(least, 2 * least) if 30**20 % size == 0) for least in cube.shape[:2]
     )

@@ -3,7 +3,6 @@
 import hashlib
 from typing import TYPE_CHECKING, Any
 
-import dmopipe
 from dmopipe.errors import DmopipeError
 from dmopipe.flows.job_file import Step, read_job
 from dmopipe.pipeline.running.cluster import Resources
@@ -53,18 +52,17 @@ def run(
 def _write_store(step: Step, keywords: dict[str, Any], overwrite: bool) -> None:
     """A new velocity must not mean a new ingest, so `overwrite` is passed on only where it is needed."""
     try:
-        getattr(dmopipe, step.name)(**keywords)
+        step.run(**keywords)
     except Occupied:
         if not overwrite:
             raise
-        getattr(dmopipe, step.name)(**keywords, overwrite=True)
+        step.run(**keywords, overwrite=True)
 
 
 def _write_file(step: Step, keywords: dict[str, Any], overwrite: bool, is_own_store: bool) -> None:
     """Write a file from a store, which keeps a receipt by which a later run knows the file for its own."""
-    write = getattr(dmopipe, step.name)
     if "overwrite" not in step.parameters:
-        write(**keywords)
+        step.run(**keywords)
         return
     file, store = File(step.target), Folder(store_url(step.source))
     key = f"{JOB}/wrote-{hashlib.sha256(file.url.encode()).hexdigest()[:16]}.json"
@@ -76,7 +74,7 @@ def _write_file(step: Step, keywords: dict[str, Any], overwrite: bool, is_own_st
     may_replace = overwrite or receipt == {}
     if is_own_store and (may_replace or not stamp):
         store.write_json(key, {})
-    write(**keywords, overwrite=may_replace)
+    step.run(**keywords, overwrite=may_replace)
     if is_own_store:
         store.write_json(key, {"stamp": _stamp(file)})
 

@@ -5,7 +5,7 @@ A whole file is checked before its first step runs, so a slip in the last step d
 
 import inspect
 import re
-from collections.abc import Container
+from collections.abc import Callable, Container
 from dataclasses import dataclass, replace
 from fnmatch import fnmatchcase
 from typing import Any
@@ -38,6 +38,9 @@ class Step:
     name: str
     section: Section
     keywords: dict[str, Any]
+
+    def run(self, **keywords: Any) -> None:
+        _function(self.name)(**keywords)
 
     @property
     def parameters(self) -> list[str]:
@@ -88,8 +91,13 @@ def read_job(location: Location, overruled: set[str]) -> list[Step]:
     return steps
 
 
+def _function(name: str) -> Callable[..., Any]:
+    """Taken from the public API, which loads only the steps that a file has."""
+    return getattr(dmopipe, name)
+
+
 def _parameters(name: str) -> list[str]:
-    return list(inspect.signature(getattr(dmopipe, name)).parameters)
+    return list(inspect.signature(_function(name)).parameters)
 
 
 def _refuse_clashes(steps: list[Step], job: File) -> None:

@@ -74,7 +74,6 @@ def _misfit(source: np.ndarray, receiver: np.ndarray, stated: np.ndarray) -> flo
         return error if error < 0.02 else None
     on_map = np.abs(np.median(source, axis=0)).max() > 2 * MAX_OFFSET
     if on_map and 10 < np.percentile(distance, 95) < MAX_OFFSET and distance.std() > 1:
-        return -float(
-            np.log(np.median(distance) + 1)
-        )  # a midpoint is nearer to each end than the other end is
+        # A midpoint is nearer to each end than the other end is.
+        return -float(np.log(np.median(distance) + 1))
     return None

@@ -33,10 +33,8 @@ def read_yaml(file: File) -> dict[str, Any]:
     try:
         content = _Builder(events, str(file)).document()
     except yaml.YAMLError as error:
-        mark, problem = (
-            getattr(error, "problem_mark", None),
-            getattr(error, "problem", "a forbidden character"),
-        )
+        mark = getattr(error, "problem_mark", None)
+        problem = getattr(error, "problem", "a forbidden character")
         raise DmopipeError(
             f"{file}{f', line {mark.line + 1}' if mark else ''} is not valid YAML: {problem}; "
             "indent with spaces, and quote text that holds ': ' or starts with a sign"

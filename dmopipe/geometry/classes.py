@@ -24,6 +24,16 @@ class Classes:
     def count(self) -> int:
         return self.offsets * self.sectors
 
+    @property
+    def middles(self) -> np.ndarray:
+        """The offset at the middle of each class; empty without edges."""
+        return np.add(self.offset_edges[:-1], self.offset_edges[1:]) / 2
+
+    @property
+    def azimuths(self) -> np.ndarray:
+        """Degrees from north at the middle of each sector; empty if there is only one."""
+        return np.arange(self.sectors) * 180 / self.sectors if self.sectors > 1 else np.empty(0)
+
     def index(self, separation: np.ndarray) -> np.ndarray:
         """Class (offset-major) of each source-to-receiver vector (n, 2); -1 outside the edges."""
         found = np.zeros(len(separation), dtype=np.int64)

@@ -37,6 +37,16 @@ class Grid:
     def crosslines(self) -> np.ndarray:
         return self.first[1] + self.step[1] * np.arange(self.shape[1])
 
+    @property
+    def corners(self) -> np.ndarray:
+        """The (row, column) of each corner bin: four, or two on a line."""
+        return np.unique(np.array([(0, 0), (0, 1), (1, 0), (1, 1)]) * np.subtract(self.shape, 1), axis=0)
+
+    @property
+    def outline(self) -> np.ndarray:
+        """Map positions (4, 2) round the outer edge, starting along the first inline."""
+        return self.to_map(np.array([(0, 0), (0, 1), (1, 1), (1, 0)]) * self.shape - 0.5)
+
     def to_bins(self, xy: np.ndarray) -> np.ndarray:
         """Fractional (row, column) of map positions (..., 2); bin centres are whole numbers."""
         return (np.asarray(xy, dtype=float) - self.origin) @ self._axes().T / self.spacing

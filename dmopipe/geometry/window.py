@@ -33,3 +33,8 @@ class Window:
             range(self.columns.start - columns, self.columns.stop + columns),
             self.samples,
         )
+
+
+def cut(span: range, length: int) -> list[range]:
+    """Consecutive pieces of this length. The last may be shorter."""
+    return [span[first : first + length] for first in range(0, len(span), length)]

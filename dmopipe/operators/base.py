@@ -36,7 +36,7 @@ class Operator:
         return np.ones_like(times, dtype=float)
 
     def shift(self, alpha: np.ndarray, time: float) -> np.ndarray:
-        """Upward move in u, for 0 ≤ α < `widest(time)`. Convex, α²/2 near zero, and slow to vary with time."""
+        """Upward move in u, for 0 ≤ α < `widest(time)`. Convex, α²/2 near zero, slow to vary with time."""
         return -0.5 * np.log1p(-(alpha**2))
 
     def widest(self, time: float) -> float:

@@ -95,7 +95,7 @@ class Job:
 
     @property
     def whole(self) -> Window:
-        return Window(*map(range, (*self.imaging.grid.shape, self.imaging.sampling.count)))
+        return self.layout.whole
 
     @cached_property
     def index(self) -> ChunkIndex:

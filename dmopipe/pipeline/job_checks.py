@@ -6,9 +6,10 @@ from dmopipe.engines.base import Imaging
 from dmopipe.errors import DmopipeError
 from dmopipe.geometry.grid import Grid
 from dmopipe.geometry.window import Window
-from dmopipe.pipeline.settings import DmoSettings, flag
+from dmopipe.pipeline.settings import DmoSettings
 from dmopipe.pipeline.trace_map import chunk_extents
 from dmopipe.store.index import ChunkIndex
+from dmopipe.wording import flag
 
 
 def offsets_in_use(settings: DmoSettings, index: ChunkIndex, units: str) -> tuple[float, float]:

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from dmopipe.analysis.migration import PhaseShift
-from dmopipe.errors import DmopipeError
+from dmopipe.errors import DmopipeError, without_remedy
 from dmopipe.formats.velocity_table import read_velocity
 from dmopipe.geometry.window import Window
 from dmopipe.pipeline.opening import open_cube
@@ -176,7 +176,7 @@ def _read_scratch(array: ChunkedArray, *box: range) -> np.ndarray:
     try:
         return array.read(*box)
     except BadChunk as error:
-        raise _ScratchLost(f"{str(error).partition(';')[0]}; run the same command again") from None
+        raise _ScratchLost(f"{without_remedy(error)}; run the same command again") from None
 
 
 def _fingerprint(stack: Cube) -> str:

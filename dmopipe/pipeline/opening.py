@@ -13,6 +13,7 @@ from dmopipe.store.urls import Location, absolute, split_entry
 if TYPE_CHECKING:
     import xarray as xr
 
+AS_STORED = "read-{}-"  # begins the name of a variable's Dask array, until the variable is changed
 _INTERNAL = ("geometry", "chunk_index", "file_header")
 _FEW_TASKS = 2000
 _LARGEST_BYTES = 64 << 20  # of a Dask chunk that joins stored ones
@@ -94,7 +95,7 @@ def _open(location: Location, kind: str) -> "xr.Dataset":
             values = array.read()
         else:
             # The name is never reused, since the store may be rewritten under the same URL.
-            values = as_dask(array, _dask_chunks(array), f"read-{array.name}-{os.urandom(8).hex()}")
+            values = as_dask(array, _dask_chunks(array), AS_STORED.format(array.name) + os.urandom(8).hex())
         variables[array.name] = xr.Variable(array.dims, values, attrs)
     dataset = xr.Dataset(variables, attrs=store.attrs).set_coords(sorted(coordinates & variables.keys()))
     dataset.encoding["source"] = store.folder.url

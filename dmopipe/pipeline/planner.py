@@ -7,13 +7,14 @@ from functools import cached_property
 import numpy as np
 
 from dmopipe.errors import DmopipeError
-from dmopipe.geometry.window import Window
+from dmopipe.geometry.window import Window, cut
 from dmopipe.pipeline.costs import CostModel, Costs
 from dmopipe.pipeline.cutting import cut_space, cut_time, whole_grid
 from dmopipe.pipeline.job import Job
-from dmopipe.pipeline.plans import Block, Plan, finishing_times, size_text
+from dmopipe.pipeline.plans import Block, Plan, finishing_times
 from dmopipe.pipeline.settings import Split
 from dmopipe.store.cube import CubeLayout
+from dmopipe.wording import size_text
 
 LONGEST_BLOCK = 90.0  # seconds of work that an interruption may lose, unless shorter blocks cost too much
 _MODEL_ERROR = 0.05  # share of its length by which the last block is taken to overrun
@@ -181,7 +182,7 @@ def _refuse_small_budget(model: CostModel, budget: int, split: Split) -> None:
     count, length = model.job.imaging.sampling.count, model.chunk_shape[2]
     if _least_memory(model, range(count), split) <= budget:
         return
-    thinnest = [range(start, min(start + length, count)) for start in range(0, count, length)]
+    thinnest = cut(range(count), length)
 
     def least(split: Split) -> int:
         bands = [range(count)] if split == "space" else thinnest

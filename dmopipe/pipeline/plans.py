@@ -1,7 +1,6 @@
 """A job cut into blocks, and what they are predicted to take."""
 
 import heapq
-import math
 from collections.abc import Iterable
 from dataclasses import asdict, dataclass
 from functools import cached_property
@@ -9,6 +8,7 @@ from typing import Any
 
 from dmopipe.geometry.window import Window
 from dmopipe.store.cube import CubeLayout
+from dmopipe.wording import counted, duration_text, size_text
 
 _LISTED_BANDS = 40
 
@@ -112,10 +112,8 @@ class Plan:
         return list(rows)
 
     def totals(self) -> dict[str, Any]:
-        given, reading = (
-            ("workers", "budget", "split"),
-            ("overlap", "bytes_read", "bytes_stored", "read_ratio"),
-        )
+        given = ("workers", "budget", "split")
+        reading = ("overlap", "bytes_read", "bytes_stored", "read_ratio")
         names = (*given, "memory", *reading, "cpu_seconds", "wall_seconds", "balance")
         return {name: getattr(self, name) for name in names}
 
@@ -180,21 +178,3 @@ def finishing_times(seconds: Iterable[float], workers: int) -> list[float]:
         else:
             heapq.heapreplace(ends, ends[0] + length)
     return ends
-
-
-def size_text(size: float, up: bool = False) -> str:
-    """Bytes to three figures, as `--memory` takes them. `up` never rounds down."""
-    power = min(max(int(math.log10(max(size, 1))) // 3, 1), 4)
-    value = size / 1000**power
-    scale = 100 if value < 10 else 10 if value < 100 else 1
-    return f"{(math.ceil(value * scale) if up else round(value * scale)) / scale:g}{' kMGT'[power]}B"
-
-
-def counted(count: int, thing: str) -> str:
-    return f"{count:,} {thing}{'' if count == 1 else 's'}"
-
-
-def duration_text(seconds: float) -> str:
-    if seconds < 120:
-        return f"{seconds:.2f} s" if seconds < 1 else f"{seconds:.1f} s"
-    return f"{seconds / 60:.1f} min" if seconds < 7200 else f"{seconds / 3600:,.1f} h"

@@ -7,16 +7,18 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from dmopipe.errors import DmopipeError
-from dmopipe.pipeline.settings import RIVALS, DmoSettings, flag
+from dmopipe.pipeline.opening import AS_STORED
+from dmopipe.pipeline.settings import RIVALS, DmoSettings
 from dmopipe.store.catalog import find_entry
 from dmopipe.store.survey import Survey
 from dmopipe.store.urls import Location
+from dmopipe.wording import flag
 
 if TYPE_CHECKING:
     import xarray as xr
 
 _USED = ("amplitude", "time", "source_x", "source_y", "receiver_x", "receiver_y")
-_UNTOUCHED = ("read-{}-", "open_dataset-{}-")  # names of Dask arrays from open_survey and from xarray
+_UNTOUCHED = (AS_STORED, "open_dataset-{}-")  # names of Dask arrays from open_survey and from xarray
 _COMPARED_BYTES = 2 * 10**9
 
 

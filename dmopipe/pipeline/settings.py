@@ -14,6 +14,7 @@ from dmopipe.engines.choice import ENGINES
 from dmopipe.errors import DmopipeError
 from dmopipe.operators import OPERATORS
 from dmopipe.operators.weights import WEIGHTS
+from dmopipe.wording import flag
 
 Split = Literal["auto", "time", "space", "both"]
 MAX_CLASSES = 1000  # of offset, and of azimuth
@@ -154,7 +155,3 @@ class DmoSettings(BaseModel):
             if one in values and other in values:
                 raise DmopipeError(f"{spell(one)} and {spell(other)} contradict each other; give one of them")
         return settings
-
-
-def flag(key: str) -> str:
-    return "--" + key.replace("_", "-")

@@ -69,10 +69,8 @@ def slope_dmo(
         )
 
     _, midpoints, samples = fields[0].shape
-    grid, sampling = (
-        Grid((0.0, 0.0), 90.0, (spacing, spacing), (1, midpoints)),
-        Sampling(0.0, interval, samples),
-    )
+    grid = Grid((0.0, 0.0), 90.0, (spacing, spacing), (1, midpoints))
+    sampling = Sampling(0.0, interval, samples)
     field, _ = read_velocity(settings.velocity, units=units, grid=grid)
     if not field.is_uniform:
         raise DmopipeError("velocity varies along the line; give slope_dmo a number, or one function of time")

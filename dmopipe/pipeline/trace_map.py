@@ -67,10 +67,8 @@ class TraceMap:
         """Traces (n, layer) whose midpoints lie within each layer's reach of each tile."""
         rows, columns = self._corners(tiles, reach)
         _, height, width = self.traces_before.shape
-        row, column = (
-            np.minimum(rows.astype(np.intp), height - 2),
-            np.minimum(columns.astype(np.intp), width - 2),
-        )
+        row = np.minimum(rows.astype(np.intp), height - 2)
+        column = np.minimum(columns.astype(np.intp), width - 2)
         at = (np.arange(_LAYERS)[:, None] * height + row) * width + column
         table, down, right = self.traces_before.ravel(), rows - row, columns - column
         upper, lower = (table[at + skip] * (1 - right) + table[at + skip + 1] * right for skip in (0, width))

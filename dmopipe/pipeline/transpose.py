@@ -10,14 +10,12 @@ from math import ceil
 
 from dmopipe.analysis.migration import PhaseShift
 from dmopipe.errors import DmopipeError
-from dmopipe.geometry.window import Window
+from dmopipe.geometry.window import Window, cut
 from dmopipe.pipeline.costs import PROCESS_BYTES
 from dmopipe.pipeline.running.cluster import Capacity
 from dmopipe.store.cube import Cube
 
-_USABLE = (
-    0.8  # of what the process leaves of the budget; the rest is for small arrays and the transforms' own
-)
+_USABLE = 0.8  # of what the process leaves of the budget; the rest is for small arrays and the transforms
 _LARGEST_TASK = 400e6  # bytes: larger tasks are no faster, and lose more work when they are killed
 _LONGEST_TASK = 60.0  # predicted seconds
 _TASKS_A_WORKER = 4
@@ -65,12 +63,12 @@ class Parts:
     def slabs(self, whole: Window) -> list[Window]:
         return [
             Window(rows, whole.columns, samples)
-            for rows in _cut(whole.rows, self.rows)
-            for samples in _cut(whole.samples, self.samples)
+            for rows in cut(whole.rows, self.rows)
+            for samples in cut(whole.samples, self.samples)
         ]
 
     def groups(self, shift: PhaseShift) -> list[range]:
-        return _cut(range(shift.wavenumbers), self.wavenumbers)
+        return cut(range(shift.wavenumbers), self.wavenumbers)
 
 
 def _in_transit(stack: Cube) -> int:
@@ -86,7 +84,3 @@ def _slab_bytes(stack: Cube, shift: PhaseShift, rows: int, samples: int) -> int:
 def _wavenumber_bytes(stack: Cube) -> int:
     """One complex plane of each class, and a scratch chunk of up to that size."""
     return 2 * 8 * stack.grid.shape[0] * stack.classes.count * stack.sampling.count
-
-
-def _cut(whole: range, size: int) -> list[range]:
-    return [whole[start : start + size] for start in range(0, len(whole), size)]

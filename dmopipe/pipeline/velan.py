@@ -17,16 +17,18 @@ from dmopipe.errors import DmopipeError
 from dmopipe.geometry.window import Window
 from dmopipe.pipeline.blocks import Tally
 from dmopipe.pipeline.job import Job
-from dmopipe.pipeline.plans import counted, size_text
+from dmopipe.pipeline.plans import line_numbers
 from dmopipe.pipeline.running.cluster import Resources
 from dmopipe.pipeline.running.progress import note
-from dmopipe.pipeline.running.runner import Outcome, Task, run_tasks
+from dmopipe.pipeline.running.runner import run_tasks
+from dmopipe.pipeline.running.tasks import Outcome, Task
 from dmopipe.pipeline.settings import DmoSettings
 from dmopipe.pipeline.velan_places import Places, image_gathers, supergather, window_around
 from dmopipe.store.survey import Survey
 from dmopipe.store.urls import display
 from dmopipe.velocity.field import VelocityField
 from dmopipe.velocity.function import VelocityFunction
+from dmopipe.wording import counted, size_text
 
 SORTING = {"offset_classes": 24, "offset_edges": None, "azimuth_sectors": 1}  # of the gathers
 
@@ -146,8 +148,7 @@ def scanned_velocities(job: Job) -> np.ndarray:
 
 
 def _task(verb: str, job: Job, window: Window, work: Callable[[Job, Window], Outcome]) -> Task:
-    grid, rows, columns = job.imaging.grid, window.rows, window.columns
-    inlines, crosslines = grid.inlines[[rows[0], rows[-1]]], grid.crosslines[[columns[0], columns[-1]]]
+    inlines, crosslines = line_numbers(job.layout, window)
     name = "{} il {}-{}, xl {}-{}".format(verb, *inlines, *crosslines)
     return Task(name, partial(work, job, window), window)
 

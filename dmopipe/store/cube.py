@@ -53,14 +53,9 @@ class CubeLayout:
     @property
     def class_axes(self) -> dict[str, int]:
         """The length of each axis between crossline and time. Azimuth always comes with offset."""
-        axes = {"offset": self.classes.offsets, "azimuth": self.classes.sectors}
-        return (
-            axes
-            if self.classes.sectors > 1
-            else {"offset": axes["offset"]}
-            if self.classes.offset_edges
-            else {}
-        )
+        if self.classes.sectors > 1:
+            return {"offset": self.classes.offsets, "azimuth": self.classes.sectors}
+        return {"offset": self.classes.offsets} if self.classes.offset_edges else {}
 
     @property
     def dims(self) -> tuple[str, ...]:
@@ -69,6 +64,10 @@ class CubeLayout:
     @property
     def shape(self) -> Index:
         return (*self.grid.shape, *self.class_axes.values(), self.sampling.count)
+
+    @property
+    def whole(self) -> Window:
+        return Window(*map(range, (*self.grid.shape, self.sampling.count)))
 
     def coordinates(self) -> dict[str, Coordinate]:
         """Every coordinate, in a form that xarray takes as it is."""
@@ -82,12 +81,9 @@ class CubeLayout:
             "cdp_y": Coordinate(("inline", "crossline"), centres[..., 1], length),
         }
         if edges := self.classes.offset_edges:
-            middles = np.add(edges[:-1], edges[1:]) / 2
-            found["offset"] = Coordinate(("offset",), middles, length | {"edges": list(edges)})
-        if (sectors := self.classes.sectors) > 1:
-            found["azimuth"] = Coordinate(
-                ("azimuth",), np.arange(sectors) * 180 / sectors, {"units": "degrees"}
-            )
+            found["offset"] = Coordinate(("offset",), self.classes.middles, length | {"edges": list(edges)})
+        if self.classes.sectors > 1:
+            found["azimuth"] = Coordinate(("azimuth",), self.classes.azimuths, {"units": "degrees"})
         return found
 
 
@@ -179,7 +175,7 @@ class Cube:
 
     @property
     def whole(self) -> Window:
-        return Window(*map(range, (*self.grid.shape, self.sampling.count)))
+        return self.layout.whole
 
     def read(self, window: Window) -> np.ndarray:
         return self.amplitude.read(*self._box(window)).reshape(self._shape(window))

@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from dmopipe.geometry.grid import Grid
-from dmopipe.pipeline.blocks import chunk_extents
+from dmopipe.pipeline.trace_map import chunk_extents
 from dmopipe.store.index import ChunkIndex
 from dmopipe.store.survey import Survey
 from dmopipe.view import style

@@ -16,7 +16,7 @@ from typing import TYPE_CHECKING, Any
 from markupsafe import Markup
 from tornado.web import RequestHandler
 
-from dmopipe.pipeline.running.progress import Cancelled, Progress, Snapshot
+from dmopipe.pipeline.running.progress import Ending, Progress, Snapshot, ending
 from dmopipe.view import html, monitor
 
 if TYPE_CHECKING:
@@ -70,11 +70,11 @@ def serving(progress: Progress, client: "Client") -> Iterator[None]:
         ended.set()
     thread = threading.Thread(target=keep_sending, name="dmopipe-dashboard", daemon=True)
     thread.start()
-    state: Any = "done"
+    state: Ending = "done"
     try:
         yield
     except BaseException as error:
-        state = "cancelled" if isinstance(error, Cancelled | KeyboardInterrupt) else "failed"
+        state = ending(error)
         raise
     finally:
         ended.set()

@@ -36,12 +36,9 @@ def register() -> None:
 
 def show_grid(grid: "Grid") -> str:
     inlines, crosslines = grid.inlines, grid.crosslines
-    ends = dict.fromkeys(
-        (row, column) for row in (0, len(inlines) - 1) for column in (0, len(crosslines) - 1)
-    )
     corners = [
-        (inlines[row], crosslines[column], *(f"{value:.2f}" for value in grid.to_map([row, column])))  # type: ignore[arg-type]
-        for row, column in ends
+        (inlines[row], crosslines[column], f"{x:.2f}", f"{y:.2f}")
+        for (row, column), (x, y) in zip(grid.corners, grid.to_map(grid.corners), strict=True)
     ]
     facts = {
         "Inlines": _numbers(inlines),
@@ -109,9 +106,7 @@ def _numbers(lines: Any) -> str:
 
 def _outline(grid: "Grid") -> Markup:
     """The grid on the map, north up, with its first inline drawn heavy from a dot at the first bin."""
-    import numpy as np
-
-    ring = grid.to_map(np.array([(0, 0), (0, 1), (1, 1), (1, 0)]) * grid.shape - 0.5) * (1, -1)
+    ring = grid.outline * (1, -1)
     ring -= (ring.min(axis=0) + ring.max(axis=0)) / 2
     first, second, *_ = points = (60 + 50 * ring / abs(ring).max()).round(1).tolist()
     return Markup(

@@ -74,8 +74,7 @@ def draw_stations(
         size = float(np.clip(200 / np.sqrt(len(stations) + 1), 0.6, 4))
         ax.plot(stations.real, stations.imag, ".", markersize=size, color=colour, label=name, rasterized=True)
     if grid:
-        ring = np.array([(0, 0), (0, 1), (1, 1), (1, 0), (0, 0)]) * grid.shape - 0.5
-        ax.plot(*grid.to_map(ring).T, color=style.INK, linewidth=1.2, label="Bin grid")
+        ax.plot(*grid.outline[[0, 1, 2, 3, 0]].T, color=style.INK, linewidth=1.2, label="Bin grid")
     ax.set_aspect("equal", adjustable="datalim")
     ax.ticklabel_format(style="plain", useOffset=False)
     ax.locator_params(nbins=5)

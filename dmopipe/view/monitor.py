@@ -4,9 +4,9 @@ from collections import defaultdict
 
 from markupsafe import Markup
 
-from dmopipe.pipeline.plans import duration_text, size_text
 from dmopipe.pipeline.running.progress import Snapshot, TaskStatus
 from dmopipe.view import html
+from dmopipe.wording import duration_text, size_text
 
 _LISTED = 12  # workers, failures or notes
 _STATES = {

@@ -8,9 +8,10 @@ import numpy as np
 
 from dmopipe.errors import DmopipeError
 from dmopipe.geometry.window import Window
-from dmopipe.pipeline.blocks import chunk_extents, image_window
+from dmopipe.pipeline.blocks import image_window
 from dmopipe.pipeline.job import Job
 from dmopipe.pipeline.settings import DmoSettings
+from dmopipe.pipeline.trace_map import chunk_extents
 from dmopipe.store.cube import Cube
 from dmopipe.store.survey import Survey
 from dmopipe.view.volume import Volume, narrowed

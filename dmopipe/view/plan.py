@@ -6,9 +6,10 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from dmopipe.pipeline.plans import Plan, counted
+from dmopipe.pipeline.plans import Plan
 from dmopipe.view import style
 from dmopipe.view.blocks import by_duration, draw_blocks, draw_timeline
+from dmopipe.wording import counted
 
 
 def draw_plan(plan: Plan) -> Figure:

@@ -8,7 +8,6 @@ from markupsafe import Markup
 
 from dmopipe import __version__
 from dmopipe.errors import DmopipeError
-from dmopipe.pipeline.plans import duration_text, size_text
 from dmopipe.store.cube import Cube, CubeLayout
 from dmopipe.store.files import File
 from dmopipe.store.status import Store, open_store
@@ -19,6 +18,7 @@ from dmopipe.view.report_cube import CubeChapters
 from dmopipe.view.report_survey import figure, survey_chapters
 from dmopipe.view.timings import Timings
 from dmopipe.view.volume import short_name
+from dmopipe.wording import duration_text, size_text
 
 _LISTED_TASKS = 12
 

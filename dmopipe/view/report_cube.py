@@ -7,7 +7,7 @@ import numpy as np
 from markupsafe import Markup
 from matplotlib.figure import Figure
 
-from dmopipe.errors import DmopipeError
+from dmopipe.errors import DmopipeError, without_remedy
 from dmopipe.geometry.window import Window
 from dmopipe.pipeline.gridding import describe_grid
 from dmopipe.pipeline.input.scan import scan
@@ -49,7 +49,7 @@ class CubeChapters:
             self.survey = survey_of(cube)
             self.plain = WithoutDmo.of(cube, self.survey)
         except DmopipeError as error:
-            self.lacking = str(error).partition(";")[0]
+            self.lacking = without_remedy(error)
         self.compares = self.plain is not None and cube.attrs["job"]["operator"] != "none"
         if self.compares:
             self.after = replace(self.after, name="After DMO")
@@ -137,4 +137,4 @@ class CubeChapters:
 
 
 def _without_before(error: DmopipeError) -> str:
-    return f"Not shown before DMO: {str(error).partition(';')[0]}."
+    return f"Not shown before DMO: {without_remedy(error)}."

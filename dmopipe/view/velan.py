@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from dmopipe.errors import DmopipeError
-from dmopipe.pipeline.plans import counted
 from dmopipe.pipeline.requests import understand
 from dmopipe.pipeline.running.cluster import Resources
 from dmopipe.pipeline.running.progress import note
@@ -17,6 +16,7 @@ from dmopipe.store.files import File
 from dmopipe.store.urls import Location, display
 from dmopipe.view.style import picture_format, render, save
 from dmopipe.view.velan_panels import draw_velan
+from dmopipe.wording import counted
 
 if TYPE_CHECKING:
     import xarray as xr

@@ -60,10 +60,8 @@ class _Viewer:
         self.image = widgets.Image(format="png", layout={"max_width": "100%", "align_self": "flex-start"})
         self.problem = widgets.HTML()
 
-        upper, lower = (
-            [self.plane, *self.places.values()],
-            [*self.ranges.values(), *self.classes.values(), self.gain],
-        )
+        upper = [self.plane, *self.places.values()]
+        lower = [*self.ranges.values(), *self.classes.values(), self.gain]
         for control in upper + lower:
             control.observe(self.redraw, "value")
         rows = [widgets.HBox(controls, layout={"flex_flow": "row wrap"}) for controls in (upper, lower)]

@@ -11,6 +11,7 @@ import numpy as np
 
 from dmopipe.errors import DmopipeError
 from dmopipe.geometry.window import Window
+from dmopipe.pipeline.opening import AS_STORED
 from dmopipe.store.cube import Cube
 from dmopipe.store.urls import display
 
@@ -18,7 +19,6 @@ Place = float | Sequence[float] | None  # a value picks a plane; a pair limits a
 
 READ_BYTES = 2 * 10**9  # of chunks fetched for one panel
 HELD_VALUES = 16 * 10**6  # kept in memory for one panel
-_AS_STORED = "read-amplitude-"  # begins the name of the Dask array from open_cube, until it is changed
 _DIMS = ("inline", "crossline", "offset", "azimuth", "time")
 
 
@@ -46,7 +46,8 @@ class Volume:
         if not hasattr(source, "data_vars"):
             source = source.to_dataset(name="amplitude")
         volume = _from_dataset(source)
-        if "source" in source.encoding and getattr(source.amplitude.data, "name", "").startswith(_AS_STORED):
+        as_stored = getattr(source.amplitude.data, "name", "").startswith(AS_STORED.format("amplitude"))
+        if as_stored and "source" in source.encoding:
             # The store's own chunks are finer than Dask's, so more of a plane is affordable.
             cube = Cube.open(source.encoding["source"])
             return replace(volume, chunks=cube.chunk_shape, read=cube.read)
@@ -55,14 +56,13 @@ class Volume:
     @classmethod
     def of_cube(cls, cube: Cube) -> "Volume":
         grid, classes = cube.grid, cube.classes
-        edges = np.array(classes.offset_edges)
         return cls(
             short_name(cube.url),
             grid.inlines,
             grid.crosslines,
             cube.sampling.times(),
-            (edges[:-1] + edges[1:]) / 2,
-            np.arange(classes.sectors) * 180 / classes.sectors if classes.sectors > 1 else np.empty(0),
+            classes.middles,
+            classes.azimuths,
             grid.bin,
             cube.units,
             cube.chunk_shape,

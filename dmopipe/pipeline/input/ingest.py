@@ -13,7 +13,8 @@ from dmopipe.pipeline.input.read_settings import Locations, ReadSettings
 from dmopipe.pipeline.input.reading import Input, Run
 from dmopipe.pipeline.running.cluster import Resources
 from dmopipe.pipeline.running.progress import note
-from dmopipe.pipeline.running.runner import Outcome, Task, run_tasks
+from dmopipe.pipeline.running.runner import run_tasks
+from dmopipe.pipeline.running.tasks import Outcome, Task
 from dmopipe.store.files import concurrently
 from dmopipe.store.index import Status
 from dmopipe.store.lifecycle import Output, begin
@@ -99,7 +100,7 @@ def write_survey(
         note(line)
 
     chunks = chunks or chunk_shape(source.traces, source.sampling.count)
-    memory = resources.capacity()[1]
+    memory = resources.capacity().memory
     layout = {"chunks": chunks, "run": source.run_length(memory, chunks[0])}
     job = {"input": str(source), **settings.model_dump(), "input_version": source.version}
     job["sps"] = str(source.conventions.sps or "")  # the same from any working folder
@@ -119,11 +120,8 @@ def write_survey(
 
 
 def _write(source: Input, output: Output, resources: Resources) -> None:
-    shape, chunks, length = (
-        (source.traces, source.sampling.count),
-        output.layout["chunks"],
-        output.layout["run"],
-    )
+    shape = source.traces, source.sampling.count
+    chunks, length = output.layout["chunks"], output.layout["run"]
     writer = SurveyWriter.create(output.folder, shape, chunks, length, source.header_bytes, source.units)
     tasks = [
         Task(

@@ -10,6 +10,7 @@ from dmopipe.errors import DmopipeError
 from dmopipe.formats.layout import MAX_SAMPLES
 from dmopipe.store.catalog import defaults
 from dmopipe.store.urls import Location, display
+from dmopipe.wording import flag
 
 Locations = Location | Sequence[Location]
 
@@ -53,7 +54,7 @@ class ReadSettings(BaseModel):
         except ValidationError as error:
             fault = error.errors()[0]
             name = str(fault["loc"][0])
-            key = prefix + (name.replace("_", "-") if prefix == "--" else name)
+            key = flag(name) if prefix == "--" else prefix + name
             reason = (
                 "no such setting" if name not in cls.model_fields else fault["msg"].replace("Input", "it")
             )

@@ -12,6 +12,7 @@ from dmopipe.errors import DmopipeError
 from dmopipe.formats.positions import Conventions
 from dmopipe.formats.trace_file import REMOTE_READ_BYTES, TraceFile
 from dmopipe.geometry.sampling import Sampling
+from dmopipe.geometry.window import cut
 from dmopipe.store.survey_writer import chunk_shape
 
 Parts = tuple[tuple[TraceFile, range], ...]  # files, and a range of traces in each
@@ -107,7 +108,7 @@ class Input:
 
     def runs(self, length: int) -> dict[range, Run]:
         """The whole input, by ranges of trace numbers."""
-        spans = [range(first, min(first + length, self.traces)) for first in range(0, self.traces, length)]
+        spans = cut(range(self.traces), length)
         parts, header_bytes = split_among(self.files, spans), self.header_bytes
         return {
             span: Run(found, self.conventions, header_bytes) for span, found in zip(spans, parts, strict=True)

@@ -20,7 +20,8 @@ from dmopipe.pipeline.input.read_settings import Locations, ReadSettings, as_lis
 from dmopipe.pipeline.input.reading import Input, Run
 from dmopipe.pipeline.input.summary import Summary
 from dmopipe.pipeline.running.cluster import Resources
-from dmopipe.pipeline.running.runner import Outcome, Task, run_tasks
+from dmopipe.pipeline.running.runner import run_tasks
+from dmopipe.pipeline.running.tasks import Outcome, Task
 from dmopipe.store.chunks import BadChunk
 from dmopipe.store.cube import Cube
 from dmopipe.store.files import File
@@ -28,6 +29,7 @@ from dmopipe.store.index import ChunkIndex, add_tallies, index_row, live_rows, m
 from dmopipe.store.status import store_kind
 from dmopipe.store.survey import Survey
 from dmopipe.store.urls import Location, absolute, display, split_entry
+from dmopipe.wording import flag
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -131,10 +133,9 @@ def _of_files(source: Input, runs: list[dict[str, Any]]) -> Summary:
 
 
 def _of_store(location: Location, kind: str, settings: ReadSettings) -> Summary:
-    for name in sorted(settings.model_fields_set):
-        flag = "--" + name.replace("_", "-")
+    if given := sorted(settings.model_fields_set):
         raise DmopipeError(
-            f"{flag} says how to read files, and {display(location)} is a store. Leave it out."
+            f"{flag(given[0])} says how to read files, and {display(location)} is a store. Leave it out."
         )
     if kind == "cube":
         cube = Cube.open(location)
@@ -162,10 +163,8 @@ def _of_store(location: Location, kind: str, settings: ReadSettings) -> Summary:
 
 
 def _with_geometry(summary: Summary, index: ChunkIndex, find: Callable[[], Grid]) -> Summary:
-    (west, south), (east, north) = (
-        np.nanmin(index.box[:, :2], 0).tolist(),
-        np.nanmax(index.box[:, 2:], 0).tolist(),
-    )
+    west, south = np.nanmin(index.box[:, :2], 0).tolist()
+    east, north = np.nanmax(index.box[:, 2:], 0).tolist()
     offsets = float(np.nanmin(index.offsets)), float(np.nanmax(index.offsets))
     summary = replace(summary, offsets=offsets, midpoint_box=(west, south, east, north))
     try:

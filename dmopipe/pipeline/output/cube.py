@@ -10,8 +10,8 @@ import numpy as np
 from dmopipe import __version__
 from dmopipe.formats.headers import FILE_HEADER_BYTES, TRACE, TRACE_HEADER_BYTES
 from dmopipe.formats.segy_writer import CDP_GATHERS, STACKED, TEXT_WIDTH, Columns, file_header, trace_records
-from dmopipe.geometry.window import Window
-from dmopipe.pipeline.output.parts import Part, Piece, cut, how_many_fit
+from dmopipe.geometry.window import Window, cut
+from dmopipe.pipeline.output.parts import Part, Piece, how_many_fit
 from dmopipe.store.cube import Cube
 
 _PIECE_BYTES = 2 << 20
@@ -43,7 +43,7 @@ def _pieces(cube: Cube, window: Window) -> Iterator[Piece]:
         yield 0, file_header(sampling, cube.units, _text(cube), sorting, classes)
     amplitude, fold = cube.read(window), cube.read_fold(window)
     stride = TRACE_HEADER_BYTES + 4 * sampling.count
-    extent = np.abs(_corners(cube)[1]).max() + _class_vectors(cube)[0].max()
+    extent = np.abs(grid.to_map(grid.corners)).max() + _class_vectors(cube)[0].max()
     for down, row in enumerate(window.rows):
         for columns in cut(window.columns, _PIECE_BYTES // (classes * stride) + 1):
             across = slice(columns.start - window.columns.start, columns.stop - window.columns.start)
@@ -79,22 +79,16 @@ def _places(cube: Cube, row: int, columns: range) -> Columns:
 
 def _class_vectors(cube: Cube) -> tuple[np.ndarray, np.ndarray]:
     """The offset and azimuth at the middle of each class. Without sectors, the azimuth is the inlines'."""
-    edges, sectors = np.array(cube.classes.offset_edges or (0, 0), float), cube.classes.sectors
-    azimuths = np.arange(sectors) * 180 / sectors if sectors > 1 else [cube.grid.azimuth]
-    return np.repeat((edges[:-1] + edges[1:]) / 2, sectors), np.tile(azimuths, len(edges) - 1)
+    classes = cube.classes
+    offsets = classes.middles if classes.offset_edges else [0.0]
+    azimuths = classes.azimuths if classes.sectors > 1 else [cube.grid.azimuth]
+    return np.repeat(offsets, classes.sectors), np.tile(azimuths, classes.offsets)
 
 
 def _distinct(offsets: np.ndarray) -> np.ndarray:
     """Whole offsets that grow by at least 1, since readers tell the traces of a gather apart by them."""
     steps = np.arange(len(offsets))
     return np.maximum.accumulate(np.rint(offsets) - steps) + steps
-
-
-def _corners(cube: Cube) -> tuple[np.ndarray, np.ndarray]:
-    """The (row, column) and the map position of each corner bin."""
-    rows, columns = cube.grid.shape
-    bins = np.unique([(0, 0), (0, columns - 1), (rows - 1, 0), (rows - 1, columns - 1)], axis=0)
-    return bins, cube.grid.to_map(bins)
 
 
 def _text(cube: Cube) -> list[str]:
@@ -105,7 +99,7 @@ def _text(cube: Cube) -> list[str]:
         f"Bins {grid.bin[0]:g} along an inline by {grid.bin[1]:g} {units}; azimuth {grid.azimuth:g}",
         *(
             f"Corner: inline {grid.inlines[row]}, crossline {grid.crosslines[column]}, x {x:.2f}, y {y:.2f}"
-            for (row, column), (x, y) in zip(*_corners(cube), strict=True)
+            for (row, column), (x, y) in zip(grid.corners, grid.to_map(grid.corners), strict=True)
         ),
         "Bytes: " + ", ".join(f"{name} {TRACE[name]}" for name in ("inline", "crossline", "cdp", "fold")),
         "Bytes: " + ", ".join(f"{name} {TRACE[name]}" for name in ("cdp_x", "cdp_y", "scalar", "offset")),

@@ -25,7 +25,3 @@ def how_many_fit(memory: int, each: int) -> int:
             f"--memory {memory / 1e6:g}MB is too little. Give {2 * each / 1e6 + 1:.0f}MB or more."
         )
     return memory // 2 // each
-
-
-def cut(span: range, step: int) -> list[range]:
-    return [span[first : first + step] for first in range(0, len(span), step)]

@@ -16,7 +16,8 @@ from dmopipe.formats.headers import BINARY, FILE_HEADER_BYTES, TRACE_HEADER_BYTE
 from dmopipe.formats.layout import BinaryHeader
 from dmopipe.formats.samples import IEEE, SampleFormat, find_format
 from dmopipe.formats.segy_writer import TEXT_WIDTH, file_header
-from dmopipe.pipeline.output.parts import Part, Piece, cut, how_many_fit
+from dmopipe.geometry.window import cut
+from dmopipe.pipeline.output.parts import Part, Piece, how_many_fit
 from dmopipe.pipeline.running.progress import note
 from dmopipe.store.survey import Survey
 

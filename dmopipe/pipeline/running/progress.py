@@ -13,6 +13,7 @@ from dmopipe.errors import DmopipeError
 from dmopipe.geometry.window import Window
 
 State = Literal["waiting", "running", "done", "failed"]
+Ending = Literal["done", "failed", "cancelled"]  # of a stage
 
 
 class Cancelled(DmopipeError):
@@ -20,6 +21,10 @@ class Cancelled(DmopipeError):
 
     def __init__(self, message: str = "cancelled; start the same job again to continue it") -> None:
         super().__init__(message)
+
+
+def ending(error: BaseException) -> Ending:
+    return "cancelled" if isinstance(error, Cancelled | KeyboardInterrupt) else "failed"
 
 
 @dataclass(frozen=True)
@@ -43,7 +48,7 @@ class Snapshot:
     """The current stage at one moment. Plain data that can be pickled."""
 
     title: str = ""
-    state: Literal["waiting", "running", "done", "failed", "cancelled"] = "waiting"
+    state: State | Ending = "waiting"
     tasks: tuple[TaskStatus, ...] = ()
     elapsed: float = 0.0
     memory: dict[str, int] = field(default_factory=dict)  # resident bytes of each worker
@@ -138,7 +143,7 @@ class Progress:
         try:
             yield
         except BaseException as error:
-            self._end("cancelled" if isinstance(error, Cancelled | KeyboardInterrupt) else "failed")
+            self._end(ending(error))
             raise
         self._end("done")
 
@@ -155,7 +160,7 @@ class Progress:
         with self._lock:
             self._stage = replace(self._stage, memory=memory)
 
-    def _end(self, state: Literal["done", "failed", "cancelled"]) -> None:
+    def _end(self, state: Ending) -> None:
         with self._lock:
             self._stage = replace(self._stage, state=state, elapsed=self._elapsed())
             for name, task in self._tasks.items():

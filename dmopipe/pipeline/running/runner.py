@@ -10,17 +10,16 @@ from concurrent.futures import CancelledError
 from contextlib import ExitStack, suppress
 from typing import TYPE_CHECKING, Any
 
-from dmopipe.errors import DmopipeError
+from dmopipe.errors import DmopipeError, without_remedy
 from dmopipe.pipeline.running.cluster import Resources, SchedulerLost, worker_info
 from dmopipe.pipeline.running.progress import Cancelled, Progress, TaskStatus, current
-from dmopipe.pipeline.running.tasks import Outcome, Parcel, Task, execute
+from dmopipe.pipeline.running.tasks import Parcel, Task, execute
 from dmopipe.store.files import MissingFile, StorageFailure
 from dmopipe.store.lifecycle import Output
 
 if TYPE_CHECKING:
     from distributed import Client, Future
 
-__all__ = ["Outcome", "Task", "run_tasks"]
 
 ATTEMPTS = 3  # of a task whose store kept failing, or whose workers kept dying
 _CENSUS_SECONDS = 2.0
@@ -158,7 +157,7 @@ class _Dispatcher:
             task.name, state="waiting" if again else "failed", failures=count, error=str(error)
         )
         if again:
-            self.progress.note(f"trying {task.name} again: {str(error).partition(';')[0]}")
+            self.progress.note(f"trying {task.name} again: {without_remedy(error)}")
             self.waiting.appendleft(task)
         elif isinstance(error, MissingFile) and not self.is_local:
             raise MissingFile(f"{error}, and that every worker sees the same files")

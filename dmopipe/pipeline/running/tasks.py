@@ -84,10 +84,8 @@ def until_cancelled(items: Iterable[T]) -> Iterator[T]:
     """The items, for as long as the task that takes them is still wanted. Threads cannot be killed."""
     from distributed.worker import thread_state
 
-    worker, key = (
-        getattr(thread_state, "execution_state", {}).get("worker"),
-        getattr(thread_state, "key", None),
-    )
+    worker = getattr(thread_state, "execution_state", {}).get("worker")
+    key = getattr(thread_state, "key", None)
     for item in items:
         if worker and key:
             task = worker.state.tasks.get(key)
