@@ -101,18 +101,14 @@ def write_segy(
     batches: Iterable[tuple[Columns, np.ndarray]],
     sampling: Sampling,
     *,
-    units: str = "m",
     text: Sequence[str] = (),
-    sorting: int = AS_RECORDED,
-    ensemble: int = 0,
-    extent: float | None = None,
 ) -> None:
-    """Write batches of (header columns, samples). The file appears only once it is whole."""
+    """Write batches of (header columns, samples), in metres. The file appears only once it is whole."""
     with File(url).writing() as stream:
-        stream.write(file_header(sampling, units, text, sorting, ensemble))
+        stream.write(file_header(sampling, "m", text))
         written = 0
         for columns, samples in batches:
-            stream.write(as_bytes(trace_records(columns, samples, sampling, written, extent)))
+            stream.write(as_bytes(trace_records(columns, samples, sampling, written)))
             written += len(samples)
 
 

@@ -24,7 +24,7 @@ class Window:
     def holds(self, bins: np.ndarray) -> np.ndarray:
         """Which whole (row, column) pairs (n, 2) lie in the tile."""
         corner = (self.rows.start, self.columns.start)
-        return ((bins >= corner) & (bins < (self.rows.stop, self.columns.stop))).all(axis=1)
+        return np.all((bins >= corner) & (bins < (self.rows.stop, self.columns.stop)), axis=1)
 
     def padded(self, rows: int, columns: int) -> "Window":
         """The tile with a border of bins, which may lie off the grid."""

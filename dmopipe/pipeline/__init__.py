@@ -1,1 +1,4 @@
-"""Internal. Job settings, block plans, Dask graphs, clusters and resuming."""
+"""Internal. The work behind the public functions.
+
+A DMO job goes from `settings` to a `job`, through the `planner` to `blocks`, which `stacking` writes.
+"""

@@ -40,9 +40,9 @@ _SHOWN = (0.38, 1.26)  # seconds; above and below, the mute and the record's end
 _MARK = "dmopipe demo"  # in the picture's metadata
 
 
-def demo(directory: Location, resources: Resources | None = None, survey: Synthetic = SURVEY) -> File:
+def demo(directory: Location, survey: Synthetic = SURVEY) -> File:
     """Run the whole job in a folder, and return the picture. A second run reuses what the first left."""
-    folder, resources = Folder(directory), resources or Resources()
+    folder, resources = Folder(directory), Resources()
     segy, store, picture = (folder.file(name) for name in ("survey.sgy", "survey.zarr", "demo.png"))
     for file, is_ours in ((segy, _is_demo_survey(segy, survey)), (picture, _is_demo_picture(picture))):
         if file.exists() and not is_ours:

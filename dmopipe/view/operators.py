@@ -17,6 +17,7 @@ from dmopipe.velocity.function import VelocityFunction
 from dmopipe.view.style import AMPLITUDE_COLOURS, BLUE, INK, RED, add_scale, label, new_figure
 
 _MUTE = 1.5
+_FREQUENCY = 30.0  # Hz, at which significance is counted
 _STEEP = np.radians(60)
 _COLOURS = {"ellipse": "#8a949e", "shifted": "#e08214", "squeezed": BLUE}
 
@@ -27,12 +28,11 @@ def draw_operators(
     time: float,
     offset: float,
     duration: float | None = None,
-    frequency: float = 30.0,
     units: str = "m",
 ) -> Figure:
     """The operators of one NMO time and offset overlaid, the saddle, and significance against time."""
     duration = 1.5 * time if duration is None else duration
-    for name, value in {"time": time, "offset": offset, "frequency": frequency}.items():
+    for name, value in {"time": time, "offset": offset}.items():
         if not 0 < value < np.inf:
             raise DmopipeError(f"--{name} is {value:g}; give a positive number")
     recorded = float(np.hypot(time, offset / velocity.v2(time)))
@@ -54,8 +54,8 @@ def draw_operators(
     )
     _draw_saddle(saddle, layers, recorded, offset, time)
     label(saddle, "The exact operator from above", f"Along the offset ({units})", f"Across it ({units})")
-    _draw_significance(cycles, squeezed, slope, offset, duration, frequency)
-    title = f"Significance for {1e3 * slope:.2g} ms/{units} at {frequency:g} Hz"
+    _draw_significance(cycles, squeezed, slope, offset, duration)
+    title = f"Significance for {1e3 * slope:.2g} ms/{units} at {_FREQUENCY:g} Hz"
     label(cycles, title, "Half-cycles", "NMO time (s)")
     return figure
 
@@ -125,17 +125,15 @@ def _draw_saddle(ax: Axes, layers: Layers, recorded: float, offset: float, time:
     add_scale(dots, ax, "Later than the NMO time (ms)")
 
 
-def _draw_significance(
-    ax: Axes, squeezed: Squeezed, slope: float, offset: float, duration: float, frequency: float
-) -> None:
+def _draw_significance(ax: Axes, squeezed: Squeezed, slope: float, offset: float, duration: float) -> None:
     """Hale and Artley's measure, and the same measure for what squeezing leaves to the exact operator."""
     velocity = squeezed.velocity
     times = np.linspace(0, duration, 201)[1:]
     live = np.hypot(times, offset / velocity.v2(times)) <= _MUTE * times
     rays = partial(traced_times, velocity, times, np.array([slope]), offset, shifted=True, stretch_mute=_MUTE)
-    squeezing = significance(squeezed, times, slope=slope, offset=offset, frequency=frequency)
-    along = 2 * frequency * np.abs(rays(azimuth=0)[0] - squeezed_times(squeezed, times, slope, offset))
-    across = 2 * frequency * np.abs(rays(azimuth=np.pi / 2)[0] - times)
+    squeezing = significance(squeezed, times, slope=slope, offset=offset, frequency=_FREQUENCY)
+    along = 2 * _FREQUENCY * np.abs(rays(azimuth=0)[0] - squeezed_times(squeezed, times, slope, offset))
+    across = 2 * _FREQUENCY * np.abs(rays(azimuth=np.pi / 2)[0] - times)
     for cycles, colour, name in (
         (squeezing, BLUE, "squeezed against ellipse"),
         (along, INK, "exact against squeezed, dip along offset"),

@@ -75,7 +75,6 @@ def draw_section(
     clip: float,
     xlabel: str,
     title: str = "",
-    colours: str = AMPLITUDE_COLOURS,
     smooth: bool = True,
 ) -> AxesImage:
     """Draw (trace, time) amplitudes at evenly spaced positions and times. NaN shows as grey."""
@@ -85,7 +84,7 @@ def draw_section(
         np.asarray(data).T,
         extent=(*span(positions), bottom, top),
         aspect="auto",
-        cmap=colours,
+        cmap=AMPLITUDE_COLOURS,
         vmin=-clip,
         vmax=clip,
         interpolation="bilinear" if smooth else "nearest",
