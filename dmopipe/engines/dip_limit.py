@@ -10,8 +10,9 @@ from functools import cache
 import numpy as np
 
 from dmopipe.engines.base import Imaging
+from dmopipe.engines.jit import kernel
 from dmopipe.engines.mixing import TRIANGLE, mixed
-from dmopipe.engines.simd import LANES, aligned_zeros, fma, kernel, load, pointer, splat, store
+from dmopipe.engines.simd import LANES, aligned_zeros, fma, load, pointer, splat, store
 from dmopipe.engines.simd import whole_vectors as whole
 from dmopipe.geometry.window import Window
 

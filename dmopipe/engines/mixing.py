@@ -4,7 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from dmopipe.engines.simd import LANES, fma, kernel, load, pointer, splat, store
+from dmopipe.engines.jit import kernel
+from dmopipe.engines.simd import LANES, fma, load, pointer, splat, store
 
 TRIANGLE = (5, 4, 3, 2, 1)
 

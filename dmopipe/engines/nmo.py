@@ -3,8 +3,8 @@
 import numpy as np
 
 from dmopipe.engines.base import Imaging
+from dmopipe.engines.jit import kernel
 from dmopipe.engines.resampling import Axis, Batch, Resampler, arrival
-from dmopipe.engines.simd import kernel
 from dmopipe.engines.sinc import TAPS
 from dmopipe.geometry.traces import Traces
 

@@ -7,14 +7,13 @@ from typing import NamedTuple
 import numpy as np
 
 from dmopipe.engines.base import Imaging
+from dmopipe.engines.jit import inlined, kernel
 from dmopipe.engines.simd import (
     LANES,
     aligned_zeros,
     clamp,
     dot_products,
     fma,
-    inlined,
-    kernel,
     load,
     pointer,
     prefetch,
@@ -25,7 +24,7 @@ from dmopipe.engines.simd import (
 )
 from dmopipe.engines.sinc import MARGIN, TAPS, copy_samples, locate, scratch, sinc_table
 
-GROUP = 256  # traces resampled at a time, so that they are still in cache when they are used
+GROUP = 512  # traces resampled at a time, so that they are still in cache when they are used
 
 # Rows of an axis's table. With S the heterogeneity, t = LAG + √(APEX + x² · SPREAD / v²).
 _LAG, _APEX, _SPREAD, _SAMPLE, _GAIN = range(5)
@@ -107,6 +106,43 @@ def arrival(batch: Batch, trace: int, offset: float, axis: np.ndarray, rms: np.n
     return axis[_LAG, at] + np.sqrt(axis[_APEX, at] + axis[_SPREAD, at] * (offset / velocity) ** 2)
 
 
+@inlined
+def _alike(batch: Batch, one: int, other: int) -> bool:
+    same_times = batch.offset[one] == batch.offset[other] and batch.origin[one] == batch.origin[other]
+    return same_times and batch.onset[one] == batch.onset[other]
+
+
+@inlined
+def _find_places(
+    batch: Batch,
+    trace: int,
+    axis: np.ndarray,
+    velocities: np.ndarray,
+    rate: float,
+    first: int,
+    stop: int,
+    starts: np.ndarray,
+    phases: np.ndarray,
+) -> tuple[int, int]:
+    """Locate the recorded time behind each column from `first` to `stop`; return the range of the starts."""
+    width, count, table, rms = axis.shape[1], batch.amplitude.shape[1], pointer(axis), pointer(velocities)
+    offset, origin = splat(batch.offset[trace]), splat(batch.origin[trace])
+    for at in range(first, stop, LANES):
+        velocity = splat(0)
+        for corner in range(3):
+            pick = load(rms, batch.picks[trace, corner] * width + at)
+            velocity = fma(splat(batch.shares[trace, corner]), pick, velocity)
+        direct = offset / velocity
+        squared = fma(direct * direct, load(table, _SPREAD * width + at), load(table, _APEX * width + at))
+        position = (load(table, _LAG * width + at) + sqrt(squared) - origin) * splat(rate)
+        locate(position, batch.first_sample, count, pointer(starts), pointer(phases), at)
+
+    low, high = np.int32(count + MARGIN), np.int32(0)
+    for at in range(first, stop):
+        low, high = min(low, pointer(starts)[at]), max(high, pointer(starts)[at])
+    return int(low), int(high)
+
+
 @kernel
 def _sample(
     batch: Batch,
@@ -123,7 +159,7 @@ def _sample(
     spans: np.ndarray,
 ) -> None:
     width, count = axis.shape[1], batch.amplitude.shape[1]
-    table, rms = pointer(axis), pointer(velocities)
+    table, low, high = pointer(axis), 0, 0
     for place in range(len(rows)):
         trace = rows[place]
         # The end of the record needs no mute: the interpolator runs out into zeros.
@@ -135,20 +171,9 @@ def _sample(
             stop -= LANES
         spans[place, 0], spans[place, 1] = first, min(stop, wanted)
 
-        offset, origin = splat(batch.offset[trace]), splat(batch.origin[trace])
-        for at in range(first, stop, LANES):
-            velocity = splat(0)
-            for corner in range(3):
-                pick = load(rms, batch.picks[trace, corner] * width + at)
-                velocity = fma(splat(batch.shares[trace, corner]), pick, velocity)
-            direct = offset / velocity
-            squared = fma(direct * direct, load(table, _SPREAD * width + at), load(table, _APEX * width + at))
-            position = (load(table, _LAG * width + at) + sqrt(squared) - origin) * splat(rate)
-            locate(position, batch.first_sample, count, pointer(starts), pointer(phases), at)
-
-        low, high = np.int32(count + MARGIN), np.int32(0)
-        for at in range(first, stop):
-            low, high = min(low, pointer(starts)[at]), max(high, pointer(starts)[at])
+        # On a regular line, traces of one offset follow one another and are read at the same places.
+        if not (place and len(velocities) == 1 and _alike(batch, trace, rows[place - 1])):
+            low, high = _find_places(batch, trace, axis, velocities, rate, first, stop, starts, phases)
         source = pointer(batch.amplitude)
         copy_samples(source, trace * count, count, low - MARGIN, high - MARGIN + 2 * TAPS, pointer(padded))
 

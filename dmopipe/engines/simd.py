@@ -11,19 +11,12 @@ from typing import Any
 
 import numpy as np
 from llvmlite import ir
-from numba import njit, types
+from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic as numba_intrinsic
 from numba.extending import models, overload, register_model
 
 LANES = 16
-
-# Kernels allocate nothing, so they can do without numba's reference counts, which are atomic and slow.
-# That also keeps every array that `pointer` is taken from alive: the Python caller owns it.
-kernel = njit(cache=True, nogil=True, error_model="numpy", _nrt=False)
-inlined = njit(
-    forceinline=True, error_model="numpy", _nrt=False, no_cpython_wrapper=True, no_cfunc_wrapper=True
-)
 
 _FLOATS = ir.VectorType(ir.FloatType(), LANES)
 _INDEX = ir.IntType(32)
@@ -88,6 +81,11 @@ def pointer(_typing: Any, array: Any) -> Typing:
     if array.layout != "C":
         raise TypeError("vector kernels need C-contiguous arrays")
     return types.CPointer(array.dtype)(array), emit
+
+
+@intrinsic
+def advanced(_typing: Any, base: Any, count: Any) -> Typing:
+    return base(base, types.intp), lambda _context, builder, _signature, args: builder.gep(args[0], [args[1]])
 
 
 @intrinsic

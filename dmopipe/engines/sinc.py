@@ -5,14 +5,13 @@ from typing import Any
 
 import numpy as np
 
+from dmopipe.engines.jit import inlined, kernel
 from dmopipe.engines.simd import (
     LANES,
     aligned_zeros,
     clamp,
     dot_products,
     floor,
-    inlined,
-    kernel,
     load,
     pointer,
     splat,

@@ -5,9 +5,9 @@ from collections.abc import Iterable
 import numpy as np
 
 from dmopipe.engines.base import Engine
+from dmopipe.engines.jit import kernel
 from dmopipe.engines.nmo import Moveout
 from dmopipe.engines.resampling import GROUP, Axis, Resampler
-from dmopipe.engines.simd import kernel
 from dmopipe.geometry.traces import Traces
 from dmopipe.geometry.window import Window
 

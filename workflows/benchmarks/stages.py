@@ -88,7 +88,7 @@ def updates_of(engine: SliceEngine, offsets: np.ndarray, midpoints: int) -> floa
         live = (arrivals <= np.minimum(engine.imaging.stretch_mute * times, engine.imaging.sampling.end)).sum(
             1
         )
-        total += live @ (1 + band.curve.aperture * offsets / engine.imaging.grid.bin[0])
+        total += live @ (1 + band.curve.aperture(offsets) * offsets / engine.imaging.grid.bin[0])
     return total * midpoints
 
 

@@ -7,7 +7,7 @@ from dmopipe.engines.simd import LANES, aligned_zeros, whole_vectors
 from dmopipe.engines.slices import light
 from dmopipe.engines.slices.bands import Band
 from dmopipe.engines.slices.spread import Canvas, Paths, make_scratch, spread
-from dmopipe.engines.slices.walk import make_walk
+from dmopipe.engines.slices.walk import make_walks
 from dmopipe.geometry.window import Window
 
 
@@ -32,7 +32,7 @@ class BandImage:
         times = band.time(np.array(inputs))
         self._axis = Axis(band.imaging, times, band.share(times))
         self._lit = lit_samples(band, tile.samples)
-        self._walk = make_walk(band.curve, max(tile.shape[:2]))
+        self._walks = make_walks(band.curve, max(tile.shape[:2]))
 
         pitch = sums_pitch(len(self._held))
         corners = (2 + len(self._lit), band.imaging.classes.count, *tile.shape[:2])
@@ -49,9 +49,12 @@ class BandImage:
         """Spread traces in this order. `gap` is the α at which each would first touch the tile."""
         sampling = self._band.imaging.sampling
         latest = (self._axis.times[-1] - sampling.start) / sampling.interval
-        order = order[((gap <= self._walk.aperture) & (batch.onset < latest))[order]]
+        tiers = self._band.curve.tier(paths.offset)
+        order = order[((gap <= self._walks.apertures[tiers]) & (batch.onset < latest))[order]]
         for rows, corrected, spans in self._resampler.groups(batch, order):
-            spread(corrected, spans, rows, paths, batch.taper, self._walk, self._canvas, self._scratch)
+            spread(
+                corrected, spans, rows, paths, tiers, batch.taper, self._walks, self._canvas, self._scratch
+            )
 
     def finish(self, image: np.ndarray, lit: np.ndarray, passing: np.ndarray) -> None:
         """Add to `image` (bin, time), and to `lit` and `passing` (time, bin)."""

@@ -8,7 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from dmopipe.engines.simd import LANES, fma, inlined, last_lane, load, prefix_sum, splat, store
+from dmopipe.engines.jit import inlined
+from dmopipe.engines.simd import LANES, fma, last_lane, load, prefix_sum, splat, store
 
 PHASES = 8
 _WIDTH = 4  # samples under the pulse that stands for each sample
@@ -18,8 +19,13 @@ _WIDTH = 4  # samples under the pulse that stands for each sample
 _LAGS = np.linspace(-_WIDTH / 2, _WIDTH / 2, 32 * PHASES * _WIDTH + 1)
 _PULSE = np.i0(7.5 * np.sqrt(1 - (2 * _LAGS / _WIDTH) ** 2))
 _PULSE /= _PULSE.sum()
-_RISEN = np.cumsum(_PULSE) - _PULSE / 2
-_TAPS = np.interp(np.arange(PHASES)[:, None] / PHASES + 1 - np.arange(_WIDTH), _LAGS, _RISEN).astype("f4")
+_RISEN = np.cumsum(_PULSE) - _PULSE / 2 - 0.5
+
+# Phases p and PHASES − p use the same four taps in reverse, so they share their products: one is the sum of
+# an even and an odd part, and the other their difference.
+_TAPS = np.interp(np.arange(PHASES // 2 + 1)[:, None] / PHASES + 1 - np.arange(_WIDTH), _LAGS, _RISEN)
+_EVEN = ((_TAPS[:, :2] - _TAPS[:, :1:-1]) / 2).astype(np.float32)
+_ODD = ((_TAPS[:, :2] + _TAPS[:, :1:-1]) / 2).astype(np.float32)
 
 
 def pulse_response(frequencies: np.ndarray) -> np.ndarray:
@@ -34,15 +40,20 @@ def running_sums(trace: Any, count: int, sums: Any, origin: int, pitch: int, len
     `trace` is zero for two vectors on either side of its `count` samples, and so are the sums' rows
     before n = −LANES. They are filled for a loop of `length` samples.
     """
-    total = splat(0)
-    for at in range(-LANES, count + LANES, LANES):
+    total, at = splat(0), -LANES
+    while at < count + 2:
         settled = total + prefix_sum(load(trace, at - 2))
         total = last_lane(settled)
         a, b, c, d = load(trace, at - 1), load(trace, at), load(trace, at + 1), load(trace, at + 2)
-        for phase in range(PHASES):
-            rising = fma(splat(_TAPS[phase, 0]), a, fma(splat(_TAPS[phase, 1]), b, settled))
-            rising = fma(splat(_TAPS[phase, 2]), c, fma(splat(_TAPS[phase, 3]), d, rising))
-            store(sums, origin + phase * pitch + at, rising)
-    for at in range(count + LANES, length + LANES, LANES):
+        middle = fma(splat(0.5), (a + d) + (b + c), settled)
+        for phase in range(PHASES // 2 + 1):
+            even = fma(splat(_EVEN[phase, 0]), a - d, fma(splat(_EVEN[phase, 1]), b - c, middle))
+            odd = fma(splat(_ODD[phase, 0]), a + d, splat(_ODD[phase, 1]) * (b + c))
+            store(sums, origin + phase * pitch + at, even + odd)
+            if 0 < phase < PHASES // 2:
+                store(sums, origin + (PHASES - phase) * pitch + at, even - odd)
+        at += LANES
+    while at < length:
         for phase in range(PHASES):
             store(sums, origin + phase * pitch + at, total)
+        at += LANES

@@ -23,7 +23,9 @@ def of_trace(band: Band, inputs: range, offsets: np.ndarray) -> np.ndarray:
     half, rows = (
         (offsets / 2 / grid.bin[0], 1.0) if grid.is_line else (0.45 * offsets / np.mean(grid.bin), 1.6)
     )
-    chords = 2 * curve.aperture * np.maximum(half, np.where(half < SHORT_ALONG, 3, 1.3) / curve.chord)
+    chords = (
+        2 * curve.aperture(offsets) * np.maximum(half, np.where(half < SHORT_ALONG, 3, 1.3) / curve.chord)
+    )
     return live * len(inputs) * (_PER_SAMPLE + _PER_UPDATE * rows * chords) + (live > 0) * _PER_CHORD * chords
 
 

@@ -14,29 +14,26 @@ KNOTS = 128  # intervals of the kernel's table
 # Seconds of upward shift. The aperture keeps a few Fresnel zones of a land wavelet at any offset.
 _LEAST_OPEN = 0.04
 _TAPER = 0.12  # any shorter, and the chords of short offsets cut it into visible stairs
-_EARLY = 0.02  # the taper starts so gently that it may begin this far inside the steepest dip
 _FILTER = 0.24
+
+# Offsets that get an aperture of their own, as parts of the longest live one. All below the first share it,
+# and the shaping filter is made for it; wider apertures change a flat event only at the lowest frequencies.
+_TIERS = np.linspace(0.5, 1, 13)
 _WIDEST = 0.92  # of the α at which the curve turns vertical
 _LIGHT_FREQUENCY = 20.0  # peak, after NMO stretch, of the wavelet for which illumination is exact
 
 
 @dataclass(frozen=True)
 class Curve:
-    """One limb of the operator, from α = 0 to its aperture. Shifts are in samples of the band.
-
-    Every offset has the same aperture in α, so a flat event comes out the same from every trace, and
-    one filter restores it.
-    """
+    """One limb of the operator, from α = 0 outward. Shifts are in samples of the band."""
 
     alpha: np.ndarray
     shift: np.ndarray
-    weight: np.ndarray  # per unit α, tapered
+    offsets: np.ndarray  # the longest offset of each tier
+    apertures: np.ndarray  # the α at which each tier ends
+    weights: np.ndarray  # (tier, α), per unit α and tapered
     filter_length: int
     light_frequency: float  # radians a sample
-
-    @property
-    def aperture(self) -> float:
-        return float(self.alpha[-1])
 
     @property
     def height(self) -> int:
@@ -52,17 +49,23 @@ class Curve:
         """A bound on the samples of shift that one chord spans."""
         return 2 + int((self.shift[-1] - self.shift[-2]) / self.alpha[1] * self.chord)
 
+    def tier(self, offsets: np.ndarray) -> np.ndarray:
+        return np.searchsorted(self.offsets[:-1], offsets)
+
+    def aperture(self, offsets: np.ndarray) -> np.ndarray:
+        return self.apertures[self.tier(offsets)]
+
     def integral(self, values: np.ndarray) -> np.ndarray:
-        """Running integral over α, at the `KNOTS` + 1 knots of a table."""
-        return _running_integral(values, self.alpha)[:: (len(self.alpha) - 1) // KNOTS]
+        """Running integral over α, along the last axis."""
+        areas = self.alpha[1] * (values[..., 1:] + values[..., :-1]) / 2
+        return np.cumsum(np.insert(areas, 0, 0, axis=-1), axis=-1)
 
     def flat_response(self, size: int) -> np.ndarray:
         """What spreading does to a flat event, at the frequencies of a real FFT of this size."""
-        fine = 32
-        cumulative = 2 * _running_integral(self.weight, self.alpha)
+        fine = 16
         edges = (np.arange(fine * self.height + 2) - 0.5).clip(0) / fine
         # α grows as the square root of the shift, so that is the variable to interpolate in.
-        density = np.diff(np.interp(np.sqrt(edges), np.sqrt(self.shift), cumulative))
+        density = np.diff(np.interp(np.sqrt(edges), np.sqrt(self.shift), 2 * self.integral(self.weights[0])))
         return np.fft.rfft(density, fine * size)[: size // 2 + 1].conj()
 
 
@@ -73,32 +76,32 @@ def tabulate(imaging: Imaging, stretch: Stretch, top: float, bottom: float, step
     bottom = max(bottom, top)
     middle = float(np.sqrt(top * bottom))
     # Data sampled finer than 1 ms has shorter wavelets than land surveys do.
-    pace = float(stretch.rate(top)) * min(1.0, imaging.sampling.interval / 1e-3)
+    scale = min(1.0, imaging.sampling.interval / 1e-3)
+    pace = scale * float(stretch.rate(top))
 
+    offsets = _TIERS * float(longest_live_offset(imaging, np.array(bottom)))
     alpha = np.linspace(0, _WIDEST * operator.widest(middle), 1025)
     shift = operator.shift(alpha, middle)
-    steepest = max(_steepest(imaging, stretch, time, alpha, shift) for time in (top, middle, bottom))
-    open_to = max(steepest - _EARLY * pace, _LEAST_OPEN * pace)
-    closed = min(open_to + _TAPER * pace, shift[-1])
-    open_to = min(open_to, 0.85 * closed)
+    steepest = [_steepest(imaging, stretch, time, offsets, alpha, shift) for time in (top, middle, bottom)]
+    open_to = np.maximum(np.max(steepest, axis=0), _LEAST_OPEN * pace)
+    closed = np.minimum(open_to + _TAPER * pace, shift[-1])
+    open_to, apertures = np.minimum(open_to, 0.85 * closed), np.interp(closed, shift, alpha)
 
-    alpha = np.interp(closed, shift, alpha) * np.linspace(0, 1, 8 * KNOTS + 1)
+    alpha = np.linspace(0, apertures[-1], 8 * KNOTS + 1)
     shift = operator.shift(alpha, middle)
-    taper = np.cos(np.pi / 2 * np.clip((shift - open_to) / (closed - open_to), 0, 1)) ** 2
-    weight = WEIGHTS[imaging.weight](operator, alpha, middle) * taper
-    frequency = min(_LIGHT_FREQUENCY * max(1.0, 1e-3 / imaging.sampling.interval), imaging.passband / 2.5)
-    light = 2 * np.pi * frequency * step / float(stretch.rate(middle))
-    return Curve(alpha, shift / step, weight, int(_FILTER * pace / step), light)
+    tapers = np.cos(np.pi / 2 * np.clip((shift - open_to[:, None]) / (closed - open_to)[:, None], 0, 1)) ** 2
+    weights = WEIGHTS[imaging.weight](operator, alpha, middle) * tapers
+    light = (
+        2 * np.pi * min(_LIGHT_FREQUENCY / scale, imaging.passband / 2.5) * step / float(stretch.rate(middle))
+    )
+    return Curve(alpha, shift / step, offsets, apertures, weights, int(_FILTER * pace / step), light)
 
 
-def _steepest(imaging: Imaging, stretch: Stretch, time: float, alpha: np.ndarray, shift: np.ndarray) -> float:
-    """The shift at which the operator of the longest unmuted offset reaches the steepest real slope."""
-    half_offset = float(longest_live_offset(imaging, np.array(time))) / 2
+def _steepest(
+    imaging: Imaging, stretch: Stretch, time: float, offsets: np.ndarray, alpha: np.ndarray, shift: np.ndarray
+) -> np.ndarray:
+    """The shift at which each offset's operator reaches the steepest real slope, if it is live at this time."""
+    half_offsets = np.minimum(offsets, longest_live_offset(imaging, np.array(time))) / 2
     arrival = stretch.time(stretch.u(time) - shift)
-    moved = np.gradient(shift, alpha) / stretch.rate(arrival)
-    steep_enough = moved >= imaging.operator.steepest_slope(time) * half_offset
-    return float(shift[steep_enough.argmax() if steep_enough.any() else -1])
-
-
-def _running_integral(values: np.ndarray, over: np.ndarray) -> np.ndarray:
-    return np.r_[0, np.cumsum(np.diff(over) * (values[1:] + values[:-1]) / 2)]
+    slope_by_half_offset = np.maximum.accumulate(np.gradient(shift, alpha) / stretch.rate(arrival))
+    return np.interp(imaging.operator.steepest_slope(time) * half_offsets, slope_by_half_offset, shift)

@@ -42,7 +42,7 @@ class SliceEngine(Engine):
         spread = np.zeros(np.shape(offsets))
         for band, inputs, _ in self._behind(samples):
             live = np.minimum(offsets, longest_live_offset(self.imaging, band.time(inputs.stop)))
-            spread = np.maximum(spread, band.curve.aperture * live / 2)
+            spread = np.maximum(spread, band.curve.aperture(live) * live / 2)
         along, across = self.imaging.grid.bin
         if self.imaging.grid.is_line:
             return np.hypot(spread + HALO * along, across / 2)
@@ -164,5 +164,13 @@ class SliceEngine(Engine):
         outside = np.maximum(-midpoint, midpoint + 1 - tile.shape[:2])
         gap = (outside / np.maximum(np.abs(half), 1e-9)).max(axis=1)
         azimuth = np.arctan2(half[:, 0], half[:, 1]) % np.pi
-        order = np.lexsort((np.abs(half[:, 1]), azimuth, *(midpoint // _PATCH).T[::-1], layer))
-        return Paths(midpoint, half, layer, light_layer, batch.onset, batch.end), order[wanted[order]], gap
+        order = np.lexsort(
+            (
+                np.abs(half[:, 1]),
+                azimuth,
+                *(midpoint // (_PATCH**2 if grid.is_line else _PATCH)).T[::-1],
+                layer,
+            )
+        )
+        paths = Paths(midpoint, half, traces.offset.round(4), layer, light_layer, batch.onset, batch.end)
+        return paths, order[wanted[order]], gap

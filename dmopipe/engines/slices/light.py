@@ -8,8 +8,9 @@ from typing import Any
 
 import numpy as np
 
+from dmopipe.engines.jit import inlined, kernel
 from dmopipe.engines.mixing import TRIANGLE, mixed
-from dmopipe.engines.simd import inlined, kernel, pointer
+from dmopipe.engines.simd import pointer
 from dmopipe.engines.slices.curve import Curve
 
 # Steep events cross unlit bins. Dividing by no less than this share of the traces that pass through a bin,
@@ -19,13 +20,13 @@ _LEAST_FOLD = 0.25
 
 
 def brightness(curve: Curve) -> np.ndarray:
-    """What each part of the curve adds to the peak of a flat Ricker wavelet, per unit α."""
+    """What each part of the curve adds to the peak of a flat Ricker wavelet, (tier, α)."""
     size = 1 << (4 * curve.height + 256).bit_length()
     frequencies = 2 * np.pi * np.fft.rfftfreq(size) / curve.light_frequency
     ricker = frequencies**2 * np.exp(-(frequencies**2))
     shaped = np.fft.irfft(ricker / curve.flat_response(size), 8 * size)
-    found = curve.weight * np.interp(8 * curve.shift, np.arange(len(shaped)), shaped)
-    return found / (2 * curve.integral(found)[-1])
+    found = curve.weights * np.interp(8 * curve.shift, np.arange(len(shaped)), shaped)
+    return found / (2 * curve.integral(found)[:, -1:])
 
 
 @inlined

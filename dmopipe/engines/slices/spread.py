@@ -4,37 +4,30 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from dmopipe.engines.simd import (
-    LANES,
-    aligned_zeros,
-    fma,
-    inlined,
-    kernel,
-    load,
-    next_vector,
-    pointer,
-    splat,
-    store,
-)
+from dmopipe.engines.jit import inlined, kernel
+from dmopipe.engines.simd import LANES, advanced, aligned_zeros, fma, load, next_vector, pointer, splat, store
 from dmopipe.engines.slices.binning import SHORT_ALONG, shares
 from dmopipe.engines.slices.boxes import PHASES, running_sums
 from dmopipe.engines.slices.light import mute_corners
 from dmopipe.engines.slices.walk import (
     BIN,
-    HIGH,
+    FROM,
     LIGHT,
-    LOW,
     MIRROR,
     MISS_ACROSS,
     MISS_ALONG,
     PASSING,
+    RISE,
     SCALE,
-    START,
+    TO,
     Heading,
     Route,
     Walk,
+    Walks,
     choose_route,
     find_chords,
+    from_own_bin,
+    walk_of,
 )
 
 _PAD = 2 * LANES
@@ -45,6 +38,7 @@ class Paths(NamedTuple):
 
     midpoint: np.ndarray  # (n, 2) row, column
     half_offset: np.ndarray  # (n, 2)
+    offset: np.ndarray  # on the map
     layer: np.ndarray  # of the sums
     light_layer: np.ndarray
     onset: np.ndarray  # as in resampling.Batch
@@ -72,7 +66,7 @@ class Scratch(NamedTuple):
 class _Stroke(NamedTuple):
     """What the loops need to draw one trace's chords."""
 
-    sums: Any
+    sums: Any  # at the trace's own bin
     pitch: int
     running: Any
     reads: int  # place in `running` that goes with place 0 of the sums, before any shift
@@ -82,7 +76,7 @@ class _Stroke(NamedTuple):
 
 def make_scratch(inputs: int, widest: int, sums: int) -> Scratch:
     """Room for `inputs` and `sums` samples, in whole vectors, and for chords that span `widest`."""
-    lead = LANES * (widest // LANES + 4)
+    lead = LANES * (2 * widest // LANES + 4)
     # An odd number of cache lines a row keeps the phases from evicting one another.
     running = aligned_zeros(PHASES, LANES * ((inputs + 2 * lead) // LANES | 1))
     trace, corners = aligned_zeros(inputs + 2 * _PAD), (np.zeros(6, np.int64), np.zeros(6, np.float32))
@@ -95,13 +89,16 @@ def spread(
     spans: np.ndarray,
     rows: np.ndarray,
     paths: Paths,
+    tiers: np.ndarray,
     taper: int,
-    walk: Walk,
+    walks: Walks,
     canvas: Canvas,
     scratch: Scratch,
 ) -> None:
     """Add the `corrected` traces, which are `rows` of `paths`, to the canvas."""
     _, height, width, pitch = canvas.sums.shape
+    nowhere = Heading(0.0, 0.0, 0, 0)
+    walked, widest = (Route(0, 0, 0, 0.0, 0.0, 0, False), nowhere, nowhere, 0), 0
     for place in range(len(rows)):
         trace, first, count = rows[place], spans[place, 0], spans[place, 1] - spans[place, 0]
         midpoint, half = paths.midpoint[trace], paths.half_offset[trace]
@@ -109,25 +106,34 @@ def spread(
         across = Heading(midpoint[0], half[0], height, 0 if height == 1 else width)
         if abs(half[0]) > abs(half[1]):
             along, across = across, along
+        walk = walk_of(walks, tiers[trace])
         route, along, across = choose_route(walk, along, across)
         if count <= 0 or route.count <= 0:
             continue
+        (along, bins_along), (across, bins_across) = from_own_bin(along), from_own_bin(across)
+        if (route, along, across, tiers[trace]) != walked:
+            walked = route, along, across, tiers[trace]
+            widest = find_chords(walk, route, along, across, scratch.running.shape[1])
 
-        widest = find_chords(walk, route, along, across, scratch.running.shape[1])
         # Every chord gets the same number of vectors, so that the loop's end is always predicted.
-        length = (count + widest + 2 + 2 * LANES - 1) // LANES * LANES
+        length = (count + 2 * widest + 2 * LANES - 1) & -LANES
         _integrate(pointer(corrected), place * corrected.shape[1] + first, count, length, scratch)
-        origin, sums = canvas.first_input + first, pointer(canvas.sums[paths.layer[trace]])
+        own, origin = bins_along + bins_across, canvas.first_input + first  # `own` may be off the tile
+        sums = advanced(pointer(canvas.sums[paths.layer[trace]]), own * pitch)
         stroke = _Stroke(sums, pitch, pointer(scratch.running), scratch.lead - origin, origin - 2, length)
 
         onset, end = paths.onset[trace] - canvas.first_lit, paths.end[trace] - canvas.first_lit
         places, sizes, light = scratch.corner_places, scratch.corner_sizes, canvas.light
         corners = mute_corners(onset, taper, end, len(light) - 2, light[0].size, places, sizes)
-        lit = pointer(light[0, paths.light_layer[trace]])
+        lit = advanced(pointer(light[0, paths.light_layer[trace]]), 2 * own)
         if route.is_plain:
-            _draw(stroke, walk, route)
+            apex = route.pieces % 2 if route.paired else 0  # a chord across the apex is its own mirror image
+            _draw(stroke, walk, 0, apex, False)
+            _draw(stroke, walk, apex, route.paired, True)
+            _draw(stroke, walk, route.paired, route.count, False)
             for corner in range(corners):
-                _light(lit, places[corner], sizes[corner], walk, route)
+                _light(lit, places[corner], sizes[corner], walk, BIN, 0, route.count)
+                _light(lit, places[corner], sizes[corner], walk, MIRROR, apex, route.paired)
         else:
             _draw_shared(stroke, walk, route, along, across, lit, corners, scratch)
 
@@ -139,19 +145,14 @@ def _integrate(source: Any, start: int, count: int, length: int, scratch: Scratc
         store(padded, at, load(source, start + at))
     for at in range(whole, whole + _PAD, LANES):
         store(padded, at, splat(0))
-    running_sums(padded, whole, pointer(scratch.running), scratch.lead, scratch.running.shape[1], length)
+    running_sums(padded, count, pointer(scratch.running), scratch.lead, scratch.running.shape[1], length)
 
 
 @inlined
-def _span(stroke: _Stroke, walk: Walk, chord: int) -> tuple[int, int]:
-    """The vectors of a bin that a chord touches."""
-    start = (stroke.top - walk.wholes[START, chord]) & -LANES
+def _span(stroke: _Stroke, rise: int) -> tuple[int, int]:
+    """The vectors of a bin that are touched by chords which rise this many samples at most."""
+    start = (stroke.top - rise) & -LANES
     return max(start, 0), min(start + stroke.length, stroke.pitch)
-
-
-@inlined
-def _box(stroke: _Stroke, low: int, high: int, at: int) -> Any:
-    return load(stroke.running, stroke.reads + high + at) - load(stroke.running, stroke.reads + low + at)
 
 
 @inlined
@@ -160,24 +161,48 @@ def _add(sums: Any, at: int, weight: float, values: Any) -> None:
 
 
 @inlined
-def _draw(stroke: _Stroke, walk: Walk, route: Route) -> None:
-    """Add each chord to its bin. These two loops are most of the time that a job takes."""
-    wholes, scales = walk.wholes, walk.reals[SCALE]
-    apex = route.pieces % 2 if route.paired else 0  # a chord across the apex is its own mirror image
-    for chord in range(route.count):
-        low, high, scale = wholes[LOW, chord], wholes[HIGH, chord], scales[chord]
-        here, (at, stop) = wholes[BIN, chord] * stroke.pitch, _span(stroke, walk, chord)
-        if apex <= chord < route.paired:
-            mirror = wholes[MIRROR, chord] * stroke.pitch
-            while at < stop:
-                box = _box(stroke, low, high, at)
-                _add(stroke.sums, here + at, scale, box)
-                _add(stroke.sums, mirror + at, scale, box)
-                at = next_vector(at)
-        else:
-            while at < stop:
-                _add(stroke.sums, here + at, scale, _box(stroke, low, high, at))
-                at = next_vector(at)
+def _draw_one(stroke: _Stroke, walk: Walk, chord: int, target: Any, place: int) -> tuple[int, int]:
+    start, stop = _span(stroke, walk.wholes[RISE, chord])
+    before, after = stroke.reads + walk.wholes[FROM, chord], stroke.reads + walk.wholes[TO, chord]
+    at, scale = start, walk.reals[SCALE, chord]
+    while at < stop:
+        _add(target, place + at, scale, load(stroke.running, after + at) - load(stroke.running, before + at))
+        at = next_vector(at)
+    return start, stop
+
+
+@inlined
+def _draw(stroke: _Stroke, walk: Walk, chord: int, last: int, mirrored: bool) -> None:
+    """Add a range of chords to their bins. The inner loop is most of the time that a job takes.
+
+    It is bound by memory, not arithmetic, so it draws two chords from three reads wherever it can, and
+    their mirror images with them.
+    """
+    room, sums, pitch = walk.wholes.shape[1], stroke.sums, stroke.pitch
+    wholes, scales = pointer(walk.wholes), pointer(walk.reals[SCALE])
+    while chord < last:
+        bins, mirrors = BIN * room + chord, MIRROR * room + chord
+        if chord + 1 == last or wholes[TO * room + chord] != wholes[FROM * room + chord + 1]:
+            for side in range(1 + mirrored):
+                _draw_one(stroke, walk, chord, sums, wholes[mirrors if side else bins] * pitch)
+            chord += 1
+            continue
+        start, middle = wholes[FROM * room + chord], wholes[TO * room + chord]
+        end, near_scale, far_scale = wholes[TO * room + chord + 1], scales[chord], scales[chord + 1]
+        near_bin, far_bin = wholes[bins] * pitch, wholes[bins + 1] * pitch
+        near_mirror, far_mirror = wholes[mirrors] * pitch, wholes[mirrors + 1] * pitch
+        at, stop = _span(stroke, max(wholes[RISE * room + chord], wholes[RISE * room + chord + 1]))
+        while at < stop:
+            knot = load(stroke.running, stroke.reads + middle + at)
+            near = knot - load(stroke.running, stroke.reads + start + at)
+            far = load(stroke.running, stroke.reads + end + at) - knot
+            _add(sums, near_bin + at, near_scale, near)
+            _add(sums, far_bin + at, far_scale, far)
+            if mirrored:
+                _add(sums, near_mirror + at, near_scale, near)
+                _add(sums, far_mirror + at, far_scale, far)
+            at = next_vector(at)
+        chord += 2
 
 
 @inlined
@@ -186,12 +211,14 @@ def _shine(lit: Any, at: int, light: float, passing: float) -> None:
 
 
 @inlined
-def _light(lit: Any, place: int, size: float, walk: Walk, route: Route) -> None:
-    light, passing = walk.reals[LIGHT], walk.reals[PASSING]
-    for chord in range(route.count):
-        _shine(lit, place + 2 * walk.wholes[BIN, chord], size * light[chord], size * passing[chord])
-    for chord in range(route.pieces % 2, route.paired):
-        _shine(lit, place + 2 * walk.wholes[MIRROR, chord], size * light[chord], size * passing[chord])
+def _light(lit: Any, place: int, size: float, walk: Walk, side: int, chord: int, last: int) -> None:
+    bins, light, passing = (
+        pointer(walk.wholes[side]),
+        pointer(walk.reals[LIGHT]),
+        pointer(walk.reals[PASSING]),
+    )
+    for at in range(chord, last):
+        _shine(lit, place + 2 * bins[at], size * light[at], size * passing[at])
 
 
 @inlined
@@ -212,13 +239,9 @@ def _draw_shared(
     for step in range(0, route.count, route.pieces):
         first, last, light, passing = stroke.pitch, 0, 0.0, 0.0
         for chord in range(step, step + route.pieces):
-            at, stop = _span(stroke, walk, chord)
-            low, high, scale = wholes[LOW, chord], wholes[HIGH, chord], reals[SCALE, chord]
-            first, last = min(first, at), max(last, stop)
+            start, stop = _draw_one(stroke, walk, chord, total, 0)
+            first, last = min(first, start), max(last, stop)
             light, passing = light + reals[LIGHT, chord], passing + reals[PASSING, chord]
-            while at < stop:
-                _add(total, at, scale, _box(stroke, low, high, at))
-                at = next_vector(at)
 
         lengthwise = shares(reals[MISS_ALONG, step]) if ahead else (0.0, 1.0, 0.0)
         sideways = shares(reals[MISS_ACROSS, step]) if aside else (0.0, 1.0, 0.0)

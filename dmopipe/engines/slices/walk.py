@@ -8,13 +8,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from dmopipe.engines.jit import inlined
 from dmopipe.engines.simd import (
     LANES,
     aligned_zeros,
     clamp,
     floor,
     fma,
-    inlined,
     load,
     magnitude,
     pointer,
@@ -33,7 +33,7 @@ _CENTRED = 0.05  # bins; a midpoint this near a bin's centre is taken to be on i
 
 # Rows of Walk.reals and Walk.wholes. The first three of each hold knots; the others, the chords between them.
 _TICKS, _RUNNING_WEIGHT, _RUNNING_LIGHT, SCALE, LIGHT, PASSING, MISS_ALONG, MISS_ACROSS = range(8)
-_ENTRY, LOW, HIGH, START, BIN, MIRROR = range(6)
+_ENTRY, FROM, TO, RISE, BIN, MIRROR = range(6)
 _COUNTING = np.arange(LANES, dtype=np.float32)
 
 
@@ -41,6 +41,7 @@ class Walk(NamedTuple):
     """A curve's table, and room for the chords of one trace."""
 
     aperture: float
+    span: float  # the α of the table's last knot
     chord: float
     table: np.ndarray  # (knot, 6): shift in ticks, running weight, running light; then their changes
     reals: np.ndarray
@@ -68,17 +69,45 @@ class Route(NamedTuple):
     is_plain: bool  # every chord goes to one bin
 
 
-def make_walk(curve: Curve, longest_side: int) -> Walk:
-    ticks = PHASES * curve.shift[:: len(curve.alpha) // KNOTS]
-    values = np.column_stack([ticks, curve.integral(curve.weight), curve.integral(brightness(curve))])
-    table = np.hstack([values, np.diff(values, axis=0, append=values[-1:])]).astype(np.float32)
+class Walks(NamedTuple):
+    """The same for every tier of offsets."""
+
+    apertures: np.ndarray
+    span: float
+    chord: float
+    tables: np.ndarray
+    reals: np.ndarray
+    wholes: np.ndarray
+
+
+def make_walks(curve: Curve, longest_side: int) -> Walks:
+    weight, light = curve.integral(curve.weights), curve.integral(brightness(curve))
+    values = np.stack(np.broadcast_arrays(PHASES * curve.shift, weight, light), axis=-1)
+    values = values[:, :: len(curve.alpha) // KNOTS]
+    tables = np.concatenate([values, np.diff(values, axis=1, append=values[:, -1:])], axis=-1)
     room = whole_vectors(longest_side + int(4 * (1 + _FINEST) / curve.chord + 8 * SHORT_ALONG) + 2 * LANES)
-    return Walk(curve.aperture, curve.chord, table, aligned_zeros(8, room), np.zeros((6, room), np.int32))
+    rows = aligned_zeros(8, room), np.zeros((6, room), np.int32)
+    return Walks(curve.apertures, float(curve.alpha[-1]), curve.chord, tables.astype(np.float32, "C"), *rows)
+
+
+@inlined
+def walk_of(walks: Walks, tier: int) -> Walk:
+    return Walk(walks.apertures[tier], walks.span, walks.chord, walks.tables[tier], walks.reals, walks.wholes)
 
 
 @inlined
 def _turned(heading: Heading) -> Heading:
     return Heading(heading.midpoint, -heading.half_offset, heading.size, heading.stride)
+
+
+@inlined
+def from_own_bin(heading: Heading) -> tuple[Heading, int]:
+    """The heading measured from a bin beside its midpoint, and that bin's place in the tile.
+
+    Chords are found this way so that every tile rounds them alike, and like traces can share them.
+    """
+    whole = int(np.floor(heading.midpoint))
+    return Heading(heading.midpoint - whole, heading.half_offset, 0, heading.stride), whole * heading.stride
 
 
 @inlined
@@ -139,7 +168,7 @@ def _look_up_knots(walk: Walk, route: Route) -> None:
     )
     for at in range(0, route.count + 1, LANES):
         knot = load(pointer(_COUNTING), 0) + splat(route.first + at) - splat(route.apex)
-        place = clamp(magnitude(knot) * splat(route.pace / walk.aperture * KNOTS), splat(0), splat(KNOTS))
+        place = clamp(magnitude(knot) * splat(route.pace / walk.span * KNOTS), splat(0), splat(KNOTS))
         store(wholes, _ENTRY * room + at, floor(place) * splat(6))
         store(reals, _TICKS * room + at, place - floor(place))
     for at in range(route.count + 1):
@@ -158,12 +187,9 @@ def _read_at(ticks: Any, pitch: int) -> Any:
 @inlined
 def _bins(heading: Heading, alpha: Any) -> tuple[Any, Any]:
     """The nearest bins, and by how much they are missed."""
-    # Whole bins are added last, so that every tile rounds alike.
-    whole = np.floor(heading.midpoint)
-    place = fma(alpha, splat(heading.half_offset), splat(heading.midpoint - whole))
+    place = fma(alpha, splat(heading.half_offset), splat(heading.midpoint))
     nearest = floor(place + splat(0.5))
-    inside = clamp(nearest + splat(whole), splat(1), splat(heading.size - 2))
-    return inside * splat(heading.stride), place - nearest
+    return nearest * splat(heading.stride), place - nearest
 
 
 @inlined
@@ -178,18 +204,21 @@ def find_chords(walk: Walk, route: Route, along: Heading, across: Heading, pitch
     sag, half = splat(PHASES / 12 * (route.pace / walk.chord) ** 2), splat(0.5)
     for at in range(0, route.count, LANES):
         chord = load(pointer(_COUNTING), 0) + splat(route.first + at)
-        before, after = load(reals, _TICKS * room + at), load(reals, _TICKS * room + at + 1)
-        width = clamp(floor(magnitude(after - before) + half), splat(1), splat(1 << 20))
-        low = floor((before + after - width) * half - sag + half)
-        store(wholes, LOW * room + at, _read_at(low, pitch))
-        store(wholes, HIGH * room + at, _read_at(low + width, pitch))
-        store(wholes, START * room + at, floor((low + width) * splat(1 / PHASES)))
+        before, after = load(reals, _TICKS * room + at) - sag, load(reals, _TICKS * room + at + 1) - sag
+        # Neighbours share a knot, except near the apex, where a chord would have no height and gets one tick.
+        start, end = floor(before + half), floor(after + half)
+        level = splat(1) - magnitude(_sign(end - start))
+        start = fma(level, floor((before + after) * half) - start, start)
+        end = fma(level, start + splat(1) - end, end)
+        store(wholes, FROM * room + at, _read_at(start, pitch))
+        store(wholes, TO * room + at, _read_at(end, pitch))
+        store(wholes, RISE * room + at, floor((start + end + magnitude(end - start)) * splat(0.5 / PHASES)))
 
         knot = chord - splat(route.apex)
         limb, next_limb = _sign(knot), _sign(knot + splat(1))
         place = _RUNNING_WEIGHT * room + at
         weight = next_limb * load(reals, place + 1) - limb * load(reals, place)
-        store(reals, SCALE * room + at, weight * splat(PHASES) / width)
+        store(reals, SCALE * room + at, weight * splat(PHASES) / (end - start))
         store(reals, PASSING * room + at, weight * splat(0.5 / walk.table[KNOTS, _RUNNING_WEIGHT]))
         place = _RUNNING_LIGHT * room + at
         store(reals, LIGHT * room + at, next_limb * load(reals, place + 1) - limb * load(reals, place))
@@ -205,7 +234,8 @@ def find_chords(walk: Walk, route: Route, along: Heading, across: Heading, pitch
         elif not route.is_plain:
             store(reals, MISS_ALONG * room + at, miss_along)
             store(reals, MISS_ACROSS * room + at, miss_across)
-    steepest = walk.table[KNOTS - 1, 3 + _TICKS] / PHASES * KNOTS / walk.aperture
+    outermost = min(int((walk.aperture + route.pace * route.pieces) / walk.span * KNOTS), KNOTS - 1)
+    steepest = walk.table[outermost, 3 + _TICKS] / PHASES * KNOTS / walk.span
     return int(steepest * route.pace) + 2
 
 
