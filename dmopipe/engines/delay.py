@@ -5,8 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
-from dmopipe.engines.rings import Rings
 from dmopipe.engines.jit import kernel
+from dmopipe.engines.rings import Rings
 from dmopipe.engines.simd import LANES, fma, load, pointer, splat, store
 from dmopipe.geometry.sampling import Sampling
 from dmopipe.operators.remainder import Remainder

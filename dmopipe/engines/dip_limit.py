@@ -28,7 +28,6 @@ class DipLimit:
     """Filters a stack where the fold is several traces and even. Edges and lone traces are left alone."""
 
     def __init__(self, imaging: Imaging) -> None:
-        self._imaging = imaging
         times = np.maximum(imaging.sampling.times(range(imaging.sampling.count + _KNOT))[::_KNOT], 0)
         # The operator's velocity is an average; the slowest part of the survey has steeper slopes.
         margin = imaging.operator.velocity.rms(times) / imaging.velocity.slowest(times)

@@ -12,6 +12,7 @@ from numba.core.caching import FunctionCache
 # Kernels allocate nothing, so they can do without numba's reference counts, which are atomic and slow.
 # That also keeps every array that a pointer is taken from alive: the Python caller owns it.
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False}
+_UNWRAPPED: dict[str, Any] = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}  # quicker to compile
 
 
 def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
@@ -24,16 +25,16 @@ def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
 
 def inlined(function: Callable[..., Any]) -> Callable[..., Any]:
     """A part of a kernel."""
-    return njit(forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS)(function)
+    return njit(forceinline=True, **_OPTIONS, **_UNWRAPPED)(function)
 
 
 class _KernelCache(FunctionCache):
     def _index_key(self, signature: Any, codegen: Any) -> tuple[Any, ...]:
-        """numba watches only the kernel's own file, and would keep stale copies of parts inlined from others."""
+        """numba watches only the kernel's own file, and would miss a change to a part from another."""
         return *super()._index_key(signature, codegen), _engines_digest()
 
     def load_overload(self, signature: Any, context: Any) -> Any:
-        """numba would first import its whole compiler, and scipy: half a second that a cached kernel can skip."""
+        """Skips the half second in which numba imports its compiler, which a cached kernel does not need."""
         try:
             return self._load_overload(signature, context)
         except OSError:

@@ -38,7 +38,7 @@ class Moveout:
         if result.size:
             batch, columns = self.prepare(traces), np.arange(len(axis.times))
             # The interpolator rings on past the last recorded sample, where `live` is zero.
-            stops = np.searchsorted(axis.times, self.imaging.sampling.time(batch.end + 1 - 1e-6))
+            stops = axis.samples.searchsorted(batch.end + 1)
             for rows, samples, spans in Resampler(axis).groups(batch, np.arange(len(traces))):
                 first, stop = spans[: len(rows)].T
                 kept = (columns >= first[:, None]) & (columns < np.minimum(stop, stops[rows])[:, None])
@@ -61,7 +61,7 @@ class Moveout:
             # an earlier NMO time can have the later arrival, hence the whole range.
             times = np.linspace(max(earliest, 0), latest, 200)
             arrivals = np.hypot(times, imaging.max_offset / imaging.velocity.slowest(times))
-            stretched = imaging.stretch_mute * (times + sampling.interval)
+            stretched = imaging.stretch_mute * (times + (self.taper + 3) * sampling.interval)
             latest = float(np.minimum(arrivals, stretched).max())
         slack = imaging.max_delay + (TAPS // 2 + 1) * sampling.interval
         return sampling.covering(earliest - slack, latest + slack)

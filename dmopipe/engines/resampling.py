@@ -63,6 +63,7 @@ class Axis:
         self.table[_APEX] = (positive / heterogeneity) ** 2
         self.table[_SPREAD] = 1 / heterogeneity
         self.table[_SAMPLE] = (self.times - sampling.start) / sampling.interval
+        self.samples = self.table[_SAMPLE]  # the times, as fractional sample numbers
         self.table[_GAIN, :count] = self.gain
         self.count = count
         self._velocities: dict[int, np.ndarray] = {}

@@ -202,7 +202,7 @@ def dot_products(_typing: Any, left: Any, left_starts: Any, right: Any, right_st
         def total(lanes: range) -> Any:
             # Halves are added pairwise, so that sixteen sums take fifteen additions rather than sixty-four.
             if len(lanes) == 1:
-                return builder.fmul(operand(*args[:2], lanes[0]), operand(*args[2:4], lanes[0]))
+                return builder.fmul(operand(args[0], args[1], lanes[0]), operand(args[2], args[3], lanes[0]))
             width = len(lanes) // 2
             first, second = total(lanes[:width]), total(lanes[width:])
             kept = [lane + (LANES if lane & width else 0) for lane in range(LANES)]

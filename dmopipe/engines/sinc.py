@@ -21,13 +21,14 @@ from dmopipe.engines.simd import (
 
 TAPS = LANES
 PHASES = 128
+_BETA = 5.0  # of the Kaiser window
 MARGIN = 2 * LANES  # zeros on either side of a padded row
 
 
-def windowed_sinc(lag: np.ndarray, half_length: float, beta: float = 5.0) -> np.ndarray:
+def windowed_sinc(lag: np.ndarray, half_length: float) -> np.ndarray:
     """Sinc under a Kaiser window that ends `half_length` samples from its centre."""
     knots = np.linspace(0, 1, 513)
-    kaiser = np.i0(beta * np.sqrt(1 - knots**2)) / np.i0(beta)
+    kaiser = np.i0(_BETA * np.sqrt(1 - knots**2)) / np.i0(_BETA)
     return np.sinc(lag) * np.interp(np.abs(lag) / half_length, knots, kaiser, right=0)
 
 

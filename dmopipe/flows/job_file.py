@@ -12,6 +12,7 @@ from typing import Any
 
 import dmopipe
 from dmopipe.errors import DmopipeError
+from dmopipe.formats.velocity_table import is_number
 from dmopipe.formats.yaml_settings import Section, shown
 from dmopipe.pipeline.input.read_settings import ReadSettings
 from dmopipe.pipeline.running.cluster import Resources
@@ -169,7 +170,7 @@ def _inherited(name: str, source: str, earlier: list[Step]) -> dict[str, Any]:
 
 def _check_imaging(keywords: dict[str, Any], section: Section) -> None:
     velocity = DmoSettings.checked(_among(keywords, DmoSettings.model_fields), section.name).velocity
-    if isinstance(velocity, str) and not (table := File(velocity)).exists():
+    if not is_number(velocity) and not (table := File(str(velocity))).exists():
         raise section.error("velocity", f"is {table}, which does not exist; give a number or a table")
     if isinstance(velocity, float) and not velocity > 0:
         raise section.error("velocity", f"is {velocity:g}; give a positive number, such as 2500")

@@ -49,8 +49,10 @@ class Section:
 
     def keywords(self) -> dict[str, Any]:
         """The values, ready to pass to a function. A key left empty is left out."""
+        from dmopipe.formats.velocity_table import is_number  # a plain path needs no tables
+
         given = {key: self.get(key) for key, value in self.values.items() if value is not None}
-        table = isinstance(given.get("velocity"), str) and not _is_number(given["velocity"])
+        table = isinstance(given.get("velocity"), str) and not is_number(given["velocity"])
         paths = (*_PATHS, "velocity") if table else _PATHS
         return {key: self.path(key) if key in paths else value for key, value in given.items()}
 
@@ -113,11 +115,3 @@ def suggest(word: str, known: Iterable[str]) -> str:
 
 def shown(value: Any) -> str:
     return scrub(repr(value)[:1000])[:60]
-
-
-def _is_number(text: str) -> bool:
-    try:
-        float(text)
-    except ValueError:
-        return False
-    return True

@@ -81,7 +81,7 @@ def test_squeezing_mends_most_of_what_the_ellipse_loses():
 def test_shifted_flattens_far_offsets_that_the_hyperbola_does_not():
     plain, shifted = (measure(LINE, LINE.events[0], image(LINE, name)) for name in ("ellipse", "shifted"))
     assert abs(shifted.shift) < abs(plain.shift) / 2
-    assert shifted.peak > 0.96 > plain.peak
+    assert shifted.peak > 0.98 > plain.peak
 
 
 def test_only_the_saddle_stacks_a_steep_plane_on_wide_azimuths():

@@ -191,3 +191,16 @@ def test_the_kernels_give_the_same_image_on_narrower_vectors(features, tmp_path)
     cpu = {"NUMBA_CPU_NAME": "x86-64", "NUMBA_CPU_FEATURES": features, "NUMBA_CACHE_DIR": str(tmp_path)}
     subprocess.run([sys.executable, "-c", script, tmp_path / "image.npy"], env=os.environ | cpu, check=True)
     assert relative_rms(np.load(tmp_path / "image.npy"), image_of(LAND)) < 1e-3
+
+
+@pytest.mark.parametrize(("time", "dip"), [(0.5, 20), (0.7, 40), (0.9, 55), (1.0, 70)])
+def test_dipping_planes_keep_unit_peak_where_the_mute_thins_the_fold(time, dip):
+    line = replace(LINE, layout=Line(240, 10.0, tuple(range(40, 3001, 40))), events=(Plane(time, dip),))
+    assert measure(line, line.events[0], image_of(line), radius=30).peak == pytest.approx(1, abs=0.06)
+
+
+def test_nothing_is_lifted_above_the_mute():
+    noisy = replace(LINE, layout=Line(100, 10.0, (1200,)), events=(), noise=1.0)
+    level = image_of(noisy)[0, :, 0].std(axis=0)
+    onset = round(1200 / 2200 / np.sqrt(1.25) / 0.004)
+    assert level[: onset - 5].max() < 0.1 * level[onset + 15 : onset + 60].mean()

@@ -35,10 +35,12 @@ class BandImage:
         self._walks = make_walks(band.curve, max(tile.shape[:2]))
 
         pitch = sums_pitch(len(self._held))
+        sampling, held_times = band.imaging.sampling, band.time(self._held.start + np.arange(pitch))
         corners = (2 + len(self._lit), band.imaging.classes.count, *tile.shape[:2])
         self._canvas = Canvas(
             aligned_zeros(layers, *tile.shape[:2], pitch),
             np.zeros((*corners, 2), dtype=np.float32),
+            ((held_times - sampling.start) / sampling.interval).astype(np.float32),
             inputs.start - self._held.start,
             self._lit.start,
         )
@@ -47,11 +49,11 @@ class BandImage:
 
     def add(self, batch: Batch, paths: Paths, order: np.ndarray, gap: np.ndarray) -> None:
         """Spread traces in this order. `gap` is the α at which each would first touch the tile."""
-        sampling = self._band.imaging.sampling
-        latest = (self._axis.times[-1] - sampling.start) / sampling.interval
         tiers = self._band.curve.tier(paths.offset)
-        order = order[((gap <= self._walks.apertures[tiers]) & (batch.onset < latest))[order]]
-        for rows, corrected, spans in self._resampler.groups(batch, order):
+        order = order[((gap <= self._walks.apertures[tiers]) & (batch.onset < self._axis.samples[-1]))[order]]
+        # The kernel mutes its output, so the input is faded in just ahead of that.
+        early = batch._replace(onset=batch.onset - batch.taper - 2)
+        for rows, corrected, spans in self._resampler.groups(early, order):
             spread(
                 corrected, spans, rows, paths, tiers, batch.taper, self._walks, self._canvas, self._scratch
             )

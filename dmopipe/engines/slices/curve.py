@@ -100,7 +100,7 @@ def tabulate(imaging: Imaging, stretch: Stretch, top: float, bottom: float, step
 def _steepest(
     imaging: Imaging, stretch: Stretch, time: float, offsets: np.ndarray, alpha: np.ndarray, shift: np.ndarray
 ) -> np.ndarray:
-    """The shift at which each offset's operator reaches the steepest real slope, if it is live at this time."""
+    """The shift at which each offset, cut to the longest live one, reaches the steepest real slope."""
     half_offsets = np.minimum(offsets, longest_live_offset(imaging, np.array(time))) / 2
     arrival = stretch.time(stretch.u(time) - shift)
     slope_by_half_offset = np.maximum.accumulate(np.gradient(shift, alpha) / stretch.rate(arrival))

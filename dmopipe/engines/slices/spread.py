@@ -5,7 +5,18 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from dmopipe.engines.jit import inlined, kernel
-from dmopipe.engines.simd import LANES, advanced, aligned_zeros, fma, load, next_vector, pointer, splat, store
+from dmopipe.engines.simd import (
+    LANES,
+    advanced,
+    aligned_zeros,
+    clamp,
+    fma,
+    load,
+    next_vector,
+    pointer,
+    splat,
+    store,
+)
 from dmopipe.engines.slices.binning import SHORT_ALONG, shares
 from dmopipe.engines.slices.boxes import PHASES, running_sums
 from dmopipe.engines.slices.light import mute_corners
@@ -50,6 +61,7 @@ class Canvas(NamedTuple):
 
     sums: np.ndarray  # (layer, row, column, band sample)
     light: np.ndarray  # (corner row, layer, row, column, 2), as light.mute_corners describes
+    samples: np.ndarray  # the output sample, fractional, at each band sample of `sums`
     first_input: int  # place in `sums` of the first input sample
     first_lit: int  # the output sample at which `light` begins
 
@@ -59,6 +71,7 @@ class Scratch(NamedTuple):
     running: np.ndarray  # (phase, sample)
     lead: int  # zeros before sample 0 of `running`
     total: np.ndarray  # a step's chords, summed
+    mute: np.ndarray
     corner_places: np.ndarray
     corner_sizes: np.ndarray
 
@@ -72,6 +85,9 @@ class _Stroke(NamedTuple):
     reads: int  # place in `running` that goes with place 0 of the sums, before any shift
     top: int  # place in the sums at which the trace begins, before any shift
     length: int
+    mute: Any  # rises over the vectors from `closed` to `opened`
+    closed: int
+    opened: int
 
 
 def make_scratch(inputs: int, widest: int, sums: int) -> Scratch:
@@ -80,7 +96,7 @@ def make_scratch(inputs: int, widest: int, sums: int) -> Scratch:
     # An odd number of cache lines a row keeps the phases from evicting one another.
     running = aligned_zeros(PHASES, LANES * ((inputs + 2 * lead) // LANES | 1))
     trace, corners = aligned_zeros(inputs + 2 * _PAD), (np.zeros(6, np.int64), np.zeros(6, np.float32))
-    return Scratch(trace, running, lead, aligned_zeros(sums), *corners)
+    return Scratch(trace, running, lead, aligned_zeros(sums), aligned_zeros(sums), *corners)
 
 
 @kernel
@@ -108,7 +124,7 @@ def spread(
             along, across = across, along
         walk = walk_of(walks, tiers[trace])
         route, along, across = choose_route(walk, along, across)
-        if count <= 0 or route.count <= 0:
+        if count <= 0 or route.chords <= 0:
             continue
         (along, bins_along), (across, bins_across) = from_own_bin(along), from_own_bin(across)
         if (route, along, across, tiers[trace]) != walked:
@@ -120,7 +136,10 @@ def spread(
         _integrate(pointer(corrected), place * corrected.shape[1] + first, count, length, scratch)
         own, origin = bins_along + bins_across, canvas.first_input + first  # `own` may be off the tile
         sums = advanced(pointer(canvas.sums[paths.layer[trace]]), own * pitch)
-        stroke = _Stroke(sums, pitch, pointer(scratch.running), scratch.lead - origin, origin - 2, length)
+        reads, mute = scratch.lead - origin, _mute(canvas.samples, paths.onset[trace], taper, scratch.mute)
+        stroke = _Stroke(
+            sums, pitch, pointer(scratch.running), reads, origin - 2, length, mute[0], mute[1], mute[2]
+        )
 
         onset, end = paths.onset[trace] - canvas.first_lit, paths.end[trace] - canvas.first_lit
         places, sizes, light = scratch.corner_places, scratch.corner_sizes, canvas.light
@@ -130,9 +149,9 @@ def spread(
             apex = route.pieces % 2 if route.paired else 0  # a chord across the apex is its own mirror image
             _draw(stroke, walk, 0, apex, False)
             _draw(stroke, walk, apex, route.paired, True)
-            _draw(stroke, walk, route.paired, route.count, False)
+            _draw(stroke, walk, route.paired, route.chords, False)
             for corner in range(corners):
-                _light(lit, places[corner], sizes[corner], walk, BIN, 0, route.count)
+                _light(lit, places[corner], sizes[corner], walk, BIN, 0, route.chords)
                 _light(lit, places[corner], sizes[corner], walk, MIRROR, apex, route.paired)
         else:
             _draw_shared(stroke, walk, route, along, across, lit, corners, scratch)
@@ -149,10 +168,28 @@ def _integrate(source: Any, start: int, count: int, length: int, scratch: Scratc
 
 
 @inlined
+def _mute(samples: np.ndarray, onset: int, taper: int, room: np.ndarray) -> tuple[Any, int, int]:
+    """The mute, on the time at which energy lands.
+
+    A steep event comes from later NMO times, where more offsets are live. Muted there, it would stack
+    with a higher fold than the flat event that it is divided by.
+    """
+    closed = 0
+    while closed < len(samples) and samples[closed + LANES - 1] <= onset:
+        closed += LANES
+    opened = closed
+    while opened < len(samples) and samples[opened] < onset + taper:
+        rise = (load(pointer(samples), opened) - splat(onset)) * splat(1 / taper)
+        store(pointer(room), opened, clamp(rise, splat(0), splat(1)))
+        opened += LANES
+    return pointer(room), closed, opened
+
+
+@inlined
 def _span(stroke: _Stroke, rise: int) -> tuple[int, int]:
     """The vectors of a bin that are touched by chords which rise this many samples at most."""
     start = (stroke.top - rise) & -LANES
-    return max(start, 0), min(start + stroke.length, stroke.pitch)
+    return max(start, stroke.closed), min(start + stroke.length, stroke.pitch)
 
 
 @inlined
@@ -166,7 +203,8 @@ def _draw_one(stroke: _Stroke, walk: Walk, chord: int, target: Any, place: int) 
     before, after = stroke.reads + walk.wholes[FROM, chord], stroke.reads + walk.wholes[TO, chord]
     at, scale = start, walk.reals[SCALE, chord]
     while at < stop:
-        _add(target, place + at, scale, load(stroke.running, after + at) - load(stroke.running, before + at))
+        box = load(stroke.running, after + at) - load(stroke.running, before + at)
+        _add(target, place + at, scale, box * load(stroke.mute, at) if at < stroke.opened else box)
         at = next_vector(at)
     return start, stop
 
@@ -196,6 +234,8 @@ def _draw(stroke: _Stroke, walk: Walk, chord: int, last: int, mirrored: bool) ->
             knot = load(stroke.running, stroke.reads + middle + at)
             near = knot - load(stroke.running, stroke.reads + start + at)
             far = load(stroke.running, stroke.reads + end + at) - knot
+            if at < stroke.opened:
+                near, far = near * load(stroke.mute, at), far * load(stroke.mute, at)
             _add(sums, near_bin + at, near_scale, near)
             _add(sums, far_bin + at, far_scale, far)
             if mirrored:
@@ -236,7 +276,7 @@ def _draw_shared(
     wholes, reals, total = walk.wholes, walk.reals, pointer(scratch.total)
     ahead = int(abs(along.half_offset) < SHORT_ALONG)
     aside = int(across.stride > 0)
-    for step in range(0, route.count, route.pieces):
+    for step in range(0, route.chords, route.pieces):
         first, last, light, passing = stroke.pitch, 0, 0.0, 0.0
         for chord in range(step, step + route.pieces):
             start, stop = _draw_one(stroke, walk, chord, total, 0)

@@ -61,7 +61,7 @@ class Route(NamedTuple):
     """Which chords a trace has in a tile. Chord c runs from α = (c − apex) × pace to the next."""
 
     first: int
-    count: int
+    chords: int
     pieces: int  # chords a step
     apex: float
     pace: float
@@ -166,12 +166,12 @@ def _look_up_knots(walk: Walk, route: Route) -> None:
         pointer(walk.table),
         len(walk.reals[0]),
     )
-    for at in range(0, route.count + 1, LANES):
+    for at in range(0, route.chords + 1, LANES):
         knot = load(pointer(_COUNTING), 0) + splat(route.first + at) - splat(route.apex)
         place = clamp(magnitude(knot) * splat(route.pace / walk.span * KNOTS), splat(0), splat(KNOTS))
         store(wholes, _ENTRY * room + at, floor(place) * splat(6))
         store(reals, _TICKS * room + at, place - floor(place))
-    for at in range(route.count + 1):
+    for at in range(route.chords + 1):
         entry, part = wholes[_ENTRY * room + at], reals[_TICKS * room + at]
         for row in range(3):
             reals[row * room + at] = table[entry + row] + part * table[entry + 3 + row]
@@ -202,7 +202,7 @@ def find_chords(walk: Walk, route: Route, along: Heading, across: Heading, pitch
     reals, wholes, room = pointer(walk.reals), pointer(walk.wholes), len(walk.reals[0])
     # A chord lies above the curve's mean, by a twelfth of a sample at the longest.
     sag, half = splat(PHASES / 12 * (route.pace / walk.chord) ** 2), splat(0.5)
-    for at in range(0, route.count, LANES):
+    for at in range(0, route.chords, LANES):
         chord = load(pointer(_COUNTING), 0) + splat(route.first + at)
         before, after = load(reals, _TICKS * room + at) - sag, load(reals, _TICKS * room + at + 1) - sag
         # Neighbours share a knot, except near the apex, where a chord would have no height and gets one tick.
