@@ -6,6 +6,7 @@ import numpy as np
 
 from dmopipe.geometry.periodicity import phasors, refine, row_spacing, strongest_axes
 from dmopipe.geometry.stations import Stations, long_axis, rotate
+from dmopipe.geometry.strays import longest_usual_offset
 
 _POINTS = 16_000  # midpoints that are fitted
 _FOLD = 8  # of the bins chosen for a survey with no order at all
@@ -34,13 +35,15 @@ def find_lattice(
 ) -> Lattice:
     """Fit a sample of a survey's traces. Inlines follow the receiver lines unless a heading is given."""
     rows = _thinned(source, receiver)
+    offsets = np.hypot(*(receiver[rows] - source[rows]).T)
+    usual = offsets <= longest_usual_offset(offsets)  # a mistyped coordinate must not set the scale
+    rows, max_offset = rows[usual], float(offsets[usual].max())
     everywhere = (source + receiver) / 2
     centre = np.round(everywhere[rows].mean(axis=0), 3)
     everywhere -= centre
     midpoints, separation = everywhere[rows], receiver[rows] - source[rows]
     sources, receivers = _stations_near(source, receiver, rows)
 
-    max_offset = float(np.hypot(*separation.T).max())
     pegged = [kind.interval for kind in (sources, receivers) if kind.reused and np.isfinite(kind.interval)]
     interval = min(receivers.interval, *pegged, np.inf)
     if not np.isfinite(interval):
@@ -119,13 +122,18 @@ def _is_line(
     heading: float,
     interval: float,
 ) -> bool:
-    """Whether midpoints form one row, or sources and receivers each follow one mildly crooked track."""
-    length, width = np.ptp(rotate(midpoints, heading), axis=1)
+    """Whether midpoints form one row, or receivers follow one mildly crooked track and sources keep by it."""
+    axes, (sources, receivers) = rotate(midpoints, heading), stations
+    length, width = np.ptp(axes, axis=1)
     if width < 0.2 * interval:
         return True
     along, across = np.sqrt((rotate(separation, heading) ** 2).mean(axis=1))
-    slender = width < 0.3 * length and across <= 0.4 * along
-    return bool(slender and all(kind.thickness(heading) < 0.75 * interval for kind in stations))
+    if across > 0.4 * along or receivers.thickness(heading) >= 0.75 * interval:
+        return False
+    if np.ptp(np.quantile(axes[1], (0.005, 0.995))) >= 0.3 * length:
+        return False
+    skidded = across <= 0.2 * along and sources.advance(heading) > 0.3 * interval
+    return bool(skidded or sources.thickness(heading) < 0.75 * interval)
 
 
 def _heading(

@@ -46,6 +46,11 @@ class Stations:
             excess[lag:] = np.maximum(excess[lag:], sideways)
         return float(np.quantile(excess, 0.6))
 
+    def advance(self, heading: float) -> float:
+        """A step along a heading that most stations make. It is near zero if they stand abreast."""
+        steps = np.diff(np.sort(rotate(self.positions, heading)[0]))
+        return float(np.quantile(steps, 0.3)) if len(steps) else np.inf
+
 
 def rotate(xy: np.ndarray, heading: float) -> np.ndarray:
     """Coordinates (2, n) along a heading and to its left."""

@@ -5,6 +5,7 @@ import numpy as np
 from dmopipe.errors import DmopipeError
 
 _GAP = 5.0  # a stray lies this many times farther from the middle than everything before it
+_OFFSET_GAP = 1.5  # and a wild offset is this many times longer than every one before it
 _SAMPLE = 4000
 
 
@@ -18,9 +19,22 @@ def stray_limit(source: np.ndarray, receiver: np.ndarray) -> tuple[np.ndarray, f
     distance = distance_from(middle, source, receiver)
     usual_offset = np.median(np.hypot(*(receiver[some] - source[some]).T))
     radius = max(np.quantile(distance[some], 0.6, method="lower"), usual_offset, 100.0)
-    while (wider := distance.max(where=distance <= _GAP * radius, initial=0)) > radius:
-        radius = wider
-    return middle, float(_GAP * radius)
+    return middle, _GAP * _before_gap(distance, radius, _GAP)
+
+
+def longest_usual_offset(offsets: np.ndarray, others: np.ndarray | None = None) -> float:
+    """The offset after which there is a wide gap, and then only those that a wrong coordinate explains.
+
+    `offsets` is a fair sample. `others` are known to occur too, and may fill the gap.
+    """
+    start = max(np.quantile(offsets, 0.9, method="higher"), 100.0)
+    return _before_gap(offsets if others is None else np.append(offsets, others), start, _OFFSET_GAP)
+
+
+def _before_gap(values: np.ndarray, reach: float, gap: float) -> float:
+    while (wider := values.max(where=values <= gap * reach, initial=0)) > reach:
+        reach = wider
+    return float(reach)
 
 
 def distance_from(middle: np.ndarray, source: np.ndarray, receiver: np.ndarray) -> np.ndarray:

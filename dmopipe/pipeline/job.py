@@ -15,13 +15,21 @@ from dmopipe.geometry.window import Window
 from dmopipe.operators import make_operator
 from dmopipe.operators.squeezed import Squeezed
 from dmopipe.pipeline.gridding import FIRST_SAMPLE, describe_grid, survey_grid
-from dmopipe.pipeline.job_checks import offsets_in_use, refuse_silence, share_outside
+from dmopipe.pipeline.job_checks import (
+    note_heavy_mute,
+    note_wild_offsets,
+    offsets_in_use,
+    refuse_silence,
+    share_outside,
+)
 from dmopipe.pipeline.settings import DmoSettings
 from dmopipe.store.cube import CubeLayout
 from dmopipe.store.index import ChunkIndex
 from dmopipe.store.survey import Survey
 from dmopipe.store.urls import absolute, display
 from dmopipe.velocity.field import VelocityField
+
+_OFFSETS_CHECKED = 1000
 
 
 @dataclass(frozen=True)
@@ -78,6 +86,9 @@ class Job:
         refuse_silence(imaging, max(offsets[0], float(index.offsets[index.live > 0, 0].min())), survey.units)
         engine = make_engine(settings.engine, imaging)
         notes += [_describe_operator(imaging, settings), *engine.notes(source, receiver)]
+        some = (np.arange(_OFFSETS_CHECKED) * 0.6180339887 % 1 * len(source)).astype(int)  # no fixed step
+        sample = np.hypot(*(receiver[some] - source[some]).T)
+        notes += note_wild_offsets(survey, index, sample, offsets) + note_heavy_mute(imaging, sample, offsets)
         if settings.statics and imaging.max_delay == survey.max_delay(False):
             notes.append("Statics: the trace headers hold none, so --statics changes nothing")
         job = cls(survey, settings, engine, offsets, tuple(notes))

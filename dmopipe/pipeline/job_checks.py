@@ -1,27 +1,33 @@
-"""Settings that are valid alone, but would leave an empty cube with this survey."""
+"""Settings that are valid alone, but would leave an empty or a spoiled cube with this survey."""
 
 import numpy as np
 
 from dmopipe.engines.base import Imaging
 from dmopipe.errors import DmopipeError
 from dmopipe.geometry.grid import Grid
+from dmopipe.geometry.strays import longest_usual_offset
 from dmopipe.geometry.window import Window
 from dmopipe.pipeline.settings import DmoSettings
 from dmopipe.pipeline.trace_map import chunk_extents
 from dmopipe.store.index import ChunkIndex
+from dmopipe.store.survey import Survey
 from dmopipe.wording import flag
+
+_MOSTLY_MUTED = 0.6
 
 
 def offsets_in_use(settings: DmoSettings, index: ChunkIndex, units: str) -> tuple[float, float]:
     """The least offset that the settings admit, and the greatest that the survey has among those."""
     nearest, farthest = index.offsets[index.live > 0].round(4).T
     low, high = 0.0, max(float(np.ceil(farthest.max())), 1.0)
+    limits = []
     for key in ("offset_range", "offset_edges"):
         if given := getattr(settings, key):
+            limits.append(f"{flag(key)} from {given[0]:g} to {given[-1]:g}")
             low, high = max(low, given[0]), min(high, given[-1])
             if low > high or not ((nearest <= high) & (farthest >= low)).any():
                 raise DmopipeError(
-                    f"{flag(key)} from {given[0]:g} to {given[-1]:g} leaves no trace; the survey's offsets "
+                    f"{' together with '.join(limits)} leaves no trace; the survey's offsets "
                     f"run from {nearest.min():.0f} to {farthest.max():.0f} {units}"
                 )
     return low, high
@@ -62,3 +68,34 @@ def refuse_silence(imaging: Imaging, nearest: float, units: str) -> None:
             f"offset of {heard:.0f} {units}, and the nearest trace is at {nearest:.0f}; check the velocity "
             "and the units of the coordinates"
         )
+
+
+def note_wild_offsets(
+    survey: Survey, index: ChunkIndex, sample: np.ndarray, used: tuple[float, float]
+) -> list[str]:
+    """A note if the job takes in offsets far beyond the usual ones. `sample` holds some of the offsets."""
+    longest = index.offsets[index.live > 0, 1]
+    usual = np.ceil(longest_usual_offset(sample, longest))
+    if not ((longest > usual) & (longest >= used[0]) & (longest.round(4) <= used[1])).any():
+        return []
+    return [
+        f"Offsets: nearly all are within {usual:.0f} {survey.units}, but the longest is {longest.max():.0f}: "
+        f"{survey.describe_longest()}. A wrong coordinate stretches the grid and --offset-classes; "
+        f"--offset-range 0,{usual:.0f} leaves such traces out of the image and the classes"
+    ]
+
+
+def note_heavy_mute(imaging: Imaging, sample: np.ndarray, used: tuple[float, float]) -> list[str]:
+    """A note if NMO leaves few samples, as a velocity short of a digit does. `sample` holds some offsets."""
+    offsets, sampling = sample[(sample >= used[0]) & (sample <= used[1])], imaging.sampling
+    if imaging.nmo_applied or not len(offsets):
+        return []
+    times = np.linspace(max(sampling.start, 0), sampling.end, 51)[1:]
+    arrivals = np.hypot(times, offsets[:, None] / imaging.velocity.reference.rms(times))
+    muted = np.mean(arrivals > np.minimum(imaging.stretch_mute * times, sampling.end))
+    if muted < _MOSTLY_MUTED:
+        return []
+    return [
+        f"Mute: about {min(100 * muted, 99):.0f} % of the samples are muted, or moved out past the end of "
+        "the record; check --velocity and --stretch-mute"
+    ]

@@ -11,7 +11,7 @@ from dmopipe.geometry.sampling import Sampling
 from dmopipe.geometry.traces import Traces
 from dmopipe.store.chunks import ChunkedArray
 from dmopipe.store.files import REQUESTS
-from dmopipe.store.index import GEOMETRY, ChunkIndex, live_rows, midpoints
+from dmopipe.store.index import GEOMETRY, ChunkIndex, live_rows, midpoints, offsets
 from dmopipe.store.status import open_store
 from dmopipe.store.urls import Location
 
@@ -137,7 +137,15 @@ class Survey:
         reach = np.maximum(np.abs(box[:, :2] - centre), np.abs(box[:, 2:] - centre))
         chunk = int(np.nanargmax(reach.max(axis=1)))
         rows = live_rows(self.read_geometry(chunk))
-        row = int(np.abs(midpoints(rows) - centre).max(axis=1).argmax())
+        return self._describe(chunk, rows, int(np.abs(midpoints(rows) - centre).max(axis=1).argmax()))
+
+    def describe_longest(self) -> str:
+        """In words, the live trace with the longest offset."""
+        chunk = int(np.nanargmax(self.read_index().offsets[:, 1]))
+        rows = live_rows(self.read_geometry(chunk))
+        return self._describe(chunk, rows, int(offsets(rows).argmax()))
+
+    def _describe(self, chunk: int, rows: np.ndarray, row: int) -> str:
         at = chunk * self.chunk_shape[0] + row
         number = int(self.array("file_trace").read(range(at, at + 1))[0])
         file = next(file for file in reversed(self.files()) if file["first_trace"] <= number)

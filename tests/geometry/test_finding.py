@@ -174,6 +174,32 @@ def test_a_stray_coordinate_is_named(layout, strays):
         find_grid(source, receiver)
 
 
+@pytest.mark.parametrize("layout", [land, line])
+@pytest.mark.parametrize("slips", [((0, 0), (3000, 0)), ((0, 0), (0, 3000)), ((-4e5, 0), (4e5, 0))])
+def test_a_mistyped_coordinate_does_not_change_the_bins(layout, slips):
+    source, receiver, centres = layout()
+    true = find_grid(source, receiver)
+    source[5] += slips[0]
+    receiver[5] += slips[1]
+    grid = find_grid(source, receiver)
+    assert (grid.bin[0], grid.azimuth, grid.is_line) == (true.bin[0], true.azimuth, true.is_line)
+    assert off_centre(grid, centres) < 0.005 and holds_all(grid, source, receiver)
+
+
+@pytest.mark.parametrize("skids", [(40, -40), (0, 0, 50, 0, -100, 0, 120), (-90, 20, 75, -35, 110)])
+def test_a_line_with_skidded_shots_is_one_inline(skids):
+    source, receiver, _ = line(shots=50, channels=96)
+    source[:, 1] += np.repeat(np.resize(skids, 50), 96)
+    grid = find_grid(source, receiver)
+    assert grid.is_line and grid.bin[0] == 12.5 and holds_all(grid, source, receiver)
+
+
+def test_shots_abreast_of_one_receiver_line_make_a_swath():
+    source, receiver, _ = line(shots=50, channels=96)
+    sources = np.concatenate([source + np.array([0, side]) for side in (-50, 0, 50)])
+    assert find_grid(sources, np.tile(receiver, (3, 1))).shape[0] == 3
+
+
 def test_a_bin_in_the_wrong_unit_is_refused():
     with pytest.raises(DmopipeError, match="larger --bin"):
         find_grid(*land()[:2], bin=(0.025,))

@@ -207,6 +207,11 @@ def test_lateral_picks_say_which_function_the_operator_uses(line, tmp_path):
     assert "root mean square of the 2 functions" in str(dmopipe.plan(line, velocity=tmp_path / "v.csv"))
 
 
+def test_a_velocity_that_mutes_most_samples_is_noted(line):
+    assert "% of the samples are muted" in str(dmopipe.plan(line, velocity=250, operator="none"))
+    assert not any(text.startswith(("Mute", "Offsets")) for text in job_of(line).notes)
+
+
 def test_a_catalog_gives_settings_and_the_caller_overrules_them(line, tmp_path):
     settings = {"velocity": VELOCITY, "bin": 25, "offset_classes": 3}
     source = {"driver": "zarr", "args": {"urlpath": str(line)}, "metadata": {"dmo": settings}}
@@ -229,6 +234,7 @@ def test_a_catalog_gives_settings_and_the_caller_overrules_them(line, tmp_path):
         ({"operator": "exact", "engine": "fk"}, "cannot apply"),
         ({"offset_edges": "500,100"}, "--offset-edges is '500,100'"),
         ({"offset_edges": "5000,6000"}, "leaves no trace.*100 to 800 m"),
+        ({"offset_range": "300,500", "offset_edges": "0,200"}, "--offset-range .* with --offset-edges"),
         ({"offset_edges": "0,900", "offset_classes": 2}, "contradict"),
         ({"stretch_mute": 30}, "--stretch-mute is 30"),
         ({"stretch_mute": 1.0001}, "every sample would be muted"),

@@ -83,3 +83,12 @@ def test_a_line_placed_by_cdp_keeps_its_cdp_numbers(tmp_path):
     dmopipe.ingest(tmp_path / "a.sgy", tmp_path / "a.zarr", cdp_spacing=12.5)
     cube = dmopipe.dmo(tmp_path / "a.zarr", velocity=VELOCITY)
     assert cube.crossline.values.tolist() == list(range(301, 341)) and (cube.fold == 3).all()
+
+
+def test_a_wild_offset_is_named_with_the_range_that_leaves_it_out(tmp_path):
+    source, receiver = LINE.positions()
+    receiver[500, 1] += 2000
+    store = ingested(tmp_path, LINE, source, receiver)
+    (note,) = (text for text in job_of(store).notes if text.startswith("Offsets"))
+    assert "trace 501 of" in note and "--offset-range 0,800 " in note
+    assert not any(text.startswith("Offsets") for text in job_of(store, offset_range="0,800").notes)
