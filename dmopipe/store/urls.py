@@ -86,6 +86,17 @@ def holds(outer: Location, inner: Location) -> bool:
     )
 
 
+def file_key(url: str) -> object:
+    """A value that all links to an existing file, and all spellings of its absolute URL, share."""
+    if not is_local(url):
+        return _plain(url)
+    try:
+        status = os.stat(url)
+    except OSError:
+        return url
+    return status.st_dev, status.st_ino
+
+
 def display(location: Location) -> str:
     """The location as messages and stores may show it: no user, password or signed query."""
     text = os.fspath(location)

@@ -12,6 +12,7 @@ from dmopipe.pipeline.requests import understand
 from dmopipe.pipeline.running.cluster import Resources
 from dmopipe.pipeline.running.progress import note
 from dmopipe.pipeline.velan import SORTING, Picked, gathers_to_show, pick_velocities
+from dmopipe.store.ancestry import refuse_field_files
 from dmopipe.store.files import File
 from dmopipe.store.urls import Location, display
 from dmopipe.view.style import picture_format, render, save
@@ -72,6 +73,7 @@ def velan(
     if File(picture).url == table.url:
         raise DmopipeError(f"{table} would be both the picks and the picture; end the picks' name in .csv")
     opened, checked = understand(survey, settings)
+    refuse_field_files([table], opened.url)
     for file in (table, File(picture)):
         if not overwrite and file.exists():
             raise DmopipeError(f"{file} exists; choose another name, or replace it with --overwrite")

@@ -1,3 +1,4 @@
+import shutil
 import tracemalloc
 
 import fsspec
@@ -16,6 +17,7 @@ from dmopipe.pipeline.running.cluster import Resources
 from dmopipe.store.cube import Cube, CubeLayout
 from dmopipe.store.lifecycle import begin
 from tests.formats.field_files import REVISION_2, Records, assert_reads_as, read, save
+from tests.pipeline.surveys import LINE, ingested
 
 R = Records(shots=10, channels=12)
 R.samples[5] = np.nan
@@ -28,13 +30,13 @@ def store_of(files, folder):
     return write_survey(files, folder / "s.zarr", resources=Resources(1, "150kB"), chunks=(16, 8)).url
 
 
-def cube_of(path, classes=STACK, grid=GRID, sampling=SAMPLING, chunks=(2, 3, 16)):
+def cube_of(path, classes=STACK, grid=GRID, sampling=SAMPLING, chunks=(2, 3, 16), attrs=None):
     layout, output = CubeLayout(grid, sampling, classes, "ft"), begin(path, "cube", {"velocity": 9000})
     cube = Cube.create(output, layout, chunks)
     shape = (*grid.shape, classes.count, sampling.count)
     amplitude = np.random.default_rng(0).standard_normal(shape, np.float32)
     cube.write(cube.whole, amplitude, np.arange(amplitude[..., 0].size).reshape(shape[:-1]))
-    output.finish(layout.attrs)
+    output.finish(layout.attrs | (attrs or {}))
     return amplitude
 
 
@@ -161,3 +163,32 @@ def test_nothing_is_replaced_unasked_or_left_half_written(tmp_path):
         dmopipe.export(tmp_path / "c.zarr", path, overwrite=True)
     assert path.read_bytes() == b"precious"
     assert {file.name for file in tmp_path.iterdir()} == {"c.zarr", "shots.sgy"}
+
+
+def test_the_field_files_behind_a_store_are_never_replaced(tmp_path):
+    survey, shots = ingested(tmp_path, LINE), tmp_path / "in.sgy"
+    stack, image = tmp_path / "stack.zarr", tmp_path / "image.zarr"
+    for path, parent in ((stack, {"survey": str(survey)}), (image, {"stack": str(stack)})):
+        cube_of(path, attrs=parent)
+    (tmp_path / "link").symlink_to(tmp_path)
+    recorded = shots.read_bytes()
+    for store, path in (
+        (survey, shots),
+        (survey, tmp_path),
+        (stack, shots),
+        (image, tmp_path / "link/in.sgy"),
+    ):
+        with pytest.raises(DmopipeError, match=r"in\.sgy is an input of the survey"):
+            dmopipe.export(store, path, overwrite=True)
+    with pytest.raises(DmopipeError, match="is an input of the survey"):
+        dmopipe.velan(survey, shots, velocity=2500, overwrite=True)
+    assert shots.read_bytes() == recorded
+
+    shots.unlink()
+    dmopipe.export(survey, shots)
+    assert shots.read_bytes() == recorded
+    other = save(tmp_path, b"stale")
+    dmopipe.export(image, other, overwrite=True)
+    shutil.rmtree(survey)
+    dmopipe.export(image, other, overwrite=True)
+    assert other.stat().st_size > 3600

@@ -10,6 +10,7 @@ from dmopipe.pipeline.output.parts import Part
 from dmopipe.pipeline.output.survey import joined_parts, original_parts
 from dmopipe.pipeline.running.cluster import parse_memory
 from dmopipe.pipeline.running.progress import TaskStatus, current
+from dmopipe.store.ancestry import refuse_field_files
 from dmopipe.store.cube import Cube
 from dmopipe.store.files import File, as_bytes
 from dmopipe.store.folder import Folder
@@ -28,7 +29,8 @@ def export(
 
     A cube is written by inline, crossline and offset. A survey is written in its input order, with its
     headers, byte order and sample format unchanged. If `path` is a folder or ends in "/", each of a
-    survey's input files is written there under its own name.
+    survey's input files is written there under its own name. `overwrite` replaces any file but an input of
+    the survey behind the store.
     """
     budget = DEFAULT_MEMORY if memory is None else parse_memory(memory)
     found, file = open_store(store), File(path)
@@ -45,6 +47,7 @@ def export(
         outputs = {file: joined_parts(Survey.open(store), budget)}
     else:
         outputs = {file: cube_parts(Cube.open(store), budget, in_order=not file.is_local)}
+    refuse_field_files(outputs, found.folder.url)
     for output in outputs:
         refuse_own_input(output.url, [found.folder.url])
         if output.exists() and not overwrite:
