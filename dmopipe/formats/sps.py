@@ -3,7 +3,7 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -54,6 +54,12 @@ class _Stations:
         rows = np.searchsorted(self.keys, keys).clip(max=len(self.keys) - 1)
         return np.where(self.keys[rows] == keys, rows, -1)
 
+    @cached_property
+    def pitch(self) -> int:
+        """The step of point number, in hundredths, of which all steps along a line are multiples."""
+        steps = np.diff(self.keys)
+        return max(int(np.gcd.reduce(steps[steps < _POINTS // 2])), 1)
+
 
 @dataclass(frozen=True)
 class Sps:
@@ -78,6 +84,8 @@ class Sps:
         all_listed = (first >= 0) & (last >= 0) & (np.abs(last - first) == relation["gaps"])
         step = (relation["to"] - relation["from"]) / np.maximum(relation["gaps"], 1)
         evenly = self.receivers.find(relation["from"] + np.rint(step * place * related).astype(np.int64))
+        # Steps that fall between stations mean a wrong count, and then no channel's place is known.
+        related &= all_listed | (step % self.receivers.pitch == 0)
         receiver_rows = np.where(all_listed, first + np.sign(last - first) * place, evenly)
 
         receiver = self.receivers.values[np.where(related, receiver_rows, -1)]

@@ -61,6 +61,14 @@ def test_unmatched_traces_are_counted_and_the_rest_keep_their_places(tmp_path, s
     assert scan(shots, sps=files).left_out == {"not in SPS": lost.sum()}
 
 
+def test_a_relation_with_more_channels_than_receivers_places_none(tmp_path, shots):
+    sources, receivers, relations = R.sps()
+    first = relations[0]
+    relations[0] = first[:69] + f"{(float(first[59:69]) + float(first[69:79])) / 2:10.2f}" + first[79:]
+    geometry = read(shots, sps=write(tmp_path, (sources, receivers, relations)))[2]
+    np.testing.assert_array_equal(geometry["status"] != 0, (R.record == 1) & (R.channel <= 3))
+
+
 def test_files_of_another_survey_are_refused_before_anything_is_written(tmp_path):
     shots = save(tmp_path, R.segy(words={"record": R.record + 900}))
     with pytest.raises(DmopipeError, match="record 901, channel 1, and no trace matches"):
