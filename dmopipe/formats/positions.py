@@ -21,6 +21,7 @@ from dmopipe.store.index import GEOMETRY, Status, offsets
 MAX_COORDINATE = 1e12  # beyond this a value is junk, and sums of squares could overflow
 MAX_OFFSET = 50_000.0
 
+_AS_IF_INFINITE = 1e30  # a sample of this size is a null or a glitch, and overflows in the sums
 _DEAD_IDS = (2, 3)
 # Time breaks, sweeps, signatures, vibrator signals and the like, and the horizontal components.
 _AUXILIARY_IDS = (-1, *range(4, 11), 13, 14, *range(16, 24))
@@ -95,7 +96,7 @@ class Conventions:
         faults = {
             Status.DEAD: np.isin(values["trace_id"], _DEAD_IDS),
             Status.AUXILIARY: np.isin(values["trace_id"], _AUXILIARY_IDS),
-            Status.NOT_FINITE: ~(np.isfinite(least) & np.isfinite(greatest)),
+            Status.NOT_FINITE: ~((least > -_AS_IF_INFINITE) & (greatest < _AS_IF_INFINITE)),
             Status.ALL_ZERO: (least == 0) & (greatest == 0),
             Status.NOT_IN_SPS: unmatched,
             Status.NO_POSITION: unplaced,

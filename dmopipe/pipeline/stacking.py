@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from dmopipe.errors import DmopipeError
 from dmopipe.geometry.window import Window
 from dmopipe.pipeline.blocks import Tally, count_fold, traces_reaching
 from dmopipe.pipeline.job import Job
@@ -60,6 +61,11 @@ def write_cube(
 def _write_block(packed: bytes, cube: Cube, window: Window) -> Outcome:
     job, tally = _unpacked(packed), Tally()
     image = job.engine.run(window, until_cancelled(traces_reaching(job, window, tally)))
+    if not np.isfinite([image.min(), image.max()]).all():
+        raise DmopipeError(
+            f"the image is NaN or infinite in {block_name(job.layout, window)}; look for enormous samples "
+            f"in {job.survey}, as a wrong --sample-format at ingest gives"
+        )
     is_last = window.samples.stop == cube.sampling.count
     cube.write(window, image, count_fold(job, window) if is_last else None)
     return Outcome(tally.samples, tally.bytes_read)
