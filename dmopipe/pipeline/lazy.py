@@ -8,7 +8,7 @@ from functools import partial
 import numpy as np
 import xarray as xr
 
-from dmopipe.geometry.window import Window
+from dmopipe.geometry.window import Window, cut
 from dmopipe.pipeline.blocks import count_fold, image_window
 from dmopipe.pipeline.job import Job
 from dmopipe.pipeline.opening import as_dask
@@ -27,10 +27,11 @@ def lazy_cube(job: Job, workers: int, memory: int) -> xr.Dataset:
     layout, plan = job.layout, _fine_plan(job, workers, memory)
     tile, classes = _regular_tile(plan), tuple(layout.class_axes.values())
     attrs = json.loads(to_json(layout.attrs | job.provenance | {"job": job.identity}))
-    token = hashlib.sha256(repr((job.survey.url, attrs["job"], tile, *plan.bands)).encode()).hexdigest()[:32]
+    samples = _regular_band(job, plan, tile)
+    token = hashlib.sha256(repr((job.survey.url, attrs["job"], tile, samples)).encode()).hexdigest()[:32]
     amplitude = as_dask(
         _Computed(job, layout.shape, np.dtype(np.float32)),
-        (*tile, *classes, tuple(map(len, plan.bands))),
+        (*tile, *classes, samples),
         f"dmo-{token}",
     )
     fold = as_dask(_Computed(job, layout.shape[:-1], np.dtype(np.int32)), (*tile, *classes), f"fold-{token}")
@@ -76,3 +77,16 @@ def _regular_tile(plan: Plan) -> tuple[int, int]:
     ]
     rows, columns, _ = min(largest, key=lambda window: window.bins).shape
     return rows, columns
+
+
+def _regular_band(job: Job, plan: Plan, tile: tuple[int, int]) -> int:
+    """One length for all bands, as `to_zarr` needs: their mean, or less if that would take more memory."""
+    samples, shortest = job.whole.samples, min(map(len, plan.bands))
+    allowed = max(job.engine.memory(band[0].window) for band in plan.bands.values())
+    rows, columns = map(range, tile)
+    length = -(-len(samples) // len(plan.bands))
+    while length > shortest and any(
+        job.engine.memory(Window(rows, columns, band)) > allowed for band in cut(samples, length)
+    ):
+        length = max(length * 7 // 8, shortest)
+    return length
