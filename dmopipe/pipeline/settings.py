@@ -8,7 +8,16 @@ from itertools import pairwise
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    ValidationError,
+    ValidationInfo,
+    field_validator,
+)
 
 from dmopipe.engines.choice import ENGINES
 from dmopipe.errors import DmopipeError
@@ -59,8 +68,6 @@ def _rises(values: Any) -> bool:
 
 
 def _velocity(value: Any) -> Any:
-    if isinstance(value, bool):
-        raise ValueError("not a velocity")
     return os.fspath(value) if isinstance(value, os.PathLike) else value
 
 
@@ -130,6 +137,14 @@ class DmoSettings(BaseModel):
     split: Annotated[Split, BeforeValidator(lambda name: str(name).lower())] = Field(
         "auto", description="time, space or both"
     )
+
+    @field_validator("*", mode="before")
+    @classmethod
+    def _switches_are_not_numbers(cls, value: Any, info: ValidationInfo) -> Any:
+        is_switch = cls.model_fields[str(info.field_name)].annotation is bool
+        if not is_switch and any(isinstance(item, bool | np.bool_) for item in _numbers(value)):
+            raise ValueError("not a number")
+        return value
 
     @classmethod
     def checked(cls, given: Mapping[str, Any], spell: Callable[[str], str] | None = None) -> Self:

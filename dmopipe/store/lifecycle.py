@@ -118,6 +118,11 @@ def begin(
     refuse_own_input(folder.url, inputs)
     if File(folder.url).exists():
         raise DmopipeError(f"{folder} is a file, so it is left alone; name another output")
+    if str(folder).lower().endswith((".sgy", ".segy", ".su")):
+        raise DmopipeError(
+            f"{folder} would be a zarr store, not a file of traces; end its name in .zarr, "
+            "and write SEG-Y from it with `dmopipe export`"
+        )
     sources = {} if kind == "survey" else store_contents(inputs)  # ingest reads files, and watches them
     job, layout = as_stored(job), json.loads(to_json(layout or {}))
     with _one_at_a_time(folder):

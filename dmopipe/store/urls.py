@@ -39,6 +39,11 @@ def absolute(location: Location, base: str | None = None) -> str:
 
     A relative path starts from the folder `base`, which may be a URL, or else from the working folder.
     """
+    if hasattr(location, "coords"):
+        raise DmopipeError(
+            f"a {type(location).__name__} was given where a path or a URL is needed; "
+            "name a store, as ingest(files, store) and dmo(survey, out) write"
+        )
     if not isinstance(location, str | os.PathLike) or not (text := os.fspath(location)) or "\0" in text:
         raise DmopipeError(f"{location!r:.60} is not a path or a URL")
     text = os.path.expanduser(text.removeprefix("file://").removeprefix("local://"))

@@ -179,6 +179,7 @@ def _classes(volume: Volume, choice: Choice) -> tuple[slice, slice, list[str]]:
     offsets, azimuths, words = slice(None), slice(None), []
     if choice.offset is not None:
         at = _nearest("--offset", choice.offset, np.abs(volume.offsets - choice.offset), "--offset-edges")
+        _refuse_far_offset(volume, choice.offset, at)
         offsets = slice(at, at + 1)
         words.append(f"offset {volume.offsets[at]:.0f} {volume.units}")
     if choice.azimuth is not None:
@@ -195,3 +196,14 @@ def _nearest(flag: str, value: float, distances: np.ndarray, maker: str) -> int:
             f"{flag} is {value:g}, but the cube has no such classes; make them with dmo {maker}"
         )
     return int(distances.argmin())
+
+
+def _refuse_far_offset(volume: Volume, offset: float, nearest: int) -> None:
+    """No class reaches farther from its middle than to the next one's, or a lone class than to zero."""
+    middles = volume.offsets
+    reach = np.abs(np.diff(middles)).max() if len(middles) > 1 else middles[0]
+    if offset < 0 or abs(offset - middles[nearest]) > reach:
+        raise DmopipeError(
+            f"--offset is {offset:g}; the middles of the classes run from {middles.min():.0f} to "
+            f"{middles.max():.0f} {volume.units}"
+        )

@@ -98,7 +98,13 @@ def _read_alike(volumes: list[Volume], choice: Choice) -> list[Cut]:
     """The same plane of each cube: the first cube's middle inline, if none is chosen."""
     cuts = [read_cut(volumes[0], choice)]
     if cuts[0].kind == "inline":
-        choice = replace(choice, inline=volumes[0].inlines[cuts[0].window.rows[0]])
+        given, choice = choice.inline, replace(choice, inline=volumes[0].inlines[cuts[0].window.rows[0]])
+        for volume in volumes[1:]:
+            if given is None and choice.inline not in volume.inlines:
+                raise DmopipeError(
+                    f"{volume.name or 'a cube'} has no inline {choice.inline}, the middle one of the first "
+                    "cube; give an --inline that all have, or draw each by itself"
+                )
     cuts += [read_cut(volume, choice) for volume in volumes[1:]]
     if len({(cut.kind, cut.volume.is_line and cut.kind == "fold") for cut in cuts}) > 1:
         raise DmopipeError("a 2-D line and a 3-D cube cannot share this picture; draw each by itself")

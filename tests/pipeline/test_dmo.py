@@ -151,6 +151,15 @@ def test_the_lazy_cube_computes_only_what_is_selected(land, monkeypatch):
     assert sum(np.prod(window.shape) for window in windows) == section.size
 
 
+def test_the_lazy_cube_has_the_even_chunks_that_zarr_needs(line, tmp_path):
+    cube = dmopipe.dmo(line, velocity=VELOCITY, workers=4, split="time")
+    *bands, last = cube.chunksizes["time"]
+    assert len(bands) > 1 and len(set(bands)) == 1 and last <= bands[0]
+    cube.to_zarr(tmp_path / "own.zarr", consolidated=False)
+    saved = xr.open_zarr(tmp_path / "own.zarr", consolidated=False)
+    assert relative_rms(saved.amplitude.values, whole_image(line)[:, :, 0]) < 1e-4
+
+
 @pytest.mark.parametrize(
     "change",
     [lambda survey: survey.isel(trace=slice(9)), lambda survey: survey.assign(amplitude=-survey.amplitude)],
@@ -212,6 +221,34 @@ def test_a_velocity_that_mutes_most_samples_is_noted(line):
     assert not any(text.startswith(("Mute", "Offsets")) for text in job_of(line).notes)
 
 
+def test_a_store_is_not_named_like_segy(line, tmp_path):
+    with pytest.raises(DmopipeError, match="dmopipe export"):
+        dmopipe.dmo(line, tmp_path / "stack.SGY", velocity=VELOCITY)
+    assert not list(tmp_path.iterdir())
+
+
+def test_arguments_of_the_wrong_kind_are_named(line, tmp_path):
+    survey = dmopipe.open_survey(line)
+    for call in (dmopipe.scan, dmopipe.open_cube, lambda given: dmopipe.export(given, tmp_path / "x.sgy")):
+        with pytest.raises(DmopipeError, match=r"^a Dataset was given where a path"):
+            call(survey)
+    with pytest.raises(DmopipeError, match="--cdp-spacing is True: it should be a number"):
+        dmopipe.scan(line.with_name("in.sgy"), cdp_spacing=True)
+
+
+def test_null_values_never_reach_the_cube(tmp_path, monkeypatch):
+    def with_nulls(amplitude):
+        amplitude[[100, 400], 150] = np.finfo(np.float32).max, -1e30
+        return amplitude
+
+    store = ingested(tmp_path, LINE, change=with_nulls)
+    assert dmopipe.scan(store).left_out == {"NaN or infinite": 2}
+    assert np.abs(whole_image(store)).max() < 3
+    monkeypatch.setattr(type(job_of(store).engine), "run", lambda _, at, __: np.full(at.shape, np.nan))
+    with pytest.raises(DmopipeError, match="the image is NaN or infinite"):
+        dmopipe.dmo(store, tmp_path / "cube.zarr", velocity=VELOCITY, workers=1)
+
+
 def test_a_catalog_gives_settings_and_the_caller_overrules_them(line, tmp_path):
     settings = {"velocity": VELOCITY, "bin": 25, "offset_classes": 3}
     source = {"driver": "zarr", "args": {"urlpath": str(line)}, "metadata": {"dmo": settings}}
@@ -228,6 +265,10 @@ def test_a_catalog_gives_settings_and_the_caller_overrules_them(line, tmp_path):
         ({"velocity": float("nan")}, "--velocity is nan"),
         ({"velocity": "nowhere.csv"}, "nowhere.csv does not exist"),
         ({"bin": "25,x"}, "--bin is '25,x'"),
+        ({"bin": True}, "--bin is True"),
+        ({"origin": [0, True]}, "--origin is"),
+        ({"offset_classes": True}, "--offset-classes is True"),
+        ({"velocity": True}, "--velocity is True"),
         ({"bin": 0}, "--bin is 0"),
         ({"origin": 5}, "--origin is 5"),
         ({"operator": "saddle"}, "--operator is 'saddle'; give none or"),

@@ -184,3 +184,12 @@ def test_the_picture_of_a_plan_tiles_the_cube_and_ends_when_predicted(land):
     assert all(box.padded(-1e-6).count_overlaps(boxes) == 1 for box in boxes)
     ends = [path.get_extents().x1 for path in schedule.collections[0].get_paths()]
     assert max(ends) == pytest.approx(plan.wall_seconds)
+
+
+def test_a_plane_that_a_cube_lacks_is_refused_in_the_users_terms(noise, tmp_path):
+    with pytest.raises(DmopipeError, match="has no inline 112, the middle one of the first"):
+        dmopipe.plot([noise[0], dmopipe.open_cube(noise[0]).isel(inline=slice(3))])
+    random_cube(tmp_path / "g", classes=Classes((0, 200, 600, 800)))
+    assert "offset 700" in panels(dmopipe.plot(tmp_path / "g", offset=800))[0].get_title("left")
+    with pytest.raises(DmopipeError, match=r"--offset is 99999.*100 to 700"):
+        dmopipe.plot(tmp_path / "g", offset=99999)

@@ -56,13 +56,22 @@ class ReadSettings(BaseModel):
             name = str(fault["loc"][0])
             key = flag(name) if prefix == "--" else prefix + name
             reason = (
-                "no such setting" if name not in cls.model_fields else fault["msg"].replace("Input", "it")
+                "no such setting"
+                if name not in cls.model_fields
+                else fault["msg"].replace("Input", "it").removeprefix("Value error, ")
             )
             hint = " It is in seconds." if name in _IN_SECONDS else ""
             raise DmopipeError(f"{key} is {given[name]!s:.60}: {reason}.{hint}") from None
         if settings.sps and settings.cdp_spacing:
             raise DmopipeError("--sps and --cdp-spacing both give positions. Leave one out.")
         return settings
+
+    @field_validator("cdp_spacing", "interval", "samples", "start_time", "sample_format", mode="before")
+    @classmethod
+    def _not_a_switch(cls, value: Any) -> Any:
+        if isinstance(value, bool):
+            raise ValueError("it should be a number")
+        return value
 
     @field_validator("headers", mode="before")
     @classmethod
@@ -82,7 +91,7 @@ class ReadSettings(BaseModel):
 
 
 def as_list(locations: Locations) -> list[Location]:
-    if isinstance(locations, Iterable) and not isinstance(locations, str | bytes):
+    if isinstance(locations, Iterable) and not isinstance(locations, str | bytes | Mapping):
         return list(locations)
     return [locations]
 
