@@ -16,7 +16,7 @@ HALO = 5  # bins around a tile: two for the sharpening filter, and three that ar
 
 # Half offsets, in bins along the nearer map axis and across it, below which an operator is short.
 SHORT_ALONG = 8.0
-SHORT_ACROSS = 4.0
+SHORT_ACROSS = 3.0
 
 
 @inlined

@@ -14,6 +14,7 @@ from dmopipe.engines.simd import (
     load,
     next_vector,
     pointer,
+    prefetch,
     splat,
     store,
 )
@@ -147,7 +148,8 @@ def spread(
         lit = advanced(pointer(light[0, paths.light_layer[trace]]), 2 * own)
         if route.is_plain:
             apex = route.pieces % 2 if route.paired else 0  # a chord across the apex is its own mirror image
-            _draw(stroke, walk, 0, apex, False)
+            if apex:
+                _draw_one(stroke, walk, 0, sums, walk.wholes[BIN, 0] * pitch)
             _draw(stroke, walk, apex, route.paired, True)
             _draw(stroke, walk, route.paired, route.chords, False)
             for corner in range(corners):
@@ -210,39 +212,53 @@ def _draw_one(stroke: _Stroke, walk: Walk, chord: int, target: Any, place: int) 
 
 
 @inlined
-def _draw(stroke: _Stroke, walk: Walk, chord: int, last: int, mirrored: bool) -> None:
-    """Add a range of chords to their bins. The inner loop is most of the time that a job takes.
+def _draw_two(
+    stroke: _Stroke, walk: Walk, chord: int, at: int, stop: int, mirrored: bool, muted: bool
+) -> None:
+    """The loop that is most of a job's time.
 
-    It is bound by memory, not arithmetic, so it draws two chords from three reads wherever it can, and
-    their mirror images with them.
+    It is bound by memory, not arithmetic, so it draws two chords from three reads, and their mirror images
+    with them. The flags are constants, so each use gets a loop of its own.
     """
-    room, sums, pitch = walk.wholes.shape[1], stroke.sums, stroke.pitch
-    wholes, scales = pointer(walk.wholes), pointer(walk.reals[SCALE])
+    room, sums, pitch, running = walk.wholes.shape[1], stroke.sums, stroke.pitch, stroke.running
+    wholes, scales = advanced(pointer(walk.wholes), chord), pointer(walk.reals[SCALE])
+    start, middle = stroke.reads + wholes[FROM * room], stroke.reads + wholes[TO * room]
+    end, near_scale, far_scale = stroke.reads + wholes[TO * room + 1], scales[chord], scales[chord + 1]
+    near_bin, far_bin = wholes[BIN * room] * pitch, wholes[BIN * room + 1] * pitch
+    # Without mirror images there is time to fetch the next two bins, which in 3-D are seldom in cache.
+    others = MIRROR * room if mirrored else BIN * room + 2
+    near_other, far_other = wholes[others] * pitch, wholes[others + 1] * pitch
+    while at < stop:
+        knot = load(running, middle + at)
+        near, far = knot - load(running, start + at), load(running, end + at) - knot
+        if muted:
+            near, far = near * load(stroke.mute, at), far * load(stroke.mute, at)
+        _add(sums, near_bin + at, near_scale, near)
+        _add(sums, far_bin + at, far_scale, far)
+        if mirrored:
+            _add(sums, near_other + at, near_scale, near)
+            _add(sums, far_other + at, far_scale, far)
+        else:
+            prefetch(sums, near_other + at)
+            prefetch(sums, far_other + at)
+        at = next_vector(at)
+
+
+@inlined
+def _draw(stroke: _Stroke, walk: Walk, chord: int, last: int, mirrored: bool) -> None:
+    """Add a range of chords to their bins, two at a time where they share a knot."""
+    wholes = walk.wholes
     while chord < last:
-        bins, mirrors = BIN * room + chord, MIRROR * room + chord
-        if chord + 1 == last or wholes[TO * room + chord] != wholes[FROM * room + chord + 1]:
+        if chord + 1 < last and wholes[TO, chord] == wholes[FROM, chord + 1]:
+            start, stop = _span(stroke, max(wholes[RISE, chord], wholes[RISE, chord + 1]))
+            if start < stroke.opened:
+                _draw_two(stroke, walk, chord, start, min(stroke.opened, stop), mirrored, True)
+            _draw_two(stroke, walk, chord, max(start, stroke.opened), stop, mirrored, False)
+            chord += 2
+        else:
             for side in range(1 + mirrored):
-                _draw_one(stroke, walk, chord, sums, wholes[mirrors if side else bins] * pitch)
+                _draw_one(stroke, walk, chord, stroke.sums, wholes[BIN + side, chord] * stroke.pitch)
             chord += 1
-            continue
-        start, middle = wholes[FROM * room + chord], wholes[TO * room + chord]
-        end, near_scale, far_scale = wholes[TO * room + chord + 1], scales[chord], scales[chord + 1]
-        near_bin, far_bin = wholes[bins] * pitch, wholes[bins + 1] * pitch
-        near_mirror, far_mirror = wholes[mirrors] * pitch, wholes[mirrors + 1] * pitch
-        at, stop = _span(stroke, max(wholes[RISE * room + chord], wholes[RISE * room + chord + 1]))
-        while at < stop:
-            knot = load(stroke.running, stroke.reads + middle + at)
-            near = knot - load(stroke.running, stroke.reads + start + at)
-            far = load(stroke.running, stroke.reads + end + at) - knot
-            if at < stroke.opened:
-                near, far = near * load(stroke.mute, at), far * load(stroke.mute, at)
-            _add(sums, near_bin + at, near_scale, near)
-            _add(sums, far_bin + at, far_scale, far)
-            if mirrored:
-                _add(sums, near_mirror + at, near_scale, near)
-                _add(sums, far_mirror + at, far_scale, far)
-            at = next_vector(at)
-        chord += 2
 
 
 @inlined
@@ -285,15 +301,21 @@ def _draw_shared(
 
         lengthwise = shares(reals[MISS_ALONG, step]) if ahead else (0.0, 1.0, 0.0)
         sideways = shares(reals[MISS_ACROSS, step]) if aside else (0.0, 1.0, 0.0)
+        beside = across.stride * stroke.pitch
         for near in range(-ahead, ahead + 1):
-            for beside in range(-aside, aside + 1):
-                target = wholes[BIN, step] + near * along.stride + beside * across.stride
-                share, at = lengthwise[near + 1] * sideways[beside + 1], first
-                while at < last:
-                    _add(stroke.sums, target * stroke.pitch + at, share, load(total, at))
-                    at = next_vector(at)
+            target, share, at = wholes[BIN, step] + near * along.stride, lengthwise[near + 1], first
+            row = advanced(stroke.sums, target * stroke.pitch)
+            while at < last:
+                values = load(total, at)
+                _add(row, at, share * sideways[1], values)
+                if aside:
+                    _add(row, at - beside, share * sideways[0], values)
+                    _add(row, at + beside, share * sideways[2], values)
+                at = next_vector(at)
+            for side in range(-aside, aside + 1):
                 for corner in range(corners):
-                    size = share * scratch.corner_sizes[corner]
-                    _shine(lit, scratch.corner_places[corner] + 2 * target, size * light, size * passing)
+                    size = share * sideways[side + 1] * scratch.corner_sizes[corner]
+                    place = scratch.corner_places[corner] + 2 * (target + side * across.stride)
+                    _shine(lit, place, size * light, size * passing)
         for at in range(first, last, LANES):
             store(total, at, splat(0))
