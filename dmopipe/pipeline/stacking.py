@@ -22,9 +22,12 @@ from dmopipe.pipeline.running.tasks import Outcome, Task, until_cancelled, windo
 from dmopipe.store.cube import Cube
 from dmopipe.store.lifecycle import Output, begin
 from dmopipe.store.urls import Location
+from dmopipe.wording import duration_text, size_text
 
 if TYPE_CHECKING:
     import xarray as xr
+
+_WORTH_ADVICE = 60.0  # predicted seconds, beside which a second plan costs little
 
 
 def write_cube(
@@ -48,6 +51,7 @@ def write_cube(
     if cube.chunk_shape != plan.chunk_shape:
         plan = make_plan(job, plan.workers, plan.budget, chunk_shape=cube.chunk_shape)
     note(f"Plan: {plan.headline()}")
+    _note_tight_memory(job, plan)
     packed = pickle.dumps(job)
     tasks = [
         Task(block_name(job.layout, window), partial(_write_block, packed, cube, window), window, seconds)
@@ -56,6 +60,18 @@ def write_cube(
     run_tasks("dmo", tasks, resources, output)
     output.finish(job.layout.attrs | job.provenance | {"plan": plan.totals()})
     return Cube.open(output.folder.url)
+
+
+def _note_tight_memory(job: Job, plan: Plan) -> None:
+    """A budget that barely holds a block makes blocks so small that overlaps are most of the work."""
+    if plan.wall_seconds < _WORTH_ADVICE or plan.memory < 0.8 * plan.budget:
+        return
+    roomy = make_plan(job, plan.workers, 4 * plan.budget, chunk_shape=plan.chunk_shape)
+    if roomy.wall_seconds < plan.wall_seconds / 2:
+        note(
+            f"Memory: this budget slows the job; with --memory {size_text(roomy.budget, up=True)} it would "
+            f"take about {duration_text(roomy.wall_seconds)}. It can be stopped, and resumed with more"
+        )
 
 
 def _write_block(packed: bytes, cube: Cube, window: Window) -> Outcome:

@@ -249,6 +249,17 @@ def test_null_values_never_reach_the_cube(tmp_path, monkeypatch):
         dmopipe.dmo(store, tmp_path / "cube.zarr", velocity=VELOCITY, workers=1)
 
 
+def test_a_budget_that_slows_the_job_is_noted(land, monkeypatch):
+    job, notes = job_of(land), []
+    monkeypatch.setattr(stacking, "note", notes.append)
+    monkeypatch.setattr(stacking, "_WORTH_ADVICE", 0)
+    roomy = make_plan(job, 1, 2 * 10**9)
+    stacking._note_tight_memory(job, roomy)
+    assert not notes
+    stacking._note_tight_memory(job, replace(roomy, blocks=roomy.blocks * 3, budget=roomy.memory))
+    assert "this budget slows the job; with --memory" in notes[0]
+
+
 def test_a_catalog_gives_settings_and_the_caller_overrules_them(line, tmp_path):
     settings = {"velocity": VELOCITY, "bin": 25, "offset_classes": 3}
     source = {"driver": "zarr", "args": {"urlpath": str(line)}, "metadata": {"dmo": settings}}
