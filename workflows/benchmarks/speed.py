@@ -100,13 +100,20 @@ def main(midpoints: int, folder: Path) -> None:
     source, receiver = land.positions()
     mix = np.quantile(np.hypot(*(receiver - source).T), (np.arange(len(OFFSETS)) + 0.5) / len(OFFSETS))
     alike = replace(line, layout=Line(midpoints, BIN, tuple(mix.round())))
-    line_rate = report(
-        "dmopipe, line with the land survey's offsets", samples, our_seconds(ingested(alike, folder))
-    )
-    samples, seconds = len(source) * line.sampling.count, our_seconds(ingested(land, folder))
-    report(
-        "dmopipe, wide-azimuth land", samples, seconds, f"{samples / seconds / line_rate:.0%} of that line's"
-    )
+    store = ingested(alike, folder)
+    line_rates = {
+        workers: report(
+            f"dmopipe, line, land's offsets, --workers {workers}",
+            samples,
+            our_seconds(store, "--workers", workers),
+        )
+        for workers in (1, 2)
+    }
+    samples, store = len(source) * line.sampling.count, ingested(land, folder)
+    for workers, line_rate in line_rates.items():
+        seconds = our_seconds(store, "--workers", workers)
+        share = f"{samples / seconds / line_rate:.0%} of that line's"
+        report(f"dmopipe, wide-azimuth land, --workers {workers}", samples, seconds, share)
 
 
 if __name__ == "__main__":
