@@ -163,7 +163,7 @@ def _sample(
     table, low, high = pointer(axis), 0, 0
     for place in range(len(rows)):
         trace = rows[place]
-        # The end of the record needs no mute: the interpolator runs out into zeros.
+        # The last sample is kept whole. What a static pushes past it fades out further down.
         onset, silent = batch.onset[trace], batch.end[trace] + TAPS
         first, stop = 0, width if batch.end[trace] > onset else 0
         while first < stop and axis[_SAMPLE, first + LANES - 1] <= onset:
@@ -183,6 +183,8 @@ def _sample(
         for at in range(first, stop, LANES):
             prefetch(source, following + at)
             values = dot_products(pointer(padded), pointer(starts), pointer(sincs), pointer(phases), at)
-            rise = (load(table, _SAMPLE * width + at) - splat(onset)) * splat(1 / batch.taper)
-            weight = clamp(rise, splat(0), splat(1)) * load(table, _GAIN * width + at)
+            sample = load(table, _SAMPLE * width + at)
+            fall = clamp((splat(silent) - sample) * splat(2 / TAPS), splat(0), splat(1))
+            rise = (sample - splat(onset)) * splat(1 / batch.taper)
+            weight = clamp(rise, splat(0), fall) * load(table, _GAIN * width + at)
             store(pointer(result), place * width + at, values * weight)

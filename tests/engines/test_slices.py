@@ -168,6 +168,17 @@ def test_no_window_shows_its_edges(seed):
         assert np.abs(part - whole[rows, columns, :, samples]).max() < 1e-4 * np.abs(whole).max()
 
 
+def test_statics_that_push_traces_past_the_record_show_no_edges():
+    line = replace(LINE, layout=Line(30, 10.0, (0, 100)), sampling=Sampling(0.3, 0.001, 60), noise=1.0)
+    traces = line.record(*line.positions())
+    traces = replace(traces, delay=np.random.default_rng(5).uniform(-0.04, 0.04, len(traces)))
+    imaging = imaging_of(line, max_delay=0.04)
+    whole = run(imaging, [traces])
+    for first in range(3, 60, 7):
+        part = run(imaging, [traces], Window(range(1), range(30), range(first, 60)))
+        assert relative_rms(part, whole[..., first:]) < 1e-4
+
+
 def test_source_and_receiver_may_trade_places():
     line = replace(LINE, layout=Line(60), noise=1.0)
     (traces,) = moved(line, 1.3)

@@ -25,7 +25,7 @@ from dmopipe.pipeline.requests import understand
 # Each stage is the time inside these functions, by file and name.
 STAGES = {
     "Reading and checksums": [("survey.py", "read")],
-    "Mutes and routing": [("nmo.py", "prepare"), ("engine.py", "_route")],
+    "Mutes and routing": [("nmo.py", "prepare"), ("paths.py", "find_paths")],
     "Resampling": [("resampling.py", "groups")],
     "Running sums, walk and spreading": [("spread.py", "spread")],
     "Shaping and illumination": [("band_image.py", "finish")],

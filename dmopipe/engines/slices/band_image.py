@@ -6,7 +6,8 @@ from dmopipe.engines.resampling import Axis, Batch, Resampler
 from dmopipe.engines.simd import LANES, aligned_zeros, whole_vectors
 from dmopipe.engines.slices import light
 from dmopipe.engines.slices.bands import Band
-from dmopipe.engines.slices.spread import Canvas, Paths, make_scratch, spread
+from dmopipe.engines.slices.paths import Paths
+from dmopipe.engines.slices.spread import Canvas, make_scratch, spread
 from dmopipe.engines.slices.walk import make_walks
 from dmopipe.geometry.window import Window
 
@@ -47,13 +48,12 @@ class BandImage:
         self._resampler = Resampler(self._axis, band.cutoff)
         self._scratch = make_scratch(len(self._axis.times), band.curve.widest, pitch)
 
-    def add(self, batch: Batch, paths: Paths, order: np.ndarray, gap: np.ndarray) -> None:
-        """Spread traces in this order. `gap` is the α at which each would first touch the tile."""
+    def add(self, batch: Batch, paths: Paths) -> None:
         tiers = self._band.curve.tier(paths.offset)
-        order = order[((gap <= self._walks.apertures[tiers]) & (batch.onset < self._axis.samples[-1]))[order]]
+        touching = (paths.gap <= self._walks.apertures[tiers]) & (batch.onset < self._axis.samples[-1])
         # The kernel mutes its output, so the input is faded in just ahead of that.
         early = batch._replace(onset=batch.onset - batch.taper - 2)
-        for rows, corrected, spans in self._resampler.groups(early, order):
+        for rows, corrected, spans in self._resampler.groups(early, paths.order[touching[paths.order]]):
             spread(
                 corrected, spans, rows, paths, tiers, batch.taper, self._walks, self._canvas, self._scratch
             )

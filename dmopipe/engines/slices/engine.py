@@ -9,17 +9,14 @@ import numpy as np
 from dmopipe.engines.base import Engine
 from dmopipe.engines.dip_limit import RADIUS, DipLimit
 from dmopipe.engines.nmo import Moveout, longest_live_offset
-from dmopipe.engines.resampling import Batch
 from dmopipe.engines.slices import cost, light
 from dmopipe.engines.slices.band_image import BandImage, lit_samples, sums_pitch
 from dmopipe.engines.slices.bands import Band, cut_bands
 from dmopipe.engines.slices.binning import HALO, SHORT_ALONG, sharpened
-from dmopipe.engines.slices.spread import Paths
+from dmopipe.engines.slices.paths import count_midpoints, find_paths
 from dmopipe.geometry.classes import Classes
 from dmopipe.geometry.traces import Traces
 from dmopipe.geometry.window import Window
-
-_PATCH = 6  # bins; traces of one patch are spread in order of azimuth, so that their bins stay in cache
 
 
 class SliceEngine(Engine):
@@ -83,19 +80,16 @@ class SliceEngine(Engine):
         Both are (row, column, class, time). With `split`, the sum is (row, column, class, split, time).
         The window may lie off the grid and past the ends of the record.
         """
-        tile, moveout, classes = self._padded(window), self._moveout, self.imaging.classes.count
+        tile, classes = self._padded(window), self.imaging.classes.count
         layers = classes * (split.count if split else 1)
         images = [BandImage(band, tile, layers) for band, _, _ in self._reaching(window.samples)]
         midpoints = np.zeros((classes, *tile.shape[:2]), dtype=np.int64)
         for traces in batches:
-            batch = moveout.prepare(traces)
-            paths, order, gap = self._route(traces, batch, tile, split)
-            counted = order[gap[order] <= 0]
-            np.add.at(
-                midpoints, (paths.light_layer[counted], *(paths.midpoint[counted].T + 0.5).astype(int)), 1
-            )
+            batch = self._moveout.prepare(traces)
+            paths = find_paths(self.imaging, traces, batch, tile, split)
+            count_midpoints(paths, midpoints)
             for band_image in images:
-                band_image.add(batch, paths, order, gap)
+                band_image.add(batch, paths)
 
         rows, columns, count = tile.shape
         sums = np.zeros((layers, rows, columns, count), dtype=np.float32)
@@ -142,35 +136,3 @@ class SliceEngine(Engine):
     @cached_property
     def _spans(self) -> dict[range, list[tuple[Band, range, range]]]:
         return {}
-
-    def _route(
-        self, traces: Traces, batch: Batch, tile: Window, split: Classes | None
-    ) -> tuple[Paths, np.ndarray, np.ndarray]:
-        """Each trace's path over the tile, the order to take them in, and the α at which each gets there."""
-        grid = self.imaging.grid
-        source, receiver = grid.to_bins(traces.source), grid.to_bins(traces.receiver)
-        # Rounded, so that a position on a bin's edge falls to the same side in every tile.
-        midpoint, half = (np.round((receiver + sign * source) * 2**15) / 2**16 for sign in (1, -1))
-        layer = light_layer = self.imaging.classes.index(traces.separation)
-        wanted = layer >= 0
-        if split:
-            further = split.index(traces.separation)
-            layer, wanted = layer * split.count + further, wanted & (further >= 0)
-        if grid.is_line:
-            wanted &= grid.nearest(traces.midpoint)[:, 0] == 0
-            midpoint[:, 0] = half[:, 0] = 0
-        midpoint -= (tile.rows.start, tile.columns.start)
-
-        outside = np.maximum(-midpoint, midpoint + 1 - tile.shape[:2])
-        gap = (outside / np.maximum(np.abs(half), 1e-9)).max(axis=1)
-        azimuth = np.arctan2(half[:, 0], half[:, 1]) % np.pi
-        order = np.lexsort(
-            (
-                np.abs(half[:, 1]),
-                azimuth,
-                *(midpoint // (_PATCH**2 if grid.is_line else _PATCH)).T[::-1],
-                layer,
-            )
-        )
-        paths = Paths(midpoint, half, traces.offset.round(4), layer, light_layer, batch.onset, batch.end)
-        return paths, order[wanted[order]], gap

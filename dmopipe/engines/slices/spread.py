@@ -9,29 +9,24 @@ from dmopipe.engines.simd import (
     LANES,
     advanced,
     aligned_zeros,
-    clamp,
-    fma,
     load,
     next_vector,
     pointer,
-    prefetch,
     splat,
     store,
 )
 from dmopipe.engines.slices.binning import SHORT_ALONG, shares
 from dmopipe.engines.slices.boxes import PHASES, running_sums
+from dmopipe.engines.slices.draw import Stroke, add, draw, draw_one, find_mute
 from dmopipe.engines.slices.light import mute_corners
+from dmopipe.engines.slices.paths import Paths
 from dmopipe.engines.slices.walk import (
     BIN,
-    FROM,
     LIGHT,
     MIRROR,
     MISS_ACROSS,
     MISS_ALONG,
     PASSING,
-    RISE,
-    SCALE,
-    TO,
     Heading,
     Route,
     Walk,
@@ -43,18 +38,6 @@ from dmopipe.engines.slices.walk import (
 )
 
 _PAD = 2 * LANES
-
-
-class Paths(NamedTuple):
-    """Where traces go, in bins of the padded tile."""
-
-    midpoint: np.ndarray  # (n, 2) row, column
-    half_offset: np.ndarray  # (n, 2)
-    offset: np.ndarray  # on the map
-    layer: np.ndarray  # of the sums
-    light_layer: np.ndarray
-    onset: np.ndarray  # as in resampling.Batch
-    end: np.ndarray
 
 
 class Canvas(NamedTuple):
@@ -75,20 +58,6 @@ class Scratch(NamedTuple):
     mute: np.ndarray
     corner_places: np.ndarray
     corner_sizes: np.ndarray
-
-
-class _Stroke(NamedTuple):
-    """What the loops need to draw one trace's chords."""
-
-    sums: Any  # at the trace's own bin
-    pitch: int
-    running: Any
-    reads: int  # place in `running` that goes with place 0 of the sums, before any shift
-    top: int  # place in the sums at which the trace begins, before any shift
-    length: int
-    mute: Any  # rises over the vectors from `closed` to `opened`
-    closed: int
-    opened: int
 
 
 def make_scratch(inputs: int, widest: int, sums: int) -> Scratch:
@@ -137,8 +106,11 @@ def spread(
         _integrate(pointer(corrected), place * corrected.shape[1] + first, count, length, scratch)
         own, origin = bins_along + bins_across, canvas.first_input + first  # `own` may be off the tile
         sums = advanced(pointer(canvas.sums[paths.layer[trace]]), own * pitch)
-        reads, mute = scratch.lead - origin, _mute(canvas.samples, paths.onset[trace], taper, scratch.mute)
-        stroke = _Stroke(
+        reads, mute = (
+            scratch.lead - origin,
+            find_mute(canvas.samples, paths.onset[trace], taper, scratch.mute),
+        )
+        stroke = Stroke(
             sums, pitch, pointer(scratch.running), reads, origin - 2, length, mute[0], mute[1], mute[2]
         )
 
@@ -149,9 +121,9 @@ def spread(
         if route.is_plain:
             apex = route.pieces % 2 if route.paired else 0  # a chord across the apex is its own mirror image
             if apex:
-                _draw_one(stroke, walk, 0, sums, walk.wholes[BIN, 0] * pitch)
-            _draw(stroke, walk, apex, route.paired, True)
-            _draw(stroke, walk, route.paired, route.chords, False)
+                draw_one(stroke, walk, 0, sums, walk.wholes[BIN, 0] * pitch)
+            draw(stroke, walk, apex, route.paired, True)
+            draw(stroke, walk, route.paired, route.chords, False)
             for corner in range(corners):
                 _light(lit, places[corner], sizes[corner], walk, BIN, 0, route.chords)
                 _light(lit, places[corner], sizes[corner], walk, MIRROR, apex, route.paired)
@@ -167,98 +139,6 @@ def _integrate(source: Any, start: int, count: int, length: int, scratch: Scratc
     for at in range(whole, whole + _PAD, LANES):
         store(padded, at, splat(0))
     running_sums(padded, count, pointer(scratch.running), scratch.lead, scratch.running.shape[1], length)
-
-
-@inlined
-def _mute(samples: np.ndarray, onset: int, taper: int, room: np.ndarray) -> tuple[Any, int, int]:
-    """The mute, on the time at which energy lands.
-
-    A steep event comes from later NMO times, where more offsets are live. Muted there, it would stack
-    with a higher fold than the flat event that it is divided by.
-    """
-    closed = 0
-    while closed < len(samples) and samples[closed + LANES - 1] <= onset:
-        closed += LANES
-    opened = closed
-    while opened < len(samples) and samples[opened] < onset + taper:
-        rise = (load(pointer(samples), opened) - splat(onset)) * splat(1 / taper)
-        store(pointer(room), opened, clamp(rise, splat(0), splat(1)))
-        opened += LANES
-    return pointer(room), closed, opened
-
-
-@inlined
-def _span(stroke: _Stroke, rise: int) -> tuple[int, int]:
-    """The vectors of a bin that are touched by chords which rise this many samples at most."""
-    start = (stroke.top - rise) & -LANES
-    return max(start, stroke.closed), min(start + stroke.length, stroke.pitch)
-
-
-@inlined
-def _add(sums: Any, at: int, weight: float, values: Any) -> None:
-    store(sums, at, fma(splat(weight), values, load(sums, at)))
-
-
-@inlined
-def _draw_one(stroke: _Stroke, walk: Walk, chord: int, target: Any, place: int) -> tuple[int, int]:
-    start, stop = _span(stroke, walk.wholes[RISE, chord])
-    before, after = stroke.reads + walk.wholes[FROM, chord], stroke.reads + walk.wholes[TO, chord]
-    at, scale = start, walk.reals[SCALE, chord]
-    while at < stop:
-        box = load(stroke.running, after + at) - load(stroke.running, before + at)
-        _add(target, place + at, scale, box * load(stroke.mute, at) if at < stroke.opened else box)
-        at = next_vector(at)
-    return start, stop
-
-
-@inlined
-def _draw_two(
-    stroke: _Stroke, walk: Walk, chord: int, at: int, stop: int, mirrored: bool, muted: bool
-) -> None:
-    """The loop that is most of a job's time.
-
-    It is bound by memory, not arithmetic, so it draws two chords from three reads, and their mirror images
-    with them. The flags are constants, so each use gets a loop of its own.
-    """
-    room, sums, pitch, running = walk.wholes.shape[1], stroke.sums, stroke.pitch, stroke.running
-    wholes, scales = advanced(pointer(walk.wholes), chord), pointer(walk.reals[SCALE])
-    start, middle = stroke.reads + wholes[FROM * room], stroke.reads + wholes[TO * room]
-    end, near_scale, far_scale = stroke.reads + wholes[TO * room + 1], scales[chord], scales[chord + 1]
-    near_bin, far_bin = wholes[BIN * room] * pitch, wholes[BIN * room + 1] * pitch
-    # Without mirror images there is time to fetch the next two bins, which in 3-D are seldom in cache.
-    others = MIRROR * room if mirrored else BIN * room + 2
-    near_other, far_other = wholes[others] * pitch, wholes[others + 1] * pitch
-    while at < stop:
-        knot = load(running, middle + at)
-        near, far = knot - load(running, start + at), load(running, end + at) - knot
-        if muted:
-            near, far = near * load(stroke.mute, at), far * load(stroke.mute, at)
-        _add(sums, near_bin + at, near_scale, near)
-        _add(sums, far_bin + at, far_scale, far)
-        if mirrored:
-            _add(sums, near_other + at, near_scale, near)
-            _add(sums, far_other + at, far_scale, far)
-        else:
-            prefetch(sums, near_other + at)
-            prefetch(sums, far_other + at)
-        at = next_vector(at)
-
-
-@inlined
-def _draw(stroke: _Stroke, walk: Walk, chord: int, last: int, mirrored: bool) -> None:
-    """Add a range of chords to their bins, two at a time where they share a knot."""
-    wholes = walk.wholes
-    while chord < last:
-        if chord + 1 < last and wholes[TO, chord] == wholes[FROM, chord + 1]:
-            start, stop = _span(stroke, max(wholes[RISE, chord], wholes[RISE, chord + 1]))
-            if start < stroke.opened:
-                _draw_two(stroke, walk, chord, start, min(stroke.opened, stop), mirrored, True)
-            _draw_two(stroke, walk, chord, max(start, stroke.opened), stop, mirrored, False)
-            chord += 2
-        else:
-            for side in range(1 + mirrored):
-                _draw_one(stroke, walk, chord, stroke.sums, wholes[BIN + side, chord] * stroke.pitch)
-            chord += 1
 
 
 @inlined
@@ -279,7 +159,7 @@ def _light(lit: Any, place: int, size: float, walk: Walk, side: int, chord: int,
 
 @inlined
 def _draw_shared(
-    stroke: _Stroke,
+    stroke: Stroke,
     walk: Walk,
     route: Route,
     along: Heading,
@@ -295,7 +175,7 @@ def _draw_shared(
     for step in range(0, route.chords, route.pieces):
         first, last, light, passing = stroke.pitch, 0, 0.0, 0.0
         for chord in range(step, step + route.pieces):
-            start, stop = _draw_one(stroke, walk, chord, total, 0)
+            start, stop = draw_one(stroke, walk, chord, total, 0)
             first, last = min(first, start), max(last, stop)
             light, passing = light + reals[LIGHT, chord], passing + reals[PASSING, chord]
 
@@ -307,10 +187,10 @@ def _draw_shared(
             row = advanced(stroke.sums, target * stroke.pitch)
             while at < last:
                 values = load(total, at)
-                _add(row, at, share * sideways[1], values)
+                add(row, at, share * sideways[1], values)
                 if aside:
-                    _add(row, at - beside, share * sideways[0], values)
-                    _add(row, at + beside, share * sideways[2], values)
+                    add(row, at - beside, share * sideways[0], values)
+                    add(row, at + beside, share * sideways[2], values)
                 at = next_vector(at)
             for side in range(-aside, aside + 1):
                 for corner in range(corners):

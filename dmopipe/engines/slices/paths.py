@@ -1,0 +1,61 @@
+"""Where a batch's traces lie on a tile, and the order to spread them in."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from dmopipe.engines.base import Imaging
+from dmopipe.engines.resampling import Batch
+from dmopipe.geometry.classes import Classes
+from dmopipe.geometry.traces import Traces
+from dmopipe.geometry.window import Window
+
+# Traces are taken a patch of this many bins at a time, by azimuth and offset, to keep their bins in cache.
+_PATCH = 36
+
+
+class Paths(NamedTuple):
+    """Where traces go, in bins of the padded tile."""
+
+    midpoint: np.ndarray  # (n, 2) row, column
+    half_offset: np.ndarray  # (n, 2)
+    offset: np.ndarray  # on the map
+    layer: np.ndarray  # of the sums
+    light_layer: np.ndarray
+    onset: np.ndarray  # as in resampling.Batch
+    end: np.ndarray
+    gap: np.ndarray  # the α at which each would first touch the tile
+    order: np.ndarray  # of the traces that belong to a class
+
+
+def find_paths(imaging: Imaging, traces: Traces, batch: Batch, tile: Window, split: Classes | None) -> Paths:
+    grid = imaging.grid
+    source, receiver = grid.to_bins(traces.source), grid.to_bins(traces.receiver)
+    # Rounded, so that a position on a bin's edge falls to the same side in every tile.
+    midpoint, half = (np.round((receiver + sign * source) * 2**15) / 2**16 for sign in (1, -1))
+    layer = light_layer = imaging.classes.index(traces.separation)
+    wanted = layer >= 0
+    if split:
+        further = split.index(traces.separation)
+        layer, wanted = layer * split.count + further, wanted & (further >= 0)
+    if grid.is_line:
+        wanted &= grid.nearest(traces.midpoint)[:, 0] == 0
+        midpoint[:, 0] = half[:, 0] = 0
+    midpoint -= (tile.rows.start, tile.columns.start)
+
+    outside = np.maximum(-midpoint, midpoint + 1 - tile.shape[:2])
+    gap = (outside / np.maximum(np.abs(half), 1e-9)).max(axis=1)
+    patch_row, patch_column = (midpoint // (_PATCH if grid.is_line else np.sqrt(_PATCH))).T
+    azimuth = np.arctan2(half[:, 0], half[:, 1]) % np.pi
+    order = np.lexsort((np.abs(half[:, 1]), azimuth, patch_column, patch_row, layer))
+    offset = traces.offset.round(4)
+    return Paths(
+        midpoint, half, offset, layer, light_layer, batch.onset, batch.end, gap, order[wanted[order]]
+    )
+
+
+def count_midpoints(paths: Paths, counts: np.ndarray) -> None:
+    """Add the midpoints that lie on the tile to `counts` (light layer, row, column)."""
+    inside = paths.order[paths.gap[paths.order] <= 0]
+    rows, columns = (paths.midpoint[inside].T + 0.5).astype(int)
+    np.add.at(counts, (paths.light_layer[inside], rows, columns), 1)
