@@ -164,14 +164,21 @@ def concurrently(call: Callable[[T], R], items: Iterable[T], ahead: int = REQUES
     if ahead <= 1:
         yield from map(call, items)
         return
-    with ThreadPoolExecutor(ahead, thread_name_prefix="dmopipe-io") as pool:
-        running: deque[Future[R]] = deque()
+    pool, is_abandoned = ThreadPoolExecutor(ahead, thread_name_prefix="dmopipe-io"), False
+    running: deque[Future[R]] = deque()
+    try:
         for item in items:
             if len(running) == ahead:
                 yield running.popleft().result()
             running.append(pool.submit(call, item))
         while running:
             yield running.popleft().result()
+    except GeneratorExit:
+        # The garbage collector may close this on any thread, such as the one that the calls are waiting for.
+        is_abandoned = True
+        raise
+    finally:
+        pool.shutdown(wait=not is_abandoned, cancel_futures=True)
 
 
 @contextmanager

@@ -65,6 +65,7 @@ def s3_server(folder):
     ]
     with running(command, folder / "weed.log", cwd=folder), faulty_proxy(ports[0]) as proxy:
         s3 = S3(proxy)
+        remote._bucket_client.cache_clear()  # it may point at another test's server
         try:
             with mock.patch.dict(os.environ, s3.env):
                 config = Config(retries={"total_max_attempts": 1})

@@ -127,3 +127,19 @@ def test_containment_sees_through_links_but_not_prefixes(tmp_path):
     assert holds("s3://bucket/a", "s3a://bucket//a/b")
     assert not holds(tmp_path / "store", tmp_path / "store2")
     assert not holds("s3://bucket/a", "s3://bucket/ab")
+
+
+def test_abandoned_fetches_are_not_waited_for():
+    """The garbage collector may drop them on the very thread that they are waiting for."""
+    release, finished = threading.Event(), []
+
+    def fetch(number):
+        if number:
+            release.wait(10)
+            finished.append(number)
+
+    fetches = concurrently(fetch, range(9), 3)
+    next(fetches)
+    fetches.close()
+    assert not finished
+    release.set()
