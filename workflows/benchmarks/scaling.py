@@ -1,6 +1,6 @@
 """Two workers beside one on a long job, and the bytes that it reads, for shot and for CMP order.
 
-    python workflows/benchmarks/scaling.py [--bins 160] [--folder DIR]
+    python workflows/benchmarks/scaling.py [--shape 64 512] [--folder DIR]
 
 Wall times are of the whole command, start-up included, with the store in the page cache.
 """
@@ -17,24 +17,25 @@ from dmopipe.store.status import open_store
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("--bins", type=int, default=160, help="along each side of the survey")
+    parser.add_argument("--shape", type=int, nargs=2, default=(64, 512), help="inlines and crosslines")
     parser.add_argument("--folder", help="for the temporary files")
     arguments = parser.parse_args()
     for order in ("shot", "cmp"):
         with tempfile.TemporaryDirectory(dir=arguments.folder) as name:
-            record = ("--max-offset", 2000, "--duration", 3, "--order", order)
-            store, _ = land_survey(Path(name), (arguments.bins, arguments.bins), *record)
+            record = ("--max-offset", 1500, "--duration", 3, "--order", order)
+            store, _ = land_survey(Path(name), arguments.shape, *record)
             job = ("dmo", store, Path(name, "cube.zarr"), "--velocity", 2500)
             dmopipe(*job, "--offset-range", "0,200")  # fills numba's cache
             walls = []
             for workers in (1, 2):
                 shutil.rmtree(job[2])
-                walls.append(dmopipe(*job, "--workers", workers).wall)
+                usage = dmopipe(*job, "--workers", workers)
+                walls.append(usage.wall)
                 cube = open_store(job[2])
                 tasks, stored = cube.tasks(), cube.attrs["plan"]["bytes_stored"]
                 read = sum(task["bytes_read"] for task in tasks) / stored
                 print(
-                    f"{order} order, --workers {workers}: {walls[-1]:.1f} s, {len(tasks)} blocks, "
+                    f"{order} order, --workers {workers}: {usage.wall:.1f} s, {usage.cpu:.1f} s CPU, {len(tasks)} blocks, "
                     f"read {read:.2f} times the store's {stored / 1e9:.1f} GB"
                 )
             print(f"{order} order: two workers are {walls[0] / walls[1]:.2f} times as fast as one")

@@ -94,17 +94,19 @@ def updates_of(engine: SliceEngine, offsets: np.ndarray, midpoints: int) -> floa
 
 def main(midpoints: int, folder: Path) -> None:
     line = line_of(midpoints)
+    start_up = our_seconds(ingested(line_of(2), folder))
     store_path = ingested(line, folder)
-    whole, job = our_seconds(store_path), Job.prepare(*understand(store_path, {"velocity": VELOCITY}))
+    job = Job.prepare(*understand(store_path, {"velocity": VELOCITY}))
     image_window(job, job.whole)
     profile = cProfile.Profile(time.thread_time)
     profile.runcall(image_window, job, job.whole)
     stats = pstats.Stats(profile)
     inside = {(Path(file).name, name): row[3] for (file, _, name), row in stats.stats.items()}
     seconds = {stage: sum(inside[key] for key in keys) for stage, keys in STAGES.items()}
-    seconds["The rest of the blocks"] = stats.total_tt - sum(seconds.values())
-    seconds["Start-up, planning, overlap, writing"] = whole - stats.total_tt
-    for stage, spent in (*seconds.items(), ("Whole command", whole)):
+    seconds["The rest of the block"] = stats.total_tt - sum(seconds.values())
+    seconds["Start-up: a command on two midpoints"] = start_up
+    whole = sum(seconds.values())
+    for stage, spent in (*seconds.items(), ("In all", whole)):
         print(f"{stage:40}{spent:6.2f} s{spent / whole:6.0%}")
 
     updates = updates_of(job.engine, np.array(line.layout.offsets, dtype=float), midpoints)

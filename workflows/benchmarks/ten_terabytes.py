@@ -59,7 +59,8 @@ class IndexOnly(Survey):
 
     def sample_positions(self, limit: int) -> tuple[np.ndarray, np.ndarray]:
         midpoints = self.grid.to_map(np.random.default_rng(0).integers(0, self.grid.shape[0], (limit, 2)))
-        return midpoints - 500, midpoints + 500
+        half = np.outer(np.sqrt(np.linspace(0, 1, limit)), (MAX_OFFSET / 2, 0))
+        return midpoints - half, midpoints + half
 
 
 def index_only_job(terabytes: float, order: str) -> Job:
