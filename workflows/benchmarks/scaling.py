@@ -35,8 +35,8 @@ def main() -> None:
                 tasks, stored = cube.tasks(), cube.attrs["plan"]["bytes_stored"]
                 read = sum(task["bytes_read"] for task in tasks) / stored
                 print(
-                    f"{order} order, --workers {workers}: {usage.wall:.1f} s, {usage.cpu:.1f} s CPU, {len(tasks)} blocks, "
-                    f"read {read:.2f} times the store's {stored / 1e9:.1f} GB"
+                    f"{order} order, --workers {workers}: {usage.wall:.1f} s, {usage.cpu:.1f} s CPU, "
+                    f"{len(tasks)} blocks, read {read:.2f} times the store's {stored / 1e9:.1f} GB"
                 )
             print(f"{order} order: two workers are {walls[0] / walls[1]:.2f} times as fast as one")
 
