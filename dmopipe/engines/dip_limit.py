@@ -5,14 +5,15 @@ is one bin thick across it, so uneven station spacing passes straight through as
 footprint is steeper than any reflection can be, and a short fan filter along each map axis removes it.
 """
 
+from collections.abc import Iterable, Iterator
 from functools import cache
 
 import numpy as np
 
 from dmopipe.engines.base import Imaging
 from dmopipe.engines.jit import kernel
-from dmopipe.engines.mixing import TRIANGLE, mixed
-from dmopipe.engines.simd import LANES, aligned_zeros, fma, load, pointer, splat, store
+from dmopipe.engines.mixing import TRIANGLE, Rows, inner, starts_along
+from dmopipe.engines.simd import LANES, advanced, aligned_zeros, fma, load, pointer, splat, store
 from dmopipe.engines.simd import whole_vectors as whole
 from dmopipe.geometry.window import Window
 
@@ -33,6 +34,7 @@ class DipLimit:
         margin = imaging.operator.velocity.rms(times) / imaging.velocity.slowest(times)
         slopes = np.array([imaging.operator.steepest_slope(time) for time in times]) * np.maximum(margin, 1)
         self._lags = np.outer(imaging.grid.spacing, slopes) / imaging.sampling.interval  # samples a bin
+        self._classes = imaging.classes.count
         self.half_length = int(
             min(RADIUS * np.median(self._lags[self._lags.argmax() // len(times)]) + _TAPER, _LONGEST)
         )
@@ -44,33 +46,25 @@ class DipLimit:
         longer = range(samples.start - 2 * self.half_length, samples.stop + 2 * self.half_length)
         return Window(padded.rows, padded.columns, longer)
 
-    def apply(self, stack: np.ndarray, divisor: np.ndarray, window: Window) -> np.ndarray:
-        """The filtered window, from a stack and divisor (row, column, class, time) on `needs(window)`."""
-        half, samples = self.half_length, self.needs(window).samples
-        own = slice(RADIUS, -RADIUS), slice(RADIUS, -RADIUS), slice(None)
-        kept = slice(2 * half, len(samples) - 2 * half)
-        fanned = self._fan(stack, samples)[(*own, kept)]
-        stack, divisor = np.ascontiguousarray(stack[..., kept]), np.ascontiguousarray(divisor[..., kept])
-
-        # The divisor's ripples belong to flat events. On dipping ones they are a footprint of their own.
-        ripple = mixed(divisor, (4, 1), (0, 1))[own] / mixed(divisor, TRIANGLE, (0, 1))[own] - 1
-        fanned += ripple * (fanned - mixed(stack, TRIANGLE, (0, 1))[own])
-        del ripple
-        fanned -= stack[own]
-        return stack[own] + fanned * _trust(divisor, own)
-
-    def _fan(self, stack: np.ndarray, samples: range) -> np.ndarray:
-        _, columns, classes, count = stack.shape
-        # Each trace sits between zeros, in whole vectors.
-        lead = whole(self.half_length)
-        image, result = (aligned_zeros(*stack.shape[:3], whole(count) + 2 * lead) for _ in range(2))
-        image[..., lead : lead + count], pitch = stack, image.shape[-1]
-        for axis, stride in enumerate((columns * classes, classes)):
-            taps = self._taps(axis, range(samples.start, samples.start + whole(count)))
-            pairs = aligned_zeros(RADIUS, pitch)
-            _filter(image.reshape(-1, pitch), stride, taps, lead, pairs, result.reshape(-1, pitch))
-            image, result = result, image
-        return image[..., lead : lead + count]
+    def apply(self, rows: Iterable[tuple[np.ndarray, np.ndarray]], window: Window) -> Iterator[np.ndarray]:
+        """The filtered window's rows, from the sums and divisor (column, class, time) of `needs(window)`."""
+        half, needed, count = self.half_length, self.needs(window), len(window.samples)
+        cells = len(needed.columns), self._classes
+        # Room for the last vector of each pass to run over.
+        traces, kept = (*cells, whole(len(needed.samples)) + 2 * LANES), slice(2 * half, 2 * half + count)
+        stacks = Rows(RADIUS, traces)
+        divisors, squares = (Rows(RADIUS, (*cells, count)) for _ in range(2))
+        taps = self._taps(0, needed.samples[half:-half]), self._taps(1, window.samples)
+        for sums, divisor in rows:
+            np.divide(sums, divisor, out=stacks.add()[..., : sums.shape[-1]])
+            divisors.add()[:] = divisor[..., kept]
+            np.square(divisor[..., kept], out=squares.add())
+            if stacks.is_full:
+                stack, fanned = inner(stacks.middle, RADIUS)[..., kept], _fan(stacks, *taps)[..., :count]
+                # The divisor's ripples belong to flat events. On dipping ones they are a footprint.
+                ripple = inner(divisors.mixed((4, 1)), RADIUS - 1) / divisors.mixed(TRIANGLE) - 1
+                fanned += ripple * (fanned - stacks.mixed(TRIANGLE)[..., kept])
+                yield stack + (fanned - stack) * _trust(divisors, squares)
 
     def _taps(self, axis: int, samples: range) -> np.ndarray:
         """(vector, bins apart − 1, samples apart, lane), following the velocity down the trace."""
@@ -80,7 +74,7 @@ class DipLimit:
         apart = np.arange(self.half_length + 1)
         taper = np.cos(np.pi / 2 * np.clip((apart - len(apart) + _TAPER) / _TAPER, 0, 1)) ** 2
         knots = np.fft.irfft(spectra)[..., apart] * taper * np.where(apart, 1, 0.5)
-        place = np.clip(np.array(samples) / _KNOT, 0, len(knots) - 1)
+        place = np.clip((samples.start + np.arange(whole(len(samples)))) / _KNOT, 0, len(knots) - 1)
         below, part = place.astype(int), (place % 1)[:, None, None]
         taps = (1 - part) * knots[below] + part * knots[np.minimum(below + 1, len(knots) - 1)]
         return np.ascontiguousarray(
@@ -101,35 +95,44 @@ def _weights() -> tuple[np.ndarray, np.ndarray]:
     return cutoffs, np.array(weights)
 
 
-def _trust(divisor: np.ndarray, own: tuple[slice, ...]) -> np.ndarray:
+def _trust(divisors: Rows, squares: Rows) -> np.ndarray:
     """From 0 to 1 as the fold around a bin grows from 2 to 4, and its scatter falls from 22 % to 16 %."""
     box = (1,) * (RADIUS + 1)
-    mean = mixed(divisor, box, (0, 1))[own]
-    variance = mixed(divisor**2, box, (0, 1))[own] / mean**2 - 1
+    mean = divisors.mixed(box)
+    variance = squares.mixed(box) / mean**2 - 1
     return np.clip(mean / 2 - 1, 0, 1) * np.clip((0.22**2 - variance) / (0.22**2 - 0.16**2), 0, 1)
+
+
+def _fan(stacks: Rows, row_taps: np.ndarray, column_taps: np.ndarray) -> np.ndarray:
+    """The middle row, filtered along both map axes. Each pass takes half its length off a trace's top."""
+    columns, classes, pitch = stacks.middle.shape
+    once, twice = aligned_zeros(columns, classes, pitch), aligned_zeros(columns - 2 * RADIUS, classes, pitch)
+    curvatures = aligned_zeros(RADIUS, pitch)
+    _filter(stacks.held.reshape(-1), stacks.starts(RADIUS), row_taps, curvatures, once.reshape(-1, pitch))
+    _filter(once.reshape(-1), starts_along(once, RADIUS), column_taps, curvatures, twice.reshape(-1, pitch))
+    return twice
 
 
 @kernel
 def _filter(
-    image: np.ndarray, stride: int, taps: np.ndarray, lead: int, pairs: np.ndarray, result: np.ndarray
+    values: np.ndarray, starts: np.ndarray, taps: np.ndarray, room: np.ndarray, result: np.ndarray
 ) -> None:
-    """Filter along the axis on which neighbouring traces are `stride` rows apart."""
-    pitch, curvatures = image.shape[1], pointer(pairs)
-    for trace in range(RADIUS * stride, len(image) - RADIUS * stride):
-        here = pointer(image[trace])
-        for at in range(lead, lead + len(taps) * LANES, LANES):
+    """Filter each trace with the traces that begin at `starts`, as mixing.Rows describes them."""
+    pitch, half, curvatures = result.shape[1], taps.shape[2] - 1, pointer(room)
+    for trace in range(len(result)):
+        source, own = advanced(pointer(values), trace * pitch), starts[0, 0]
+        for at in range(0, len(taps) * LANES + 2 * half, LANES):
             for bins in range(RADIUS):
-                far = (bins + 1) * stride * pitch
-                both = load(here, at - far) + load(here, at + far)
-                store(curvatures, bins * pitch + at, fma(splat(-2), load(here, at), both))
+                both = load(source, starts[bins + 1, 0] + at) + load(source, starts[bins + 1, 1] + at)
+                store(curvatures, bins * pitch + at, fma(splat(-2), load(source, own + at), both))
         for vector in range(len(taps)):
-            at = lead + vector * LANES
-            total = load(here, at)
-            for apart in range(taps.shape[2]):
+            at = half + vector * LANES
+            total = load(source, own + at)
+            for apart in range(half + 1):
                 part = splat(0)
                 for bins in range(RADIUS):
                     middle = bins * pitch + at
                     both = load(curvatures, middle - apart) + load(curvatures, middle + apart)
                     part = fma(load(pointer(taps[vector, bins, apart]), 0), both, part)
                 total = total + part
-            store(pointer(result[trace]), at, total)
+            store(pointer(result[trace]), vector * LANES, total)

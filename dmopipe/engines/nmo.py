@@ -1,5 +1,7 @@
 """Normal moveout for one job: each trace's velocity, and which of its samples are live."""
 
+from functools import cached_property
+
 import numpy as np
 
 from dmopipe.engines.base import Imaging
@@ -30,6 +32,17 @@ class Moveout:
         sampling = imaging.sampling
         self.taper = int(np.clip(round(_TAPER_SECONDS / sampling.interval), 4, 20))
         self._every_sample = Axis(imaging, sampling.times(range(-_LEAD, sampling.count)))
+
+    @cached_property
+    def steady(self) -> range:
+        """The NMO samples at which every trace's mute has opened, and none has ended."""
+        imaging, sampling = self.imaging, self.imaging.sampling
+        times = sampling.times()
+        latest = np.hypot(times, imaging.max_offset / imaging.velocity.slowest(np.maximum(times, 0)))
+        top = max([sampling.start + imaging.max_delay, *(time for _, time in imaging.top_mute)])
+        muted = np.flatnonzero((latest / imaging.stretch_mute > 0.9999 * times) | (times <= top))
+        ended = np.flatnonzero((times if imaging.nmo_applied else latest) >= sampling.end - imaging.max_delay)
+        return range(muted.max(initial=0) + self.taper + 3, ended.min(initial=sampling.count) - 3)
 
     def correct(self, traces: Traces, times: np.ndarray) -> np.ndarray:
         """The traces at increasing NMO times, muted: float32 (trace, time)."""

@@ -1,6 +1,6 @@
 """The exact operator on any survey: a line operator for each trace, then the remainder for each offset."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from functools import cached_property
 from typing import Final
 
@@ -9,7 +9,7 @@ import numpy as np
 from dmopipe.engines.delay import KNOT, WAVENUMBERS_AT_ONCE, DelayFilter, outputs
 from dmopipe.engines.rings import Rings
 from dmopipe.engines.slices.engine import SliceEngine
-from dmopipe.geometry.classes import Classes
+from dmopipe.engines.slices.finishing import Row
 from dmopipe.geometry.nested import NestedClasses
 from dmopipe.geometry.traces import Traces
 from dmopipe.geometry.window import Window
@@ -47,15 +47,15 @@ class SaddleEngine(SliceEngine):
         line = self._split.count * super().window_cost(self._tile(window))
         return line + tile.bins * each_bin + _PER_DESIGNED * taps * rings
 
-    def memory(self, window: Window, split: int = 1) -> int:
+    def memory(self, window: Window) -> int:
         if not self._filters:
             return super().memory(window)
         tile, rings = self._tile(self._needs(window)), len(self._rings.wavenumbers)
         count, lags = len(tile.samples), max(len(delay.lags) for delay in self._filters)
-        sums = tile.bins * count * self.imaging.classes.count * (self._split.count + 2)
         taps = (rings + 2 * WAVENUMBERS_AT_ONCE) * lags * count // KNOT
-        filtering = 4 * (sums + taps + tile.bins * (6 * count + 4 * rings))
-        return max(super().memory(self._tile(window), self._split.count), filtering)
+        filtering = 4 * (taps + tile.bins * (6 * count + 4 * rings)) + self._cube_bytes(tile)
+        spreading = self._working_memory(tile, self._split.count)
+        return (self._split.count + 1) * self._cube_bytes(tile) + max(spreading, filtering)
 
     def notes(self, source: np.ndarray, receiver: np.ndarray) -> list[str]:
         if self._remainder is None:
@@ -65,21 +65,19 @@ class SaddleEngine(SliceEngine):
             errors += f", and {1e3 * self._remainder.azimuth_error:.1f} ms from grouping azimuths"
         return [f"The exact operator's rms timing error over all dips is {errors}."]
 
-    def accumulate(
-        self, window: Window, batches: Iterable[Traces], split: Classes | None = None
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """The sums after both steps, and their divisor. This engine does its own splitting."""
+    def _rows(self, window: Window, batches: Iterable[Traces]) -> Iterator[Row]:
+        """The sums after both steps, and their divisor."""
         if self._remainder is None:
-            return super().accumulate(window, batches)
+            return super()._rows(window, batches)
         tile = self._tile(window)
-        sums, divisor = super().accumulate(tile, batches, self._split)
+        sums, divisor = self.accumulate(tile, batches, self._split)
         bins = (_within(window.rows, tile.rows), _within(window.columns, tile.columns))
-        divisor = divisor[(*bins, slice(None), _within(window.samples, tile.samples))].copy()
+        divisor = divisor[(*bins, slice(None), _within(window.samples, tile.samples))]
         weights, moved = self._rings.spectra(_fast_shape(sums)), np.empty(divisor.shape, np.float32)
         for gather in range(self.imaging.classes.count):
             stack = self._remove_delays(sums[:, :, gather], self._filters_of(gather), window.samples, weights)
             moved[:, :, gather] = stack[bins]
-        return moved, divisor
+        return zip(moved, divisor, strict=True)
 
     def _remove_delays(
         self, sums: np.ndarray, filters: list[DelayFilter], samples: range, weights: np.ndarray

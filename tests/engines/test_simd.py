@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from dmopipe.engines.mixing import mixed
+from dmopipe.engines.mixing import Rows, inner
 from dmopipe.engines.simd import aligned_zeros
 from dmopipe.engines.sinc import resample
 
@@ -22,12 +22,17 @@ def test_interpolation_keeps_whole_samples_and_sees_zeros_beyond_the_ends():
     np.testing.assert_allclose(resample(data, np.tile(positions, (3, 1))), expected, atol=1e-6)
 
 
-@pytest.mark.parametrize("axis", range(3))
-def test_mixing_is_a_convolution_inside_the_array(axis):
-    values = np.random.default_rng(2).standard_normal((7, 9, 11), dtype="f4")
-    expected = np.apply_along_axis(np.convolve, axis, values, np.array([1, 2, 3, 2, 1]) / 9, "valid")
-    found = mixed(values, (3, 2, 1), [axis]).take(range(2, values.shape[axis] - 2), axis)
-    np.testing.assert_allclose(found, expected, atol=1e-6)
+@pytest.mark.parametrize("held", [2, 4])
+def test_mixing_row_by_row_is_a_convolution_inside_the_array(held):
+    expected = values = np.random.default_rng(2).standard_normal((14, 9, 11), dtype="f4")
+    for axis in (0, 1):
+        expected = np.apply_along_axis(np.convolve, axis, expected, np.array([1, 2, 3, 2, 1]) / 9, "valid")
+    rows, found = Rows(held, values.shape[1:]), []
+    for row in values:
+        rows.add()[:] = row
+        if rows.is_full:
+            found.append(rows.mixed((3, 2, 1)))
+    np.testing.assert_allclose(found, inner(expected, held - 2), atol=1e-6)
 
 
 def test_arrays_start_on_a_cache_line():

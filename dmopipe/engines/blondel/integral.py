@@ -135,7 +135,7 @@ class IntegralEngine(Engine):
             self._add_fold(near, window, segments, live, _NEAR)
             self._add_fold(far, window, segments, live, _FAR)
         sums = self.steps.shaped(self.integrated(spikes), window.samples)
-        least = light.sparseness(near[:, -1:], axes=[])
+        least = light.sparseness(near[:, -1:])
         return sums, light.divisor(near, far, least)[:, :-1].reshape(sums.shape)
 
     def _groups(self, window: Window, batches: Iterable[Traces]) -> Iterator[Traces]:

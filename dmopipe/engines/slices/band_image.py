@@ -27,7 +27,7 @@ def lit_samples(band: Band, samples: range) -> range:
 class BandImage:
     """Takes batches of traces, then adds what they made to the block's image and illumination."""
 
-    def __init__(self, band: Band, tile: Window, layers: int) -> None:
+    def __init__(self, band: Band, tile: Window, layers: int, steady: range) -> None:
         self._band, self._samples = band, tile.samples
         inputs, self._held = band.spans(tile.samples)
         times = band.time(np.array(inputs))
@@ -37,14 +37,17 @@ class BandImage:
 
         pitch = sums_pitch(len(self._held))
         sampling, held_times = band.imaging.sampling, band.time(self._held.start + np.arange(pitch))
-        corners = (2 + len(self._lit), band.imaging.classes.count, *tile.shape[:2])
+        rows, cells = light.stored_rows(self._lit, steady), (band.imaging.classes.count, *tile.shape[:2], 2)
         self._canvas = Canvas(
             aligned_zeros(layers, *tile.shape[:2], pitch),
-            np.zeros((*corners, 2), dtype=np.float32),
+            np.zeros((1 + rows.max(), *cells), dtype=np.float32),
+            rows * np.prod(cells),
             ((held_times - sampling.start) / sampling.interval).astype(np.float32),
             inputs.start - self._held.start,
             self._lit.start,
         )
+        self._panels = list(band.shaper.panels(self._held, tile.samples))
+        self._share = band.share(sampling.times(self._lit))
         self._resampler = Resampler(self._axis, band.cutoff)
         self._scratch = make_scratch(len(self._axis.times), band.curve.widest, pitch)
 
@@ -58,11 +61,10 @@ class BandImage:
                 corrected, spans, rows, paths, tiers, batch.taper, self._walks, self._canvas, self._scratch
             )
 
-    def finish(self, image: np.ndarray, lit: np.ndarray, passing: np.ndarray) -> None:
-        """Add to `image` (bin, time), and to `lit` and `passing` (time, bin)."""
-        sums = self._canvas.sums
-        self._band.shaper.add(sums.reshape(-1, sums.shape[-1]), self._held, self._samples, image)
-        share = self._band.share(self._band.imaging.sampling.times(self._lit))
+    def finish(self, row: int, image: np.ndarray, lit: np.ndarray, passing: np.ndarray) -> None:
+        """Add a tile's row to `image` (column, layer, time), `lit` and `passing` (time, layer, column)."""
+        canvas = self._canvas
+        for held, matrix, samples in self._panels:
+            image[..., samples] += (canvas.sums[:, row, :, held] @ matrix).transpose(1, 0, 2)
         own = slice(self._lit.start - self._samples.start, self._lit.stop - self._samples.start)
-        corners = self._canvas.light.reshape(len(self._canvas.light), -1, 2)
-        light.integrate(corners, share, lit[own], passing[own])
+        light.integrate(canvas.light, canvas.light_rows, row, self._share, lit[own], passing[own])

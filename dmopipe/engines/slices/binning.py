@@ -9,10 +9,10 @@ alike, and a trace on a bin centre is not boosted.
 import numpy as np
 
 from dmopipe.engines.jit import inlined
-from dmopipe.engines.mixing import mixed
 
 BLUR = 0.1  # variance, in bins squared. A box has 1/12, but loses more than that suggests at steep dips.
 HALO = 5  # bins around a tile: two for the sharpening filter, and three that are only partly filled
+SHARPEN = np.fft.irfft(1 / (1 - BLUR * (1 - np.cos(np.linspace(0, np.pi, 17)))))[:3].tolist()  # taps
 
 # Half offsets, in bins along the nearer map axis and across it, below which an operator is short.
 SHORT_ALONG = 8.0
@@ -24,9 +24,3 @@ def shares(miss: float) -> tuple[float, float, float]:
     """Weights of three bins whose mean is `miss` from the middle one, with second moment BLUR about it."""
     outer = (BLUR + float(miss) ** 2) / 2
     return outer - miss / 2, 1 - 2 * outer, outer + miss / 2
-
-
-def sharpened(values: np.ndarray, axes: list[int]) -> np.ndarray:
-    """`values` with the blur undone along these axes."""
-    response = 1 / (1 - BLUR * (1 - np.cos(np.linspace(0, np.pi, 17))))
-    return mixed(values, np.fft.irfft(response)[:3].tolist(), axes)

@@ -1,7 +1,8 @@
 """Anti-aliased integral DMO on blocks of time slices, for any azimuth."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from functools import cached_property
+from itertools import starmap
 from typing import Any
 
 import numpy as np
@@ -12,11 +13,16 @@ from dmopipe.engines.nmo import Moveout, longest_live_offset
 from dmopipe.engines.slices import cost, light
 from dmopipe.engines.slices.band_image import BandImage, lit_samples, sums_pitch
 from dmopipe.engines.slices.bands import Band, cut_bands
-from dmopipe.engines.slices.binning import HALO, SHORT_ALONG, sharpened
+from dmopipe.engines.slices.binning import HALO, SHORT_ALONG
+from dmopipe.engines.slices.finishing import Row, finished_rows
 from dmopipe.engines.slices.paths import count_midpoints, find_paths
 from dmopipe.geometry.classes import Classes
 from dmopipe.geometry.traces import Traces
 from dmopipe.geometry.window import Window
+
+# Rows of a tile that finishing holds at once, and each sum's part of a band's tables and scratch.
+_ROWS, _LINE_ROWS, _ROWS_A_LAYER = 48, 4, 6
+_BYTES_A_SUM = 4000
 
 
 class SliceEngine(Engine):
@@ -57,57 +63,65 @@ class SliceEngine(Engine):
             [sums for _, _, sums in self._behind(window.samples)], cells, bool(self._dip_limit)
         )
 
-    def memory(self, window: Window, split: int = 1) -> int:
-        """With `split`, the peak of `accumulate` for that many further classes."""
-        tile = self._padded(self._needs(window))
-        reaching, count = self._reaching(tile.samples), len(tile.samples)
-        sums = sum(sums_pitch(len(held)) for _, _, held in reaching)
-        corners = sum(2 + len(lit_samples(band, tile.samples)) for band, _, _ in reaching)
-        floats = max(split * (sums + count + 64) + 2 * (corners + count), 7 * (count + 100))
-        return 4 * floats * tile.bins * self.imaging.classes.count + 8_000_000
+    def memory(self, window: Window) -> int:
+        return self._working_memory(self._needs(window)) + self._cube_bytes(window)
 
     def run(self, window: Window, batches: Iterable[Traces]) -> np.ndarray:
-        sums, divisor = self.accumulate(self._needs(window), batches)
-        stack = np.divide(sums, divisor, out=np.empty(sums.shape, dtype=np.float32))
-        del sums
-        return self._dip_limit.apply(stack, divisor, window) if self._dip_limit else stack
+        rows = self._rows(self._needs(window), batches)
+        stacks = self._dip_limit.apply(rows, window) if self._dip_limit else starmap(np.divide, rows)
+        row = len(window.columns), self.imaging.classes.count, len(window.samples)
+        return np.fromiter(stacks, np.dtype((np.float32, row)), len(window.rows))
 
     def accumulate(
         self, window: Window, batches: Iterable[Traces], split: Classes | None = None
     ) -> tuple[np.ndarray, np.ndarray]:
-        """The sum of all traces after DMO, and the divisor that makes it a stack.
+        """The sum of all traces after the line operator, and the divisor that makes it a stack.
 
         Both are (row, column, class, time). With `split`, the sum is (row, column, class, split, time).
         The window may lie off the grid and past the ends of the record.
         """
+        cells, count = (*window.shape[:2], self.imaging.classes.count), len(window.samples)
+        sums = np.empty((*cells, split.count, count) if split else (*cells, count), np.float32)
+        divisor = np.empty((*cells, count), np.float32)
+        for row, (layers, lit) in enumerate(self._spread(window, batches, split)):
+            sums[row], divisor[row] = layers.reshape(sums.shape[1:]), lit
+        return sums, divisor
+
+    def _rows(self, window: Window, batches: Iterable[Traces]) -> Iterator[Row]:
+        """The sums and divisor of the whole operator, which here is the line operator."""
+        return self._spread(window, batches)
+
+    def _spread(
+        self, window: Window, batches: Iterable[Traces], split: Classes | None = None
+    ) -> Iterator[Row]:
         tile, classes = self._padded(window), self.imaging.classes.count
-        layers = classes * (split.count if split else 1)
-        images = [BandImage(band, tile, layers) for band, _, _ in self._reaching(window.samples)]
+        layers, steady = classes * (split.count if split else 1), self._moveout.steady
+        images = [BandImage(band, tile, layers, steady) for band, _, _ in self._reaching(window.samples)]
         midpoints = np.zeros((classes, *tile.shape[:2]), dtype=np.int64)
         for traces in batches:
             batch = self._moveout.prepare(traces)
+            if steady and ((batch.onset + batch.taper >= steady.start) | (batch.end < steady.stop)).any():
+                raise ValueError("a trace's offset or delay is beyond the job's limits")
             paths = find_paths(self.imaging, traces, batch, tile, split)
             count_midpoints(paths, midpoints)
             for band_image in images:
                 band_image.add(batch, paths)
+        return finished_rows(images, tile, layers, midpoints)
 
-        rows, columns, count = tile.shape
-        sums = np.zeros((layers, rows, columns, count), dtype=np.float32)
-        lit, passing = (np.zeros((count, classes, rows, columns), dtype=np.float32) for _ in range(2))
-        flat = (layers * rows * columns, count), (count, classes * rows * columns)
-        while images:
-            images.pop().finish(sums.reshape(flat[0]), lit.reshape(flat[1]), passing.reshape(flat[1]))
-        axes = [2] if self.imaging.grid.is_line else [1, 2]
-        lit = sharpened(lit, [axis + 1 for axis in axes])
-        divisor = light.divisor(lit, passing, light.sparseness(midpoints, axes))
-        del lit
-        own = slice(None) if self.imaging.grid.is_line else slice(HALO, -HALO), slice(HALO, -HALO)
-        for layer in sums:
-            layer[:] = sharpened(layer, [axis - 1 for axis in axes])
-        sums = sums.transpose(1, 2, 0, 3)[own]
-        if split:
-            sums = sums.reshape(*sums.shape[:2], classes, split.count, count)
-        return sums, divisor.transpose(2, 3, 1, 0)[own]
+    def _cube_bytes(self, window: Window) -> int:
+        return 4 * window.bins * self.imaging.classes.count * len(window.samples)
+
+    def _working_memory(self, window: Window, split: int = 1) -> int:
+        """Peak bytes of spreading and finishing, with that many further classes."""
+        tile, steady = self._padded(window), self._moveout.steady
+        reaching, count = self._reaching(tile.samples), len(tile.samples)
+        sums = sum(sums_pitch(len(held)) for _, _, held in reaching)
+        corners = sum(
+            1 + light.stored_rows(lit_samples(band, tile.samples), steady).max() for band, _, _ in reaching
+        )
+        rows = (_LINE_ROWS if self.imaging.grid.is_line else _ROWS) + _ROWS_A_LAYER * split
+        floats = tile.bins * (split * sums + 2 * corners + 8) + rows * len(tile.columns) * (count + 48)
+        return int(4 * floats * self.imaging.classes.count + _BYTES_A_SUM * sums + 2_000_000)
 
     @cached_property
     def _dip_limit(self) -> DipLimit | None:

@@ -9,8 +9,7 @@ from typing import Any
 import numpy as np
 
 from dmopipe.engines.jit import inlined, kernel
-from dmopipe.engines.mixing import TRIANGLE, mixed
-from dmopipe.engines.simd import pointer
+from dmopipe.engines.simd import advanced, pointer
 from dmopipe.engines.slices.curve import Curve
 
 # Steep events cross unlit bins. Dividing by no less than this share of the traces that pass through a bin,
@@ -30,13 +29,14 @@ def brightness(curve: Curve) -> np.ndarray:
 
 
 @inlined
-def mute_corners(onset: int, taper: int, end: int, count: int, pitch: int, places: Any, sizes: Any) -> int:
-    """List the entries that stand for one trace's mute on `count` samples, and return how many.
+def mute_corners(onset: int, taper: int, end: int, rows: np.ndarray, places: Any, sizes: Any) -> int:
+    """List the entries that stand for one trace's mute, and return how many.
 
-    Row 0 holds the value at sample 0, and row k + 1 the change of slope at sample k. Each cell of a row is a
-    pair: the illumination, and the traces that pass through whatever they add to a flat event.
+    Row 0 holds the value at sample 0, and row k + 1 the change of slope at sample k; `rows` is where each
+    begins. Each cell of a row is a pair: the illumination, and the traces that pass through whatever they add
+    to a flat event.
     """
-    top = min(onset + taper, end)
+    top, count = min(onset + taper, end), len(rows) - 2
     rise = 1 / taper
     level = (top - onset) * rise
     value = slope = 0.0
@@ -46,41 +46,49 @@ def mute_corners(onset: int, taper: int, end: int, count: int, pitch: int, place
             value -= sample * change
             slope += change
         elif sample < count:
-            places[found], sizes[found] = (sample + 1) * pitch, change
+            places[found], sizes[found] = rows[sample + 1], change
             found += 1
     if end >= 0:
         for row, size in ((0, value), (1, slope)):
             if size:
-                places[found], sizes[found] = row * pitch, size
+                places[found], sizes[found] = rows[row], size
                 found += 1
     return found
 
 
+def stored_rows(samples: range, steady: range) -> np.ndarray:
+    """The number under which each row of corners is stored. Those of `steady` samples share the last."""
+    changes = np.arange(samples.start - 1, samples.stop + 1)
+    is_unused = (changes > samples.start) & (changes >= steady.start) & (changes < steady.stop)
+    return np.where(is_unused, np.count_nonzero(~is_unused), np.cumsum(~is_unused) - 1)
+
+
 @kernel
-def integrate(corners: np.ndarray, share: np.ndarray, lit: np.ndarray, passing: np.ndarray) -> None:
-    """Add a band's share of what its corners (2 + time, cell, 2) stand for to two arrays (time, cell)."""
-    value, slope, cells = pointer(corners[0]), pointer(corners[1]), lit.shape[1]
-    for sample in range(len(lit)):
-        change, lit_row, passing_row = (
-            pointer(corners[sample + 2]),
-            pointer(lit[sample]),
-            pointer(passing[sample]),
-        )
-        part = np.float32(share[sample])
-        for cell in range(cells):
-            lit_row[cell] += part * value[2 * cell]
-            passing_row[cell] += part * value[2 * cell + 1]
-        for at in range(2 * cells):
-            value[at] += slope[at]
-            slope[at] += change[at]
+def integrate(
+    corners: np.ndarray, rows: np.ndarray, row: int, share: np.ndarray, lit: np.ndarray, passing: np.ndarray
+) -> None:
+    """Add a band's share of what its corners stand for, in one row of a tile, to (time, layer, column)."""
+    cells = lit.shape[2]
+    for layer in range(lit.shape[1]):
+        start = pointer(corners[0, layer, row])
+        value, slope = advanced(start, rows[0]), advanced(start, rows[1])
+        for sample in range(len(lit)):
+            change, part = advanced(start, rows[sample + 2]), np.float32(share[sample])
+            lit_row, passing_row = pointer(lit[sample, layer]), pointer(passing[sample, layer])
+            for cell in range(cells):
+                lit_row[cell] += part * value[2 * cell]
+                passing_row[cell] += part * value[2 * cell + 1]
+            for at in range(2 * cells):
+                value[at] += slope[at]
+                slope[at] += change[at]
 
 
-def sparseness(midpoints: np.ndarray, axes: list[int]) -> np.ndarray:
-    """The least divisor, from the counts of midpoints (layer, row, column), whether muted or not.
+def sparseness(midpoints: np.ndarray) -> np.ndarray:
+    """The least divisor, from the mean count of midpoints in nearby bins, whether muted or not.
 
     It is one trace, which keeps the mute's taper, except in a class too sparse to fill its bins.
     """
-    return np.clip(0.9 * mixed(midpoints.astype(np.float32), TRIANGLE, axes), _LEAST_FOLD, 1)
+    return np.clip(0.9 * midpoints, _LEAST_FOLD, 1)
 
 
 def divisor(lit: np.ndarray, passing: np.ndarray, least: np.ndarray | float = 1.0) -> np.ndarray:

@@ -1,6 +1,6 @@
 """From a band's sums back to time: the shaping filter and the unstretch, as one matrix."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import cached_property
 
 import numpy as np
@@ -28,15 +28,15 @@ class Shaper:
         support = self._support(samples)
         return range(support.start - _LEAD, support.stop + self._curve.filter_length)
 
-    def add(self, sums: np.ndarray, held: range, samples: range, image: np.ndarray) -> None:
-        """Add what `sums` (bin, samples `held` of the band) give to `image` (bin, `samples`)."""
+    def panels(self, held: range, samples: range) -> Iterator[tuple[slice, np.ndarray, slice]]:
+        """Matrices that take the sums `held` to output `samples`, each between the slices that it joins."""
         for start in range(0, len(samples), _PANEL):
             panel = samples[start : start + _PANEL]
             needed = self.needs(panel)
             first, stop = max(needed.start, held.start), min(needed.stop, held.stop)
             if first < stop:
                 matrix = self._matrix(panel)[first - needed.start : stop - needed.start]
-                image[:, start : start + _PANEL] += sums[:, first - held.start : stop - held.start] @ matrix
+                yield slice(first - held.start, stop - held.start), matrix, slice(start, start + _PANEL)
 
     @cached_property
     def _filter(self) -> np.ndarray:

@@ -44,7 +44,8 @@ class Canvas(NamedTuple):
     """One band's totals over a padded tile."""
 
     sums: np.ndarray  # (layer, row, column, band sample)
-    light: np.ndarray  # (corner row, layer, row, column, 2), as light.mute_corners describes
+    light: np.ndarray  # (stored row, layer, row, column, 2), as light.mute_corners describes
+    light_rows: np.ndarray  # where each of its rows begins
     samples: np.ndarray  # the output sample, fractional, at each band sample of `sums`
     first_input: int  # place in `sums` of the first input sample
     first_lit: int  # the output sample at which `light` begins
@@ -116,7 +117,7 @@ def spread(
 
         onset, end = paths.onset[trace] - canvas.first_lit, paths.end[trace] - canvas.first_lit
         places, sizes, light = scratch.corner_places, scratch.corner_sizes, canvas.light
-        corners = mute_corners(onset, taper, end, len(light) - 2, light[0].size, places, sizes)
+        corners = mute_corners(onset, taper, end, canvas.light_rows, places, sizes)
         lit = advanced(pointer(light[0, paths.light_layer[trace]]), 2 * own)
         if route.is_plain:
             apex = route.pieces % 2 if route.paired else 0  # a chord across the apex is its own mirror image
