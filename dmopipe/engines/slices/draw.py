@@ -73,15 +73,35 @@ def add(sums: Any, at: int, weight: float, values: Any) -> None:
 
 
 @inlined
-def draw_one(stroke: Stroke, walk: Walk, chord: int, target: Any, place: int) -> tuple[int, int]:
-    start, stop = _span(stroke, walk.wholes[RISE, chord])
-    before, after = stroke.reads + walk.wholes[FROM, chord], stroke.reads + walk.wholes[TO, chord]
-    at, scale = start, walk.reals[SCALE, chord]
-    while at < stop:
-        box = load(stroke.running, after + at) - load(stroke.running, before + at)
-        add(target, place + at, scale, box * load(stroke.mute, at) if at < stroke.opened else box)
-        at = next_vector(at)
-    return start, stop
+def draw_step(
+    stroke: Stroke, walk: Walk, chord: int, last: int, target: Any, places: Any, weights: Any, ahead: int
+) -> tuple[int, int]:
+    """Add the sum of a range of chords to a tuple of places in `target`, and return the span touched.
+
+    `ahead` is how far on the places of the next step lie.
+    """
+    wholes, running, scales = walk.wholes, advanced(stroke.running, stroke.reads), pointer(walk.reals[SCALE])
+    first, end = stroke.pitch, 0
+    while chord < last:
+        other = min(chord + 1, last - 1)
+        scale, other_scale = splat(scales[chord]), splat(scales[other] * (other - chord))
+        before, after = wholes[FROM, chord], wholes[TO, chord]
+        other_before, other_after = wholes[FROM, other], wholes[TO, other]
+        at, stop = _span(stroke, max(wholes[RISE, chord], wholes[RISE, other]))
+        first, end = min(first, at), max(end, stop)
+        while at < stop:
+            total = scale * (load(running, after + at) - load(running, before + at))
+            total = fma(
+                other_scale, load(running, other_after + at) - load(running, other_before + at), total
+            )
+            if at < stroke.opened:
+                total = total * load(stroke.mute, at)
+            for way in range(len(places)):
+                add(target, places[way] + at, weights[way], total)
+                prefetch(target, places[way] + ahead + at)
+            at = next_vector(at)
+        chord += 2
+    return first, end
 
 
 @inlined
@@ -119,16 +139,22 @@ def _draw_two(
 
 @inlined
 def draw(stroke: Stroke, walk: Walk, chord: int, last: int, mirrored: bool) -> None:
-    """Add a range of chords to their bins, two at a time where they share a knot."""
-    wholes = walk.wholes
+    """Add a range of chords to their bins. Two steps of one chord go together where they share a knot."""
+    wholes, pitch = walk.wholes, stroke.pitch
     while chord < last:
-        if chord + 1 < last and wholes[TO, chord] == wholes[FROM, chord + 1]:
-            start, stop = _span(stroke, max(wholes[RISE, chord], wholes[RISE, chord + 1]))
+        following = chord + 1
+        while following < last and wholes[BIN, following] == wholes[BIN, chord]:
+            following += 1
+        if following == chord + 1 < last and wholes[TO, chord] == wholes[FROM, following]:
+            start, stop = _span(stroke, max(wholes[RISE, chord], wholes[RISE, following]))
             if start < stroke.opened:
                 _draw_two(stroke, walk, chord, start, min(stroke.opened, stop), mirrored, True)
             _draw_two(stroke, walk, chord, max(start, stroke.opened), stop, mirrored, False)
-            chord += 2
+            following += 1
+        elif mirrored:
+            places = wholes[BIN, chord] * pitch, wholes[MIRROR, chord] * pitch
+            draw_step(stroke, walk, chord, following, stroke.sums, places, (1.0, 1.0), 0)
         else:
-            for side in range(1 + mirrored):
-                draw_one(stroke, walk, chord, stroke.sums, wholes[BIN + side, chord] * stroke.pitch)
-            chord += 1
+            place, then = wholes[BIN, chord] * pitch, wholes[BIN, following] * pitch
+            draw_step(stroke, walk, chord, following, stroke.sums, (place,), (1.0,), then - place)
+        chord = following

@@ -17,7 +17,7 @@ from dmopipe.engines.simd import (
 )
 from dmopipe.engines.slices.binning import SHORT_ALONG, shares
 from dmopipe.engines.slices.boxes import PHASES, running_sums
-from dmopipe.engines.slices.draw import Stroke, add, draw, draw_one, find_mute
+from dmopipe.engines.slices.draw import Stroke, add, draw, draw_step, find_mute
 from dmopipe.engines.slices.light import mute_corners
 from dmopipe.engines.slices.paths import Paths
 from dmopipe.engines.slices.walk import (
@@ -121,8 +121,7 @@ def spread(
         lit = advanced(pointer(light[0, paths.light_layer[trace]]), 2 * own)
         if route.is_plain:
             apex = route.pieces % 2 if route.paired else 0  # a chord across the apex is its own mirror image
-            if apex:
-                draw_one(stroke, walk, 0, sums, walk.wholes[BIN, 0] * pitch)
+            draw_step(stroke, walk, 0, apex, sums, (walk.wholes[BIN, 0] * pitch,), (1.0,), 0)
             draw(stroke, walk, apex, route.paired, True)
             draw(stroke, walk, route.paired, route.chords, False)
             for corner in range(corners):
@@ -173,30 +172,56 @@ def _draw_shared(
     wholes, reals, total = walk.wholes, walk.reals, pointer(scratch.total)
     ahead = int(abs(along.half_offset) < SHORT_ALONG)
     aside = int(across.stride > 0)
+    beside = across.stride * stroke.pitch
     for step in range(0, route.chords, route.pieces):
-        first, last, light, passing = stroke.pitch, 0, 0.0, 0.0
-        for chord in range(step, step + route.pieces):
-            start, stop = draw_one(stroke, walk, chord, total, 0)
-            first, last = min(first, start), max(last, stop)
+        following, light, passing = step + route.pieces, 0.0, 0.0
+        for chord in range(step, following):
             light, passing = light + reals[LIGHT, chord], passing + reals[PASSING, chord]
-
         lengthwise = shares(reals[MISS_ALONG, step]) if ahead else (0.0, 1.0, 0.0)
         sideways = shares(reals[MISS_ACROSS, step]) if aside else (0.0, 1.0, 0.0)
-        beside = across.stride * stroke.pitch
-        for near in range(-ahead, ahead + 1):
-            target, share, at = wholes[BIN, step] + near * along.stride, lengthwise[near + 1], first
-            row = advanced(stroke.sums, target * stroke.pitch)
-            while at < last:
-                values = load(total, at)
-                add(row, at, share * sideways[1], values)
-                if aside:
-                    add(row, at - beside, share * sideways[0], values)
-                    add(row, at + beside, share * sideways[2], values)
-                at = next_vector(at)
-            for side in range(-aside, aside + 1):
-                for corner in range(corners):
-                    size = share * sideways[side + 1] * scratch.corner_sizes[corner]
-                    place = scratch.corner_places[corner] + 2 * (target + side * across.stride)
-                    _shine(lit, place, size * light, size * passing)
-        for at in range(first, last, LANES):
-            store(total, at, splat(0))
+
+        place = wholes[BIN, step] * stroke.pitch
+        if ahead:
+            first, last = draw_step(stroke, walk, step, following, total, (0,), (1.0,), 0)
+            _deal(
+                total,
+                first,
+                last,
+                advanced(stroke.sums, place),
+                along.stride * stroke.pitch,
+                lengthwise,
+                beside,
+                sideways,
+            )
+        else:
+            places, then = (place - beside, place, place + beside), wholes[BIN, following] * stroke.pitch
+            draw_step(stroke, walk, step, following, stroke.sums, places, sideways, then - place)
+
+        for corner in range(corners):
+            middle, size = scratch.corner_places[corner] + 2 * wholes[BIN, step], scratch.corner_sizes[corner]
+            for near in range(-ahead, ahead + 1):
+                for side in range(-aside, aside + 1):
+                    share = size * lengthwise[near + 1] * sideways[side + 1]
+                    _shine(
+                        lit,
+                        middle + 2 * (near * along.stride + side * across.stride),
+                        share * light,
+                        share * passing,
+                    )
+
+
+@inlined
+def _deal(
+    total: Any, at: int, last: int, middle: Any, ahead: int, lengthwise: Any, beside: int, sideways: Any
+) -> None:
+    """Move a span of `total` into the three bins around one on a line, or the nine on a map."""
+    while at < last:
+        values = load(total, at)
+        store(total, at, splat(0))
+        for near in range(3):
+            place, part = at + (near - 1) * ahead, values * splat(lengthwise[near])
+            add(middle, place, sideways[1], part)
+            if beside:
+                add(middle, place - beside, sideways[0], part)
+                add(middle, place + beside, sideways[2], part)
+        at = next_vector(at)
