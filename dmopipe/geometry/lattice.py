@@ -57,20 +57,26 @@ def find_lattice(
     is_line = _is_line(
         midpoints, separation, (sources, receivers), axis if heading is None else heading, interval
     )
-    free = heading is None
+    free, play = heading is None, 0.0
     if heading is None:
-        heading = axis if is_line else _heading(everywhere, midpoints, receivers, finest, axis)
+        heading, play = (axis, 0.0) if is_line else _heading(everywhere, midpoints, receivers, finest, axis)
+    wander = not is_line and _shots_wander(sources, receivers)
+    step = max(receivers.interval, interval) if wander else interval
 
     axes = rotate(midpoints, heading)
     extents = np.ptp(axes, axis=1)
     wavenumbers = np.zeros(2)
     for index in range(1 if is_line else 2):
-        faint = (is_line * interval / 2.6, 2.2 * interval) if receivers.reused else (0, extents[index] / 8)
-        wavenumbers[index] = 1 / (row_spacing(axes[index], finest, faint) or np.inf)
-    heading, wavenumbers = refine(midpoints, heading, wavenumbers, 2 * extent + 1, turn=free and not is_line)
+        wide = (is_line * interval / 2.6, 2.2 * interval) if receivers.reused else (0, extents[index] / 8)
+        likely = (step / 2.6, step / 1.3 if wander else wide[1]) if receivers.reused else wide
+        wavenumbers[index] = 1 / (row_spacing(axes[index], finest, wide, likely) or np.inf)
+    sharper = refine(midpoints, heading, wavenumbers, 2 * extent + 1, turn=play > 0)
+    if abs(sharper[0] - heading) > play:
+        sharper = refine(midpoints, heading, wavenumbers, 2 * extent + 1, turn=False)
+    heading, wavenumbers = sharper
 
     clustered = wavenumbers > 0
-    spacing = np.full(2, _plain_spacing(extents, traces, is_line, interval, receivers.reused))
+    spacing = np.full(2, _plain_spacing(extents, traces, is_line, step, receivers.reused))
     spacing[clustered] = 1 / wavenumbers[clustered]
     slack = _slack(rotate(midpoints, heading), spacing, clustered, (sources, receivers))
     for index in np.flatnonzero(clustered).tolist():
@@ -138,14 +144,29 @@ def _is_line(
 
 def _heading(
     everywhere: np.ndarray, midpoints: np.ndarray, receivers: Stations, finest: float, axis: float
-) -> float:
-    """The lattice's axis that lies nearest to the receiver lines, or failing those to east."""
-    preferred = receivers.heading if receivers.reused or len(midpoints) < _POINTS / 2 else None
+) -> tuple[float, float]:
+    """The lattice's axis along the receiver lines, or failing those nearest to east; and how far it may turn.
+
+    Skidded, slanted or staggered stations can make oblique rows of midpoints the clearest, so rows are
+    followed only as far as the receiver lines leave room for doubt.
+    """
+    preferred, play = receivers.heading if receivers.reused or len(midpoints) < _POINTS / 2 else None, np.inf
+    if preferred is not None and receivers.reused:
+        preferred, error = receivers.sighted(preferred)
+        play = 4 * error + 1e-3
     found = strongest_axes(everywhere, finest)
     if found is None:
-        return _tightest_heading(midpoints, axis) if preferred is None else preferred
+        return _tightest_heading(midpoints, axis) if preferred is None else preferred, play
     heading, _ = refine(midpoints, *found)
-    return heading + np.pi / 2 * round(((preferred or 0.0) - heading) / (np.pi / 2) + 0.01)
+    heading += np.pi / 2 * round(((preferred or 0.0) - heading) / (np.pi / 2) + 0.01)
+    return heading if preferred is None or abs(heading - preferred) <= play else preferred, play
+
+
+def _shots_wander(sources: Stations, receivers: Stations) -> bool:
+    """Whether receivers lie in lines that no shot lines cross squarely. They alone then suggest a bin."""
+    if not receivers.reused or receivers.heading is None:
+        return False
+    return sources.heading is None or abs(np.cos(sources.heading - receivers.heading)) > 0.2
 
 
 def _tightest_heading(midpoints: np.ndarray, axis: float) -> float:

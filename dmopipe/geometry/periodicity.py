@@ -9,6 +9,7 @@ import numpy as np
 from dmopipe.geometry.stations import long_axis, rotate
 
 CLEAR = 0.6  # coherence that only rows of points can give, and no pattern of fold
+_SCATTERED = 0.33  # coherence that rows keep when their stations are a third of a bin off their pegs
 _CELLS = 256  # along each side of the map's periodogram
 _PEAKS = 48
 
@@ -19,11 +20,13 @@ def phasors(cycles: np.ndarray) -> np.ndarray:
     return np.cos(angle) + 1j * np.sin(angle)
 
 
-def row_spacing(position: np.ndarray, finest: float, faint: tuple[float, float]) -> float | None:
+def row_spacing(
+    position: np.ndarray, finest: float, wide: tuple[float, float], likely: tuple[float, float]
+) -> float | None:
     """The distance between the clusters of points on an axis, or None if they do not cluster.
 
-    A faint period counts only within the range `faint`. Longer ones are the pattern of the fold, and
-    shorter ones are harmonics.
+    A period that is less than clear counts only within the range `wide`: longer ones are the pattern of
+    the fold, and shorter ones are harmonics. One too faint for scatter to explain must also be `likely`.
     """
     extent = float(np.ptp(position))
     if extent < finest:
@@ -41,7 +44,8 @@ def row_spacing(position: np.ndarray, finest: float, faint: tuple[float, float])
     below, top, above = spectrum[peaks - 1], spectrum[peaks], spectrum[peaks + 1]
     periods = size * cell / (peaks + 0.5 * (below - above) / (below - 2 * top + above))
     real = (top > _noise_floor(weight, True)) & (periods <= 1.05 * extent)
-    real &= (top >= CLEAR) | ((periods >= faint[0]) & (periods <= faint[1]))
+    low, high = np.where(top[:, None] >= _SCATTERED, wide, likely).T
+    real &= (top >= CLEAR) | ((periods >= low) & (periods <= high))
     periods, top = periods[real], top[real]
     for at, (period, strength) in enumerate(zip(periods, top, strict=True)):
         # Scatter weakens harmonics, so a finer period that is stronger than that allows is the real one.

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 _NEIGHBOURS = 400  # stations whose distances to each other are compared
+_SIGHTS = 80, 2000  # stations from which lines are sighted, and towards which
 
 
 @dataclass(frozen=True)
@@ -34,6 +35,20 @@ class Stations:
         agreement = np.exp(2j * np.angle(steps[lengths <= 1.05 * shortest[:, None]])).mean()
         heading = float(np.angle(agreement)) / 2 if abs(agreement) > 0.5 else None
         return cls(positions, reused, float(np.median(interval)), heading)
+
+    def sighted(self, heading: float) -> tuple[float, float]:
+        """A rough heading of their lines, sharpened over ever longer stretches; and its standard error."""
+        points = self.positions[:, 0] + 1j * self.positions[:, 1]
+        ends = points[:: len(points) // _SIGHTS[1] + 1]
+        steps = (points[:: len(points) // _SIGHTS[0] + 1, None] - ends).ravel()
+        error = np.inf
+        for reach in (4, 8, 16, 32, 64):
+            turned = steps * np.exp(-1j * heading) / self.interval
+            in_line = turned[(np.abs(turned.imag) < 0.5) & (np.abs(turned.real) < reach)]
+            if (leverage := (in_line.real**2).sum()) > 0:
+                heading += (in_line.real * in_line.imag).sum() / leverage
+                error = np.sqrt((in_line.imag**2).sum() / leverage / min(len(points), _SIGHTS[0]))
+        return float(heading), float(error)
 
     def thickness(self, heading: float) -> float:
         """How far the stations are from forming one gently bending curve along a heading."""

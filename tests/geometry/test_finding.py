@@ -29,6 +29,36 @@ def test_land_layouts_give_their_own_bins(seed):
     assert rows.min(axis=0).tolist() == [0, 0] and tuple(rows.max(axis=0) + 1) == grid.shape
 
 
+def skidded(x, y, random):
+    return np.c_[x, y] + random.uniform(-150, 150, (len(x), 2)) * (random.random((len(x), 1)) < 0.3)
+
+
+def slanted_by_30_degrees(x, y, _):
+    return np.c_[x + y * np.tan(np.pi / 6), y]
+
+
+def slanted_with_the_interval_along_the_line(x, y, _):
+    return np.c_[x + y * 0.707, y * 0.707]
+
+
+def along_roads(x, y, random):
+    road = np.unique(x, return_inverse=True)[1]
+    turn, start = random.uniform(0, 1.6, 10)[road], random.uniform(0, 2000, (10, 2))[road]
+    return start + 0.8 * y[:, None] * np.c_[np.cos(turn), np.sin(turn)]
+
+
+@pytest.mark.parametrize(
+    "shots", [skidded, slanted_by_30_degrees, slanted_with_the_interval_along_the_line, along_roads]
+)
+def test_the_grid_follows_the_receiver_lines_wherever_the_shots_went(shots):
+    receivers = np.reshape(np.meshgrid(range(0, 4000, 50), range(0, 3001, 300)), (2, -1)).T
+    pegs = np.reshape(np.meshgrid(range(25, 4000, 400), range(25, 3000, 50)), (2, -1))
+    sources = shots(*pegs, np.random.default_rng(0))
+    shot, channel = np.nonzero((np.abs(sources[:, None] - receivers) <= (1500, 1000)).all(axis=2))
+    grid = find_grid(on_map(sources[shot], 33), on_map(receivers[channel], 33))
+    assert grid.bin == (25, 25) and grid.azimuth == pytest.approx(33, abs=0.01)
+
+
 def test_a_narrow_swath_is_neither_a_line_nor_read_on_the_diagonal():
     source, receiver, centres = land(bins=(6, 200), lines=(2, 5), azimuth=202.78)
     grid = find_grid(source, receiver)
