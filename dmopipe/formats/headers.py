@@ -50,6 +50,16 @@ class Field:
         headers[:, self.byte - 1 : self.last] = words.view(np.uint8)
 
 
+@dataclass(frozen=True)
+class Constant:
+    """A value that the user gives in place of a field."""
+
+    value: float
+
+    def read(self, headers: np.ndarray, order: str) -> np.ndarray:
+        return np.full(len(headers), self.value, float)
+
+
 BINARY = {
     "ensemble_traces": Field(3213, "int16"),
     "interval": Field(3217, "int16"),
@@ -120,7 +130,7 @@ _COMMON_WORDS = ((4, 7), (2, 4), (4, 8), (2, 2), (4, 4), (2, 46))
 _SEGY_WORDS = (*_COMMON_WORDS, (4, 5), (2, 2), (4, 1), (2, 5), (2, 3), (4, 1), (2, 2), (1, 8))
 _SU_WORDS = (*_COMMON_WORDS, (4, 7), (2, 16))
 
-HeaderMap = dict[str, Field | None]  # None: the file does not hold this value
+HeaderMap = dict[str, Field | Constant | None]  # None: the file does not hold this value
 
 
 def parse_header_map(entries: Mapping[str, int | str | None] | str | None) -> HeaderMap:
@@ -138,9 +148,11 @@ def parse_header_map(entries: Mapping[str, int | str | None] | str | None) -> He
     return moved
 
 
-def _parse_place(name: str, place: str) -> Field | None:
+def _parse_place(name: str, place: str) -> Field | Constant | None:
     if place == "none":
         return None
+    if name == "scalar" and re.fullmatch(r"[-+]?10{0,7}", place):  # no scalar starts at such a byte
+        return Constant(int(place))
     found = re.fullmatch(r"([1-9][0-9]{0,4})\s*(?::\s*(\w+))?", place)
     if not found or found[2] not in (None, *TYPES):
         raise DmopipeError(

@@ -106,12 +106,26 @@ def find_layout(
         raise DmopipeError(_not_seismic(head, size, name))
     # Of two that trace headers confirm, the later start would skip traces.
     evidence, best = max(judged, key=lambda pair: (pair[0], -pair[1].start * pair[0].confirmed))
+    if not evidence.confirmed and (other := _format_that_fits(read, best)):
+        raise DmopipeError(
+            f"{name} says that it holds {best.format.name} samples, but its traces have {other.width} bytes "
+            f"a sample. Give the true format, such as {other.name}, with --sample-format."
+        )
     if not any(evidence):
         raise DmopipeError(
             f"{name}: with {best.samples} samples a trace, the trace headers are not where they should be. "
             "Traces must all have one length; if they do and the headers are wrong, give it with --samples."
         )
     return best
+
+
+def _format_that_fits(read: Read, layout: Layout) -> SampleFormat | None:
+    """A format of another width, if the trace headers turn up where that puts them."""
+    for other in (IEEE, FORMATS[3]):
+        found = _evidence(read, replace(layout, format=other))
+        if not layout.is_su and other.width != layout.format.width and found.confirmed and found.fills:
+            return other
+    return None
 
 
 def _evidence(read: Read, layout: Layout) -> _Evidence:

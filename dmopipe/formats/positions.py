@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dmopipe.errors import DmopipeError
 from dmopipe.formats.headers import (
     EXTENSION,
     EXTENSION_NAME,
@@ -26,7 +25,6 @@ _DEAD_IDS = (2, 3)
 # Time breaks, sweeps, signatures, vibrator signals and the like, and the horizontal components.
 _AUXILIARY_IDS = (-1, *range(4, 11), 13, 14, *range(16, 24))
 _TIME_SCALARS = (0, *(sign * 10**power for sign in (1, -1) for power in range(5)))
-_ANGLES = {2: ("arc seconds", 3600), 3: ("degrees", 1), 4: ("degrees, minutes and seconds", 10_000)}
 _EXTENSION_NAMES = ("SEG00001".encode("ascii"), "SEG00001".encode("cp037"))
 _ENDS = ("source", "receiver")
 
@@ -112,15 +110,15 @@ class Conventions:
         if self.cdp_spacing:
             has_zero_offsets = bool(((values["offset"] == 0) & (values["cdp"] != 0)).any())
             return replace(self, moved=moved, has_zero_offsets=has_zero_offsets)
-        rows, stated = _seismic(values)
+        rows, stated = seismic_rows(values)
         at_origin = {end: ~rows[end].any(axis=1) for end in _ENDS}
         placed = ~(at_origin["source"] | at_origin["receiver"])
-        agrees = _agree(offsets(rows), stated)
+        agrees = agree(offsets(rows), stated)
         stations = np.concatenate([rows[end][~at_origin[end]] for end in _ENDS])
 
         def may_lie_at_origin(end: str) -> bool:
-            if _most(at_origin[end]):  # a single gather, or a coordinate that is never filled in
-                return _most(agrees & (stated != 0) & (np.abs(stated) < MAX_OFFSET))
+            if most(at_origin[end]):  # a single gather, or a coordinate that is never filled in
+                return most(agrees & (stated != 0) & (np.abs(stated) < MAX_OFFSET))
             return _surround_origin(stations)
 
         return replace(
@@ -128,7 +126,7 @@ class Conventions:
             moved=moved,
             ends_at_origin=tuple(filter(may_lie_at_origin, _ENDS)),
             has_zero_offsets=bool((offsets(rows)[placed] == 0).any()),
-            offsets_agree=_most(agrees[placed]) and bool(stated[placed].any()),
+            offsets_agree=most(agrees[placed]) and bool(stated[placed].any()),
         )
 
     def _unplaced(self, rows: np.ndarray, stated: np.ndarray) -> np.ndarray:
@@ -138,41 +136,8 @@ class Conventions:
             if end not in self.ends_at_origin:
                 unplaced |= at_origin[end]
             elif self.offsets_agree:
-                unplaced |= at_origin[end] & ~_agree(offsets(rows), stated)
+                unplaced |= at_origin[end] & ~agree(offsets(rows), stated)
         return unplaced | (at_origin["source"] & at_origin["receiver"] & (not self.has_zero_offsets))
-
-
-def check_lengths(values: dict[str, np.ndarray], name: str, *, units_given: bool) -> list[str]:
-    """Refuse coordinates that are angles, judging by a sample of headers. Returns notes on lesser doubts."""
-    rows, stated = _seismic(values)
-    placed = rows["source"].any(axis=1) & rows["receiver"].any(axis=1)
-    if not placed.any():
-        return []
-    rows, stated = rows[placed], np.abs(stated[placed])
-    distance = offsets(rows)
-    size = np.median(np.abs(np.concatenate([rows["source"], rows["receiver"]])), axis=0)
-    vouched = _most(_agree(distance, stated, slack=1) & (stated > 1))
-    ratio = np.median(stated) / (np.median(distance) or np.inf)
-
-    def refuse(angles: str, evidence: str) -> DmopipeError:
-        x, y = rows["source"][0]
-        return DmopipeError(
-            f"{name}: positions such as ({x:.10g}, {y:.10g}) are in {angles} ({evidence}), and DMO needs "
-            "distances on a map. Project them, or give --sps; if they are lengths after all, give --units."
-        )
-
-    if not (units_given or vouched):
-        for code, (angles, per_degree) in _ANGLES.items():
-            if _most(values["coordinate_units"] == code) and size.max() <= 360 * per_degree:
-                raise refuse(angles, f"the coordinate units are {code}")
-        if size.max() <= 360 and size.min() <= 90 and ratio > 20_000:
-            raise refuse("degrees", f"offsets are {ratio:,.0f} times the distances between them")
-    if ratio and not 0.8 < ratio < 1.25:
-        return [
-            f"The offset header is {ratio:.3g} times the distance from source to receiver, which is "
-            "what counts. Check the coordinate scalar and the units."
-        ]
-    return []
 
 
 def _as_recorded(values: dict[str, np.ndarray]) -> np.ndarray:
@@ -189,18 +154,18 @@ def _unapplied(static: np.ndarray, applied: np.ndarray) -> np.ndarray:
     return np.where(static != 0, static - applied, 0).round(9)
 
 
-def _seismic(values: dict[str, np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
+def seismic_rows(values: dict[str, np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
     """GEOMETRY rows and stated offsets of the traces whose headers can be believed."""
     rows = _as_recorded(values)
     usable = ~np.isin(values["trace_id"], _DEAD_IDS + _AUXILIARY_IDS) & ~np.isnan(offsets(rows))
     return rows[usable], values["offset"][usable]
 
 
-def _agree(distance: np.ndarray, stated: np.ndarray, slack: float = 10) -> np.ndarray:
+def agree(distance: np.ndarray, stated: np.ndarray, slack: float = 10) -> np.ndarray:
     return np.abs(distance - np.abs(stated)) <= 0.05 * distance + slack
 
 
-def _most(found: ArrayLike) -> bool:
+def most(found: ArrayLike) -> bool:
     return bool(2 * np.sum(found) > np.size(found))
 
 

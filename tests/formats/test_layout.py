@@ -88,8 +88,9 @@ def test_a_station_number_in_the_time_scalars_bytes_scales_nothing(tmp_path):
         (R.segy(words={"ns": [20] * 20 + [30] * 4}), "trace 21 has samples 30.*--samples", {"samples": 20}),
         (R.segy(binary={(3221, "H"): 0}, words={"ns": 0}), "claim 0 samples.*--samples", {"samples": 20}),
         (R.segy(binary={(3225, "h"): 0}), "hold 0.*--sample-format", {"sample_format": 5}),
+        (R.segy(binary={(3225, "h"): 6}), "ieee64.* 4 bytes.*--sample-format", {"sample_format": 5}),
     ],
-    ids=["two intervals", "no interval", "intervals vary", "counts vary", "no count", "no format"],
+    ids=["two intervals", "no interval", "intervals vary", "counts vary", "no count", "no format", "width"],
 )
 def test_ambiguous_files_name_the_flag_that_settles_them(tmp_path, data, message, settings):
     path = save(tmp_path, data)
@@ -107,6 +108,12 @@ def test_a_file_cut_off_inside_a_trace(tmp_path, data, lost):
     source, amplitude, _ = read(path, allow_truncated=True)
     np.testing.assert_array_equal(amplitude, R.samples[:23])
     assert "cut off" in source.notes[0]
+
+
+def test_an_interval_in_milliseconds_is_pointed_out(tmp_path):
+    path = save(tmp_path, R.segy(binary={(3217, "h"): 4}, words={"dt": 4}))
+    assert "give --interval 0.004" in read(path)[0].notes[0]
+    assert not assert_reads_as(R, path, interval=0.004).notes
 
 
 def test_a_file_cut_off_between_traces_is_known_by_its_count(tmp_path):

@@ -82,12 +82,20 @@ def test_units(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("code", "per_degree", "scalar", "name"),
-    [(3, 1, -10000, "degrees"), (2, 3600, -100, "arc seconds"), (0, 1, -10000, "degrees")],
+    ("code", "per_degree", "scalar", "has_offsets", "name"),
+    [
+        (3, 1, -10000, True, "degrees"),
+        (2, 3600, -100, True, "arc seconds"),
+        (0, 1, -10000, True, "degrees"),
+        (0, 1, -10000, False, "degrees"),
+        (1, 3600, -100, True, "arc seconds"),
+        (2, 360_000, 1, True, "arc seconds"),
+        (3, 1_000_000, 1, False, "degrees"),
+    ],
 )
-def test_angles_are_refused(tmp_path, code, per_degree, scalar, name):
+def test_angles_are_refused(tmp_path, code, per_degree, scalar, has_offsets, name):
     records = Records()
-    offset = records.words()["offset"]
+    offset = records.words()["offset"] * has_offsets
     records.source, records.receiver = (
         ((xy - records.corner) / 100_000 + (-103.5, 43.6)) * per_degree for xy in (R.source, R.receiver)
     )
@@ -103,9 +111,25 @@ def test_lengths_labelled_as_degrees_are_known_by_their_size_or_offsets(tmp_path
     assert_reads_as(records, save(tmp_path, records.segy(words={"counit": 3})))
 
 
-def test_a_missing_scalar_is_pointed_out(tmp_path):
-    source, _, _ = read(save(tmp_path, R.segy(words={"scalar": 0})))
-    assert "Check the coordinate scalar" in source.notes[0]
+@pytest.mark.parametrize(("true", "stated"), [(-100, 0), (-10, 10), (-100, -2), (1, -100)])
+def test_a_wrong_scalar_is_pointed_out_with_the_flag_that_mends_it(tmp_path, true, stated):
+    path = save(tmp_path, R.segy(words={"scalar": stated}, scalar=true))
+    assert read(path)[0].notes[0].endswith(f"give --headers scalar={true}.")
+    assert not assert_reads_as(R, path, headers=f"scalar={true}").notes
+
+
+def test_floats_read_as_integers_are_pointed_out_without_an_offset_header(tmp_path):
+    floats = {(73 + 4 * n, "f"): column for n, column in enumerate([*R.source.T, *R.receiver.T])}
+    path = save(tmp_path, R.segy(words={"offset": 0, **floats}, scalar=1))
+    found = scan(path)
+    assert "fit no map" in found.notes[0]
+    assert_reads_as(R, path, headers=found.suggested_headers[0])
+
+
+def test_midpoints_in_place_of_both_ends_are_pointed_out(tmp_path):
+    words = R.words()
+    path = save(tmp_path, R.segy(words={"gx": words["sx"], "gy": words["sy"]}))
+    assert "Every source lies on its receiver" in read(path)[0].notes[0]
 
 
 def test_a_line_of_cdp_and_offset(tmp_path):

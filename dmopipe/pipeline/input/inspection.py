@@ -9,8 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from dmopipe.errors import DmopipeError
-from dmopipe.formats.headers import HeaderMap, parse_header_map
-from dmopipe.formats.positions import Conventions, check_lengths
+from dmopipe.formats.headers import Field, HeaderMap, parse_header_map
+from dmopipe.formats.lengths import check_lengths
+from dmopipe.formats.positions import Conventions
 from dmopipe.formats.samples import find_format
 from dmopipe.formats.sps import SpsFiles
 from dmopipe.formats.suggestions import suggest_headers
@@ -28,6 +29,7 @@ _SAMPLE_SPOTS = 64
 _SAMPLE_TRACES = 8192
 _SAMPLE_BYTES = 16 << 20
 _MOST_NOTES = 5
+_FINEST_INTERVAL = 1e-5  # s; no seismic recorder samples faster
 
 
 class _Spot(NamedTuple):
@@ -60,6 +62,11 @@ def open_input(locations: Locations, settings: ReadSettings) -> Input:
     if not settings.sample_format and files[0].looks_mislabelled():
         notes.append(
             f"{files[0]} says that it holds IBM floats, but they look like IEEE: see --sample-format."
+        )
+    if not settings.interval and files[0].interval < _FINEST_INTERVAL:
+        notes.append(
+            f"{files[0]} gives a sample interval of {files[0].interval * 1e6:g} µs. If that means "
+            f"milliseconds, give --interval {files[0].interval * 1e3:g}."
         )
     start = Counter(sample["start"].tolist()).most_common(1)[0][0]
     sampling = Sampling(start, files[0].interval, files[0].layout.samples)
@@ -107,7 +114,7 @@ def _open_files(urls: list[str], settings: ReadSettings, moved: HeaderMap) -> tu
                 "Resample one, or ingest them as separate surveys."
             )
         for name, field in moved.items():
-            if field and field.last > file.layout.header_bytes:
+            if isinstance(field, Field) and field.last > file.layout.header_bytes:
                 raise DmopipeError(
                     f"--headers {name}={field.byte} ends at byte {field.last}, but the trace headers of "
                     f"{file} have {file.layout.header_bytes} bytes. Count from 1 at the start of the trace."
