@@ -1,22 +1,24 @@
 """Shell Processing Support files, revisions 0 and 2.1: positions for a field record and channel."""
 
 import re
+import threading
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
 
 import numpy as np
 
 from dmopipe.errors import DmopipeError
-from dmopipe.formats.sps_records import Records, read_records
+from dmopipe.formats.sps_records import BLOCK_BYTES, Records, read_records
 from dmopipe.store.files import File
 from dmopipe.store.urls import Location
 
-MAX_BYTES = 500_000_000  # of all the files together: about six million records
+MAX_BYTES = 10**10  # of all the files together: about 120 million records
 _KINDS = {"S": "source", "R": "receiver", "X": "relation"}
 # A station is one integer, so that stations sort by line, then index, then point.
 _POINTS = 1 << 36  # hundredths of a point number, either side of zero
 _CHANNELS = 1 << 20
+_PARSING = threading.Lock()  # or each thread of a worker would parse its own copy
 
 
 @dataclass(frozen=True)
@@ -40,8 +42,15 @@ class SpsFiles:
     def __str__(self) -> str:
         return ", ".join(str(File(url)) for url in self.urls)
 
+    @property
+    def memory(self) -> int:
+        """Peak bytes for parsing and holding them."""
+        size = sum(size for size, _ in self.stamps)
+        return size + 25 * min(size, BLOCK_BYTES)
+
     def load(self) -> "Sps":
-        return _load(self)
+        with _PARSING:
+            return _load(self)
 
 
 @dataclass(frozen=True)
@@ -76,8 +85,9 @@ class Sps:
         wanted = record * _CHANNELS + channel.clip(0, _CHANNELS - 1)
         rows = (np.searchsorted(self.relations["key"], wanted, side="right") - 1).clip(0)
         relation = {name: column[rows] for name, column in self.relations.items()}
-        place, between = np.divmod(channel - relation["channel"], relation["step"])
-        related = (relation["record"] == record) & (between == 0) & (place >= 0) & (place <= relation["gaps"])
+        its_record, its_channel = np.divmod(relation["key"], _CHANNELS)
+        place, between = np.divmod(channel - its_channel, relation["step"])
+        related = (its_record == record) & (between == 0) & (place >= 0) & (place <= relation["gaps"])
 
         # Channels take the listed stations in turn. If some are not listed, they take even steps instead.
         first, last = (self.receivers.find(relation[end]) for end in ("from", "to"))
@@ -93,27 +103,50 @@ class Sps:
         return source[:, :2], receiver[:, :2], np.nan_to_num(source[:, 2] + receiver[:, 2])
 
 
+@dataclass
+class _Table:
+    """The numbers of all records of one kind, gathered block by block so that no text is kept."""
+
+    columns: dict[str, tuple[np.dtype, bytearray]] = field(default_factory=dict)  # these grow without a copy
+    places: list[tuple[str, np.ndarray]] = field(default_factory=list)  # file and line numbers
+
+    def add(self, group: Records, columns: dict[str, np.ndarray]) -> None:
+        self.places.append((group.name, group.line_numbers))
+        for name, column in columns.items():
+            self.columns.setdefault(name, (column.dtype, bytearray()))[1].extend(column.tobytes())
+
+    def take(self, name: str) -> np.ndarray:
+        dtype, data = self.columns.pop(name)
+        return np.frombuffer(data, dtype)
+
+    def where(self, row: int) -> str:
+        ends = np.cumsum([len(numbers) for _, numbers in self.places])
+        block = int(ends.searchsorted(row, "right"))
+        name, numbers = self.places[block]
+        return f"{name} line {numbers[row - ends[block]]}"
+
+
 @lru_cache(maxsize=1)
 def _load(files: SpsFiles) -> Sps:
     """Records are known by their first letter, so the files may come in any order, split or joined."""
-    records: dict[str, list[Records]] = {kind: [] for kind in _KINDS}
+    tables = {kind: _Table() for kind in _KINDS}
+    lines: dict[str, int] = {}
     units = None
     for file, stamp in zip(map(File, files.urls), files.stamps, strict=True):
-        comments, found = read_records(file.read(), str(file))
+        for found in read_records(file):
+            if isinstance(found, Records):
+                columns = _relation_columns if found.kind == "X" else _station_columns
+                tables[found.kind].add(found, columns(found, lines))
+            elif stated := re.match(r"H20[0 ].*?\b(met(?:er|re)|feet|foot|ft\b)", found, re.IGNORECASE):
+                units = "m" if stated[1].lower().startswith("m") else "ft"
         if file.stamp() != stamp:
             raise DmopipeError(f"{file} changed while the job ran. Run it again with --overwrite.")
-        if stated := re.search(r"^H20[0 ].*?\b(met(?:er|re)|feet|foot|ft\b)", comments, re.I | re.M):
-            units = "m" if stated[1].lower().startswith("m") else "ft"
-        for group in found:
-            records[group.kind].append(group)
     for kind, word in _KINDS.items():
-        if not records[kind]:
+        if not tables[kind].places:
             raise DmopipeError(
                 f"--sps {files}: no {word} ({kind}) records. Give --sps for each of S, R and X."
             )
-    lines: dict[str, int] = {}
-    sources, receivers = _stations(records["S"], lines), _stations(records["R"], lines)
-    return Sps(sources, receivers, _relations(records["X"], lines), units)
+    return Sps(_stations(tables["S"]), _stations(tables["R"]), _relations(tables["X"]), units)
 
 
 def _station_keys(group: Records, lines: dict[str, int], line: str, point: str, index: str) -> np.ndarray:
@@ -124,61 +157,63 @@ def _station_keys(group: Records, lines: dict[str, int], line: str, point: str, 
     return (numbers * 10 + version) * _POINTS + _POINTS // 2 + hundredths
 
 
-def _stations(groups: list[Records], lines: dict[str, int]) -> _Stations:
-    def columns(group: Records) -> np.ndarray:
-        x, y = (group.numbers(name, blank=np.nan) for name in ("easting", "northing"))
-        unsurveyed = np.where((x == 0) & (y == 0) & (np.median(np.hypot(x, y)) > 50_000), np.nan, 0)
-        return np.c_[x + unsurveyed, y + unsurveyed, group.numbers("static", blank=0) / 1000]
+def _station_columns(group: Records, lines: dict[str, int]) -> dict[str, np.ndarray]:
+    x, y = (group.numbers(name, blank=np.nan) for name in ("easting", "northing"))
+    return {
+        "key": _station_keys(group, lines, "line", "point", "index"),
+        "values": np.c_[x, y, group.numbers("static", blank=0) / 1000],
+    }
 
-    keys = np.concatenate([_station_keys(group, lines, "line", "point", "index") for group in groups])
-    values = np.concatenate([columns(group) for group in groups])
-    unique, first, which = np.unique(keys, return_index=True, return_inverse=True)
-    for row in np.flatnonzero(np.abs(values[:, :2] - values[first[which], :2]).max(axis=1) > 0.5)[:1]:
+
+def _relation_columns(group: Records, lines: dict[str, int]) -> dict[str, np.ndarray]:
+    record = group.numbers("record").astype(np.int64)
+    first, last = (
+        group.numbers(name, limit=_CHANNELS).astype(np.int32) for name in ("channel", "to channel")
+    )
+    step = group.numbers("channel step", blank=1).astype(np.int8).clip(1)
+    ends = [
+        _station_keys(group, lines, "receiver line", end, "receiver index")
+        for end in ("receiver", "to receiver")
+    ]
+    return {
+        "key": record * _CHANNELS + np.minimum(first, last),
+        "step": step,
+        "gaps": np.abs(last - first) // step,
+        "source": _station_keys(group, lines, "line", "point", "index"),
+        "from": np.where(first <= last, *ends),
+        "to": np.where(first <= last, *ends[::-1]),
+    }
+
+
+def _stations(table: _Table) -> _Stations:
+    keys, values = table.take("key"), table.take("values").reshape(-1, 3)
+    xy = values[:, :2]
+    if np.median(np.nan_to_num(np.hypot(*xy.T))) > 50_000:
+        xy[~xy.any(axis=1)] = np.nan  # not surveyed
+    order = np.argsort(keys, kind="stable")
+    is_first = np.r_[True, np.diff(keys[order]) != 0]
+    first, again = order[is_first], order[~is_first]
+    before = first[np.searchsorted(keys[first], keys[again])]
+    for row in np.flatnonzero(np.abs(xy[again] - xy[before]).max(axis=1) > 0.5)[:1]:
         raise DmopipeError(
-            f"{_where(groups, row)} moves the station of {_where(groups, first[which[row]])}. "
+            f"{table.where(again[row])} moves the station of {table.where(before[row])}. "
             "Remove one, or give it another point index."
         )
-    return _Stations(unique, np.vstack([values[first], np.full(3, np.nan)]))
+    values = values[np.r_[first, 0]]
+    values[-1] = np.nan
+    return _Stations(keys[first], values)
 
 
-def _relations(groups: list[Records], lines: dict[str, int]) -> dict[str, np.ndarray]:
-    def columns(group: Records) -> dict[str, np.ndarray]:
-        record, first, last = (
-            group.numbers(name).astype(np.int64) for name in ("record", "channel", "to channel")
-        )
-        step = group.numbers("channel step", blank=1).astype(np.int64).clip(1)
-        ends = [
-            _station_keys(group, lines, "receiver line", end, "receiver index")
-            for end in ("receiver", "to receiver")
-        ]
-        return {
-            "key": record * _CHANNELS + np.minimum(first, last),
-            "record": record,
-            "channel": np.minimum(first, last),
-            "step": step,
-            "gaps": np.abs(last - first) // step,
-            "source": _station_keys(group, lines, "line", "point", "index"),
-            "from": np.where(first <= last, *ends),
-            "to": np.where(first <= last, *ends[::-1]),
-        }
-
-    parts = [columns(group) for group in groups]
-    table = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
-    order = np.argsort(table["key"], kind="stable")
-    table = {name: column[order] for name, column in table.items()}
-    repeated = np.all([column[1:] == column[:-1] for column in table.values()], axis=0)
-    last_key = table["key"] + table["gaps"] * table["step"]
-    for row in np.flatnonzero((table["key"][1:] <= last_key[:-1]) & ~repeated)[:1]:
+def _relations(table: _Table) -> dict[str, np.ndarray]:
+    key = table.take("key")
+    order = np.argsort(key, kind="stable")
+    key = key[order]
+    columns = {"key": key} | {name: table.take(name)[order] for name in list(table.columns)}
+    overlaps = np.diff(key) <= (columns["gaps"] * columns["step"])[:-1]
+    repeated = np.all([column[1:] == column[:-1] for column in columns.values()], axis=0)
+    for row in np.flatnonzero(overlaps & ~repeated)[:1]:
         raise DmopipeError(
-            f"{_where(groups, order[row + 1])} and {_where(groups, order[row])} relate overlapping channels "
-            f"of record {table['record'][row]}. Remove one, or renumber records that share a number."
+            f"{table.where(order[row + 1])} and {table.where(order[row])} relate overlapping channels "
+            f"of record {key[row] // _CHANNELS}. Remove one, or renumber records that share a number."
         )
-    return table
-
-
-def _where(groups: list[Records], row: int) -> str:
-    for group in groups:
-        if row < len(group):
-            break
-        row -= len(group)
-    return group.where(row)
+    return columns

@@ -1,11 +1,15 @@
 """The fixed columns of SPS records."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
 from dmopipe.errors import DmopipeError
-from dmopipe.formats.text import decode
+from dmopipe.formats.text import decode_blocks
+from dmopipe.store.files import File
+
+BLOCK_BYTES = 2 << 20  # parsed at a time
 
 Columns = dict[str, tuple[int, int]]  # first and last, counted from 1 as in the standard
 
@@ -33,19 +37,13 @@ _SPACE = ord(" ")
 
 @dataclass(frozen=True)
 class Records:
-    """The S, R or X records of one file."""
+    """Some S, R or X records of one file."""
 
     name: str
     kind: str
     cards: np.ndarray  # (n, 80) bytes
     line_numbers: np.ndarray
     columns: Columns
-
-    def __len__(self) -> int:
-        return len(self.cards)
-
-    def where(self, row: int) -> str:
-        return f"{self.name} line {self.line_numbers[row]}"
 
     def numbers(self, field: str, blank: float | None = None, limit: float = 1e10) -> np.ndarray:
         """A field's values. It may be empty only if `blank` says what that means."""
@@ -55,8 +53,9 @@ class Records:
             row = int(np.flatnonzero(np.array([value is None for value in values])[which])[0])
             first, last = self.columns[field]
             raise DmopipeError(
-                f"{self.where(row)}: the {field} in columns {first}-{last} is {texts[which[row]]!r}, "
-                "which is not a usable number. SPS records have fixed columns; correct the line."
+                f"{self.name} line {self.line_numbers[row]}: the {field} in columns {first}-{last} is "
+                f"{texts[which[row]]!r}, which is not a usable number. SPS records have fixed columns; "
+                "correct the line."
             )
         return np.array(values, float)[which]
 
@@ -83,40 +82,42 @@ class Records:
         return [text.decode("ascii").strip() for text in texts], which
 
 
-def read_records(data: bytes, name: str) -> tuple[str, list[Records]]:
-    """A file's header (H) lines, and its records of each kind."""
-    lines = decode(data, name).encode("ascii", "replace").split(b"\n")
-    comments = []
-    found: dict[bytes, list[int]] = {b"S": [], b"R": [], b"X": []}
-    for number, line in enumerate(lines, 1):
-        kind = line[:1].upper()
-        if kind in found:
-            found[kind].append(number)
-        elif kind == b"H":
-            comments.append(line.decode())
-        elif line.strip() and kind not in b"C#" and line.strip().upper() != b"EOF":
-            raise DmopipeError(
-                f"{name} line {number} begins {line[:12].decode()!r}, and SPS records begin with "
-                "H, S, R, X or C. Check that this is an SPS file."
-            )
-    groups = []
-    for kind, numbers in found.items():
-        if numbers:
-            cards = np.array([lines[number - 1] for number in numbers], f"S{_WIDTH}").view(np.uint8)
-            cards = np.maximum(cards, _SPACE).reshape(-1, _WIDTH)
-            groups.append(_in_best_revision(name, kind.decode(), cards, np.array(numbers)))
-    return "\n".join(comments), groups
+def read_records(file: File) -> Iterator[Records | str]:
+    """A file's records, a block of one kind at a time, and its header (H) lines."""
+    name, done = str(file), 0
+    columns: dict[str, Columns] = {}
+    for text in decode_blocks(file, BLOCK_BYTES):
+        lines = text.encode("ascii", "replace").split(b"\n")
+        found: dict[bytes, list[int]] = {b"S": [], b"R": [], b"X": []}
+        for index, line in enumerate(lines):
+            letter = line[:1].upper()
+            if letter in found:
+                found[letter].append(index)
+            elif letter == b"H":
+                yield line.decode()
+            elif line.strip() and letter not in b"C#" and line.strip().upper() != b"EOF":
+                raise DmopipeError(
+                    f"{name} line {done + index + 1} begins {line[:12].decode()!r}, and SPS records begin "
+                    "with H, S, R, X or C. Check that this is an SPS file."
+                )
+        for letter, indices in found.items():
+            if indices:
+                kind, numbers = letter.decode(), np.array(indices, np.uint32) + (done + 1)
+                cards = np.array([lines[index] for index in indices], f"S{_WIDTH}").view(np.uint8)
+                cards = np.maximum(cards, _SPACE).reshape(-1, _WIDTH)
+                columns[kind] = columns.get(kind) or _best_revision(name, kind, cards, numbers)
+                yield Records(name, kind, cards, numbers, columns[kind])
+        done += len(lines) - 1
 
 
-def _in_best_revision(name: str, kind: str, cards: np.ndarray, numbers: np.ndarray) -> Records:
+def _best_revision(name: str, kind: str, cards: np.ndarray, numbers: np.ndarray) -> Columns:
     """The columns decide, since the H00 line is often missing or copied from another file."""
     revisions = _RELATION if kind == "X" else _POINT
     some = slice(None, None, len(cards) // 500 + 1)
-    best = min(
+    return min(
         (revisions["2.1"], revisions["0"]),
         key=lambda columns: Records(name, kind, cards[some], numbers[some], columns).misfits(),
     )
-    return Records(name, kind, cards, numbers, best)
 
 
 def _number(text: str, limit: float) -> float | None:

@@ -2,8 +2,10 @@
 
 import codecs
 import re
+from collections.abc import Iterator
 
 from dmopipe.errors import DmopipeError
+from dmopipe.store.files import File
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),  # before UTF-16, whose mark it begins with
@@ -21,7 +23,7 @@ def decode(data: bytes, name: str) -> str:
     A code page cannot be told from its bytes, so all are read as Western. That keeps every digit, separator
     and English name, and gives one character for each byte, which keeps fixed columns in place.
     """
-    encoding = next((found for mark, found in _MARKS if data.startswith(mark)), None) or _unmarked(data)
+    encoding = _encoding(data)
     try:
         text = data.decode(encoding)
     except UnicodeDecodeError as error:
@@ -36,8 +38,26 @@ def decode(data: bytes, name: str) -> str:
     return _LINE_END.sub("\n", text).replace("\ufeff", "")
 
 
-def _unmarked(data: bytes) -> str:
+def decode_blocks(file: File, size: int) -> Iterator[str]:
+    """The text of a long file, in blocks of whole lines and about `size` bytes.
+
+    UTF-16 and UTF-32, which only an editor writes, come as one block.
+    """
+    start, data = 0, file.read(0, size)
+    if _encoding(data) != "utf-8":
+        yield decode(file.read(), str(file))
+        return
+    while data:
+        end = (data.rfind(b"\n") + 1 or data.rfind(b"\r") + 1 or size) if len(data) == size else len(data)
+        yield decode(data[:end], str(file))
+        start += end
+        data = file.read(start, start + size)
+
+
+def _encoding(data: bytes) -> str:
     """UTF-16 without a mark shows itself by the zero half of each ASCII character."""
+    if marked := next((found for mark, found in _MARKS if data.startswith(mark)), None):
+        return marked
     head = data[:4096].rstrip(b"\x00")
     even, odd = head[0::2].count(0), head[1::2].count(0)
     if max(even, odd) <= len(head) // 8:

@@ -1,8 +1,11 @@
+import tracemalloc
+
 import numpy as np
 import pytest
 
 from dmopipe import DmopipeError, ingest, scan
 from dmopipe.formats import sps as sps_module
+from dmopipe.formats import sps_records
 from tests.formats.field_files import Records, assert_reads_as, read, save
 
 R = Records()
@@ -95,6 +98,33 @@ def test_faults_name_their_line(tmp_path, shots, group, change, message):
     groups[group] = change(groups[group])
     with pytest.raises(DmopipeError, match=message):
         read(shots, sps=write(tmp_path, groups))
+
+
+@pytest.mark.parametrize("newline", ["\n", "\r\n", "\r"])
+def test_blocks_do_not_show_in_positions_or_line_numbers(tmp_path, shots, monkeypatch, newline):
+    monkeypatch.setattr(sps_records, "BLOCK_BYTES", 200)
+    sources, receivers, relations = R.sps()
+    assert_reads_as(R, shots, sps=write(tmp_path, (sources, receivers, relations), newline=newline))
+    clash = [*relations, relations[4].replace("503.00", "502.00")]
+    with pytest.raises(DmopipeError, match=r"x01 line 10 and .*x01 line 6 relate .* record 3"):
+        read(shots, sps=write(tmp_path, (sources, receivers, clash), newline=newline))
+
+
+def test_long_files_are_parsed_within_the_memory_that_they_claim(tmp_path, shots, monkeypatch):
+    for module in (sps_module, sps_records):
+        monkeypatch.setattr(module, "BLOCK_BYTES", 1 << 16)
+    sources, receivers, relations = R.sps()
+    relations = [f"{line[:7]}{record:8d}{line[15:]}" for record in range(1, 30_000) for line in relations[:2]]
+    paths = write(tmp_path, (sources, receivers, relations))
+    files = sps_module.SpsFiles.open(paths)
+    tracemalloc.start()
+    try:
+        files.load()
+        assert tracemalloc.get_traced_memory()[1] < files.memory
+    finally:
+        tracemalloc.stop()
+    with pytest.raises(DmopipeError, match=r"--memory 10MB is too little for --sps .*Give \d+MB"):
+        ingest(shots, tmp_path / "survey.zarr", sps=paths, memory="10MB")
 
 
 def test_files_past_the_limit_are_refused_unread(tmp_path, shots):

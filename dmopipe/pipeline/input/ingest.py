@@ -89,7 +89,8 @@ def write_survey(
 ) -> Survey:
     """`ingest` without xarray. `chunks` is (traces, samples), by default to suit the length of the traces."""
     listed, settings = (settings or ReadSettings()).with_catalog(store)
-    source, resources = open_input(files or listed, settings), resources or Resources()
+    resources = resources or Resources()
+    source = open_input(files or listed, settings, resources)
     if (
         settings.sps
         and (source.sample["status"] == Status.NOT_IN_SPS).any()

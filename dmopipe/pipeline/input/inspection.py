@@ -20,6 +20,7 @@ from dmopipe.geometry.sampling import Sampling
 from dmopipe.pipeline.input.findings import advise
 from dmopipe.pipeline.input.read_settings import Locations, ReadSettings, as_list
 from dmopipe.pipeline.input.reading import Input, name_files, split_among
+from dmopipe.pipeline.running.cluster import Resources
 from dmopipe.store.files import REQUESTS, concurrently, explained
 from dmopipe.store.index import Status
 from dmopipe.store.remote import locate, persist
@@ -41,10 +42,15 @@ class _Spot(NamedTuple):
     samples: np.ndarray
 
 
-def open_input(locations: Locations, settings: ReadSettings) -> Input:
+def open_input(locations: Locations, settings: ReadSettings, resources: Resources | None = None) -> Input:
     moved = parse_header_map(settings.headers)
     files = _open_files(_expand(locations), settings, moved)
     sps = SpsFiles.open(_expand(settings.sps)) if settings.sps else None
+    if sps and resources and 2 * sps.memory > (memory := resources.capacity().memory):
+        raise DmopipeError(
+            f"--memory {memory / 1e6:.0f}MB is too little for --sps {sps}. "
+            f"Give {2 * sps.memory / 1e6 + 500:.0f}MB or more, with fewer --workers if need be."
+        )
     units = settings.units or (sps and sps.load().units) or _stated_units(files)
 
     spots = _sample(files)

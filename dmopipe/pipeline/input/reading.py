@@ -91,7 +91,8 @@ class Input:
         trace = 4 * self.sampling.count
         writing = 2 * trace * chunk_shape(traces, self.sampling.count)[0]
         fetching = 0 if all(file.file.is_local for file in self.files) else 2 * REMOTE_READ_BYTES
-        return writing + fetching + traces * (trace + 2 * self.header_bytes + _WORK_BYTES)
+        sps = self.conventions.sps.memory if self.conventions.sps else 0
+        return writing + fetching + sps + traces * (trace + 2 * self.header_bytes + _WORK_BYTES)
 
     def run_length(self, memory: int, step: int) -> int:
         """Traces in a run: a multiple of `step` that takes at most half of a worker's memory."""

@@ -68,10 +68,11 @@ def scan(
             return _of_store(given[0], kind, settings)
         listed, settings = settings.with_catalog(given[0])
         given = as_list(listed) if is_entry else given
-    source = open_input(given, settings)
+    resources = Resources(workers, memory, scheduler, client)
+    source = open_input(given, settings, resources)
     if quick or len(source.sample) == source.traces:
         return _of_files(source, [_examine(source.sample, 1.0)])
-    resources, share = Resources(workers, memory, scheduler, client), SAMPLE / source.traces
+    share = SAMPLE / source.traces
     tasks = [
         Task(f"scan traces {span.start + 1}-{span.stop}", partial(_examine_run, run, share), cost=len(span))
         for span, run in source.runs(source.run_length(resources.capacity().memory, 1)).items()
