@@ -6,6 +6,7 @@ import unicodedata
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import takewhile
 
 import numpy as np
 
@@ -67,6 +68,7 @@ class Table:
     header: list[str]
     rows: list[list[str]]  # each as wide as the header
     lines: list[int]  # the line number of each row
+    titles: list[tuple[int, str]]  # the lines above the rows but for the header, with their numbers
 
     def cells(self, column: int) -> list[str]:
         return [row[column] for row in self.rows]
@@ -109,7 +111,7 @@ class Vocabulary:
 def read_table(text: str, name: str, vocabulary: Vocabulary) -> Table:
     """Find the header below any titles, then cut the rows. Comments, rules and empty rows are skipped."""
     lines = _filled_lines(text, name)
-    header, separator, body = _find_header(lines, name, vocabulary)
+    at, header, separator, body = _find_header(lines, name, vocabulary)
     body = _data_lines(body)
     if not body:
         raise DmopipeError(f"{name} has a header but no rows; add at least one")
@@ -128,7 +130,8 @@ def read_table(text: str, name: str, vocabulary: Vocabulary) -> Table:
                 break
             rows.append(row)
         else:
-            return Table(name, header, rows, [number for number, _ in body])
+            titles = [(number, line) for number, line in lines[:MAX_PREAMBLE] if at != number < body[0][0]]
+            return Table(name, header, rows, [number for number, _ in body], titles)
     number, line = max(faults)
     raise DmopipeError(
         f"{name}, line {number}: {shown(line)} does not fit the header's {len(header)} columns; "
@@ -159,8 +162,8 @@ def _data_lines(body: list[tuple[int, str]]) -> list[tuple[int, str]]:
 
 def _find_header(
     lines: list[tuple[int, str]], name: str, vocabulary: Vocabulary
-) -> tuple[list[str], str, list[tuple[int, str]]]:
-    """The last line to name the columns before the numbers start, its separator, and the lines below it.
+) -> tuple[int, list[str], str, list[tuple[int, str]]]:
+    """The last line to name the columns before the numbers: its number, names, separator and what follows.
 
     A header inside a comment counts only if there is no other.
     """
@@ -178,9 +181,11 @@ def _find_header(
 
     index, header, separator = found
     body = [(number, line) for number, line in lines[index + 1 :] if line.strip() != text]
+    if separator == _SPACES and (rows := _data_lines(body[:MAX_PREAMBLE])):
+        header = _parted(header, _split(rows[0][1], separator), vocabulary)
     if body and not _DIGIT.search(body[0][1]):
         header = _with_units(header, body[0][1].lstrip("#/%!* "), separator, vocabulary, name)
-    return header, separator, body
+    return lines[index][0], header, separator, body
 
 
 def _is_row(line: str, header: list[str], vocabulary: Vocabulary) -> bool:
@@ -211,6 +216,18 @@ def _names(line: str, vocabulary: Vocabulary) -> list[str]:
         names.append(" ".join(words[:count]))
         del words[:count]
     return names
+
+
+def _parted(header: list[str], row: list[str], vocabulary: Vocabulary) -> list[str]:
+    """Names for all of a row's numbers, where words such as "CDP X" turn out to name two columns."""
+    missing = len(list(takewhile(_STARTS_WITH_NUMBER.match, row))) - len(header)
+    names = []
+    for name in header:
+        parts = name.split(" ", 1)
+        is_two = missing > 0 and len(parts) == 2 and all(map(vocabulary.is_name, parts))
+        names += parts if is_two else [name]
+        missing -= is_two
+    return header if missing else names
 
 
 def _with_units(header: list[str], line: str, separator: str, vocabulary: Vocabulary, name: str) -> list[str]:

@@ -1,5 +1,6 @@
 """The rows of a velocity table, in seconds and in the survey's unit of length."""
 
+import re
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
@@ -8,7 +9,15 @@ import numpy as np
 
 from dmopipe.errors import DmopipeError
 from dmopipe.formats.tables import Table, shown
-from dmopipe.formats.velocity_columns import LENGTHS, SPEEDS, TIMES, VOCABULARY, Column, column_named
+from dmopipe.formats.velocity_columns import (
+    LENGTHS,
+    SPEEDS,
+    TIMES,
+    VOCABULARY,
+    Column,
+    column_named,
+    unit_named,
+)
 from dmopipe.formats.velocity_units import Doubt, depth_unit, speed_unit, time_unit
 
 # In order of preference, for tables that have more than they need.
@@ -61,6 +70,7 @@ def read_rows(table: Table, units: str) -> Rows:
     velocities, speed_in = settle(
         speed, partial(speed_unit, stated=speed_stated, length=length, rms=kind == "rms")
     )
+    _refuse_contrary_titles(table, used[speed][0], None if speed_stated else speed_in, form)
     if axis == "time":
         levels, level_in = settle(axis, partial(time_unit, stated=level_stated))
     else:
@@ -149,16 +159,42 @@ def _whole_numbers(values: np.ndarray) -> str:
     return ""
 
 
+def _refuse_contrary_titles(table: Table, column: int, assumed: str | None, form: tuple[str, ...]) -> None:
+    """A title is too loose to be obeyed, but nothing may be assumed against it."""
+    name, text = shown(table.header[column]), " ".join(title for _, title in table.titles)
+    mentioned = re.findall(r"\b[a-z]{1,10} ?(?:/|per) ?[a-z]{1,8}", text, re.IGNORECASE)
+    units = [unit for words in mentioned if (unit := unit_named(words, SPEEDS))]
+    if assumed and units and assumed not in units:
+        raise DmopipeError(
+            f"{table.name} speaks of {units[0]} above its rows, but column {name} has no unit and would be "
+            f'read as {assumed}; state it, as in "{form[1]} ({units[0]})"'
+        )
+    if (
+        form[:2] == ("time", "velocity")
+        and re.search(r"\b(interval|average) vel", text, re.IGNORECASE)
+        and not re.search("rms|stack|nmo", text, re.IGNORECASE)
+    ):
+        raise DmopipeError(
+            f"{table.name} speaks of another kind of velocity above its rows, but column {name} would be "
+            "read as rms; call it vrms, or vint for interval velocity"
+        )
+
+
 def _refuse_unknown_places(table: Table, levels: np.ndarray, unknown: list[int]) -> None:
-    """A column that changes just where the times start again names places, which must not be merged."""
-    restarts = np.diff(levels) < 0
+    """A column that changes, or a gap, just where the times start again parts places that must not merge."""
+    restarts, remedy = np.diff(levels) < 0, "give places as cdp, as inline,crossline or as x,y"
+    if not 0 < restarts.sum() < len(restarts) / 2:
+        return
     for column in unknown:
         cells = np.array(table.cells(column), dtype=object)
-        if 0 < restarts.sum() < len(restarts) / 2 and np.array_equal(cells[1:] != cells[:-1], restarts):
-            raise DmopipeError(
-                f"{table.name}: column {shown(table.header[column])} seems to say where the picks are; "
-                "give places as cdp, as inline,crossline or as x,y"
-            )
+        if np.array_equal(cells[1:] != cells[:-1], restarts):
+            title = shown(table.header[column])
+            raise DmopipeError(f"{table.name}: column {title} seems to say where the picks are; {remedy}")
+    if np.array_equal(np.diff(table.lines) > 1, restarts):
+        raise DmopipeError(
+            f"{table.name}, line {table.lines[restarts.argmax() + 1]}: another function seems to start; "
+            f"keep one, or add columns that {remedy}"
+        )
 
 
 def _span(values: np.ndarray, unit: str, stated: str | None) -> str:
