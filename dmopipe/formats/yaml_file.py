@@ -20,6 +20,8 @@ MAX_VALUES = 100_000  # counting an alias as all that it stands for
 MAX_CHARACTERS = 10 * MAX_BYTES  # likewise
 
 _WORDS = {"": None, "~": None, "null": None, "true": True, "false": False}
+# Text copied from a web page or a mail has no-break spaces in its indents and round its colons.
+_PASTED_SPACE = re.compile(r"^[- \xa0]*(\w[-\w]*\xa0?:[ \xa0]*)?", re.MULTILINE)
 _WHOLE = re.compile(r"[-+]?[0-9]{1,18}")
 _REAL = re.compile(r"[-+]?([0-9]{1,30}(\.[0-9]{0,30})?|\.[0-9]{1,30})([eE][-+]?[0-9]{1,2})?")
 
@@ -29,7 +31,8 @@ def read_yaml(file: File) -> dict[str, Any]:
     data = file.read(0, MAX_BYTES + 1)
     if len(data) > MAX_BYTES:
         raise DmopipeError(f"{file} is over {MAX_BYTES:,} bytes, the limit for YAML; check the path")
-    events = yaml.parse(decode(data, str(file)), getattr(yaml, "CSafeLoader", yaml.SafeLoader))
+    text = _PASTED_SPACE.sub(lambda found: found[0].replace("\xa0", " "), decode(data, str(file)))
+    events = yaml.parse(text, getattr(yaml, "CSafeLoader", yaml.SafeLoader))
     try:
         content = _Builder(events, str(file)).document()
     except yaml.YAMLError as error:

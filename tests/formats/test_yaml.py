@@ -35,6 +35,11 @@ def test_every_encoding_reads_as_pyyaml_reads_a_clean_file(read, encoding):
     assert read(JOB.replace("\n", "\r\n"), encoding) == yaml.safe_load(JOB)
 
 
+def test_no_break_spaces_from_a_pasted_page_indent_like_spaces(read):
+    found = read("dmo:\n\xa0\xa0- out\xa0:\xa0a\xa0b.zarr\n\xa0 \xa0 fmax:\xa060")
+    assert found == {"dmo": [{"out": "a\xa0b.zarr", "fmax": 60}]}
+
+
 def test_values_are_not_reinterpreted(read):
     found = read("mute: [0:0.1, 3000:1.4]\nline: 010\nname: no\nday: 2026-01-02\nfar: 1e3\n2024: x")
     assert list(found.values()) == [["0:0.1", "3000:1.4"], 10, "no", "2026-01-02", 1000.0, "x"]
