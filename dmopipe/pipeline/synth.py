@@ -75,6 +75,8 @@ def synth(
         azimuth=azimuth,
         seed=seed,
     )
+    if str(File(path)).lower().endswith(".su"):
+        raise DmopipeError(f"{File(path)}: `synth` writes SEG-Y; name it .sgy, and read it with segyread")
     if not overwrite and File(path).exists():
         raise DmopipeError(f"{File(path)} exists; choose another name, or replace it with --overwrite")
     return write_synthetic(synthetic, path, "shot" if order.lower() == "shot" else "cmp")

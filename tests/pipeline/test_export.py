@@ -15,6 +15,7 @@ from dmopipe.geometry.sampling import Sampling
 from dmopipe.pipeline.input.ingest import write_survey
 from dmopipe.pipeline.running.cluster import Resources
 from dmopipe.store.cube import Cube, CubeLayout
+from dmopipe.store.files import File
 from dmopipe.store.lifecycle import begin
 from tests.formats.field_files import REVISION_2, Records, assert_reads_as, read, save
 from tests.pipeline.surveys import LINE, ingested
@@ -163,6 +164,19 @@ def test_nothing_is_replaced_unasked_or_left_half_written(tmp_path):
         dmopipe.export(tmp_path / "c.zarr", path, overwrite=True)
     assert path.read_bytes() == b"precious"
     assert {file.name for file in tmp_path.iterdir()} == {"c.zarr", "shots.sgy"}
+
+
+def test_the_draft_of_a_killed_export_goes_when_it_is_run_again(tmp_path):
+    cube_of(tmp_path / "c.zarr")
+    folder = tmp_path / "out [1]"
+    with File(folder / "c.sgy").writing(), File(folder / "c.sgy.2").writing():
+        own, other = sorted(folder.iterdir(), key=lambda draft: len(draft.name))
+    for path in folder.iterdir():
+        path.unlink()
+    own.touch()
+    other.touch()
+    dmopipe.export(tmp_path / "c.zarr", folder / "c.sgy")
+    assert set(folder.iterdir()) == {folder / "c.sgy", other}
 
 
 def test_the_field_files_behind_a_store_are_never_replaced(tmp_path):

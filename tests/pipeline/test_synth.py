@@ -73,6 +73,11 @@ def test_nonsense_is_refused_by_flag(tmp_path, options, message):
     assert not list(tmp_path.iterdir())
 
 
+def test_segy_is_not_written_under_the_name_of_an_su_file(tmp_path):
+    with pytest.raises(DmopipeError, match=r"a\.su.*writes SEG-Y"):
+        dmopipe.synth(tmp_path / "a.su")
+
+
 def test_a_file_is_replaced_only_on_request(tmp_path):
     path = tmp_path / "field.sgy"
     path.write_text("precious")

@@ -1,5 +1,6 @@
 """A cube or a survey as SEG-Y. One process writes the file, a bounded part at a time."""
 
+import glob
 import os
 import time
 from collections.abc import Sequence
@@ -63,6 +64,8 @@ def export(
 
 def _write(file: File, parts: Sequence[Part]) -> None:
     progress = current()
+    if file.is_local:
+        _remove_drafts(file)
     with file.writing() as stream:
         for part in parts:
             progress.stop_if_cancelled()
@@ -72,3 +75,13 @@ def _write(file: File, parts: Sequence[Part]) -> None:
                     stream.seek(position)
                 stream.write(as_bytes(data))
             progress.update(part.name, state="done", end=time.time(), samples=part.samples)
+        if file.is_local:  # or a power cut could leave the name on a file of full length, with holes
+            stream.flush()
+            os.fsync(stream.fileno())
+
+
+def _remove_drafts(file: File) -> None:
+    """An export that was killed leaves its hidden draft, which may be most of a disk."""
+    folder, name = os.path.split(file.url)
+    for draft in glob.glob(glob.escape(os.path.join(folder, f".{name}.")) + "[0-9a-f]" * 12 + ".partial"):
+        File(draft).remove()
