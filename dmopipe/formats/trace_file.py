@@ -112,6 +112,11 @@ class TraceFile:
         for key, allowed in self.expected.items():
             values = TRACE[key].read(headers, self.layout.order)
             for row in np.flatnonzero(is_seismic & (values > 0) & ~np.isin(values, allowed))[:1]:
+                if self.layout.spare and key == "samples":  # --samples would only have the rest read as noise
+                    raise DmopipeError(
+                        f"{self}: trace headers are out of place from trace {traces[row] + 1} or before. "
+                        "Traces must have one length; copy the file again, or if it joins several, name each."
+                    )
                 raise DmopipeError(
                     f"{self}: trace {traces[row] + 1} has {key} {values[row]:.0f} (bytes {TRACE[key]}), not "
                     f"{allowed[-1]}. All traces must be sampled alike; if they are, give --{key}."

@@ -110,6 +110,12 @@ def test_a_file_cut_off_inside_a_trace(tmp_path, data, lost):
     assert "cut off" in source.notes[0]
 
 
+@pytest.mark.parametrize("data", [R.segy() * 2, R.segy()[:10_000] + R.segy()[10_130:]], ids=["joined", "gap"])
+def test_traces_that_fall_out_of_step_are_not_blamed_on_the_sample_count(tmp_path, data):
+    with pytest.raises(DmopipeError, match=r"out of place from trace 2\d .*copy the file again"):
+        read(save(tmp_path, data), allow_truncated=True)
+
+
 def test_an_interval_in_milliseconds_is_pointed_out(tmp_path):
     path = save(tmp_path, R.segy(binary={(3217, "h"): 4}, words={"dt": 4}))
     assert "give --interval 0.004" in read(path)[0].notes[0]
