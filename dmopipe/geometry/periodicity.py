@@ -49,7 +49,9 @@ def row_spacing(
     periods, top = periods[real], top[real]
     for at, (period, strength) in enumerate(zip(periods, top, strict=True)):
         # Scatter weakens harmonics, so a finer period that is stronger than that allows is the real one.
-        harmonic = 0.05 + (strength if strength >= CLEAR else strength**2)
+        # Skids do not: the shots that kept their pegs give every harmonic of the shortest likely period.
+        is_sharp = strength >= CLEAR or (strength >= _SCATTERED and likely[0] <= period <= 2 * likely[0])
+        harmonic = 0.05 + (strength if is_sharp else strength**2)
         if (top[at + 1 :] <= np.where(periods[at + 1 :] > period / 1.3, strength, harmonic)).all():
             return float(period)
     return None

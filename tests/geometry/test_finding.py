@@ -33,6 +33,10 @@ def skidded(x, y, random):
     return np.c_[x, y] + random.uniform(-150, 150, (len(x), 2)) * (random.random((len(x), 1)) < 0.3)
 
 
+def half_skidded(x, y, random):
+    return np.c_[x, y] + random.uniform(-150, 150, (len(x), 2)) * (random.random((len(x), 1)) < 0.5)
+
+
 def slanted_by_30_degrees(x, y, _):
     return np.c_[x + y * np.tan(np.pi / 6), y]
 
@@ -48,7 +52,8 @@ def along_roads(x, y, random):
 
 
 @pytest.mark.parametrize(
-    "shots", [skidded, slanted_by_30_degrees, slanted_with_the_interval_along_the_line, along_roads]
+    "shots",
+    [skidded, half_skidded, slanted_by_30_degrees, slanted_with_the_interval_along_the_line, along_roads],
 )
 def test_the_grid_follows_the_receiver_lines_wherever_the_shots_went(shots):
     receivers = np.reshape(np.meshgrid(range(0, 4000, 50), range(0, 3001, 300)), (2, -1)).T
