@@ -55,6 +55,10 @@ class Engine(ABC):
     def reach(self, samples: range, offsets: np.ndarray) -> np.ndarray:
         """How far from the centre of a bin a midpoint can lie and still touch it. Grows with offset."""
 
+    def may_touch(self, window: Window, source: np.ndarray, receiver: np.ndarray) -> np.ndarray:
+        """Which traces `run` needs, of those within `reach`: an engine may also judge their azimuths."""
+        return np.ones(len(source), dtype=bool)
+
     @abstractmethod
     def trace_cost(self, samples: range, offsets: np.ndarray) -> np.ndarray:
         """Predicted CPU seconds, without reading, for one trace of each offset that lies inside the tile."""
@@ -71,7 +75,7 @@ class Engine(ABC):
     def run(self, window: Window, batches: Iterable[Traces]) -> np.ndarray:
         """The normalised image, float32 (row, column, class, time).
 
-        The batches hold at least the `recorded` samples of at least every trace within `reach`.
+        The batches hold at least the `recorded` samples of at least every trace that `may_touch` it.
         """
 
     def notes(self, source: np.ndarray, receiver: np.ndarray) -> list[str]:

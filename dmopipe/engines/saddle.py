@@ -34,6 +34,9 @@ class SaddleEngine(SliceEngine):
     def reach(self, samples: range, offsets: np.ndarray) -> np.ndarray:
         return super().reach(self._inputs(samples), offsets) + (self._rings.outer if self._filters else 0)
 
+    def may_touch(self, window: Window, source: np.ndarray, receiver: np.ndarray) -> np.ndarray:
+        return super().may_touch(self._tile(window), source, receiver)
+
     def trace_cost(self, samples: range, offsets: np.ndarray) -> np.ndarray:
         return super().trace_cost(self._inputs(samples), offsets)
 

@@ -4,6 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from dmopipe.geometry.traces import offset_of
+
 
 @dataclass(frozen=True)
 class Classes:
@@ -41,8 +43,7 @@ class Classes:
             turn = np.arctan2(separation[:, 0], separation[:, 1]) / np.pi
             found += np.floor(turn * self.sectors + 0.5).astype(np.int64) % self.sectors
         if self.offset_edges:
-            # Rounded, so that an offset that sits on an edge does not fall to either side by chance.
-            offset = np.hypot(separation[:, 0], separation[:, 1]).round(4)
+            offset = offset_of(separation)
             found += self.sectors * np.searchsorted(self.offset_edges[1:-1], offset, side="right")
             found[(offset < self.offset_edges[0]) | (offset > self.offset_edges[-1])] = -1
         return found

@@ -5,6 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 
 
+def offset_of(separation: np.ndarray) -> np.ndarray:
+    """Lengths of vectors (n, 2). Rounded, so that one on a class's edge falls to no side by chance."""
+    east, north = separation.T
+    return np.sqrt(east * east + north * north).round(4)
+
+
 @dataclass(frozen=True)
 class Traces:
     """Live traces, cut to a range of samples. The reader may reuse `amplitude` for its next batch."""
@@ -28,7 +34,7 @@ class Traces:
 
     @property
     def offset(self) -> np.ndarray:
-        return np.hypot(*self.separation.T)
+        return offset_of(self.separation)
 
     def take(self, rows: np.ndarray) -> "Traces":
         return Traces(

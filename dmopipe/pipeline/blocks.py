@@ -8,7 +8,7 @@ from itertools import chain
 import numpy as np
 
 from dmopipe.engines.divergence import undo_spreading
-from dmopipe.geometry.traces import Traces
+from dmopipe.geometry.traces import Traces, offset_of
 from dmopipe.geometry.window import Window
 from dmopipe.pipeline.job import Job
 from dmopipe.pipeline.trace_map import chunk_extents
@@ -59,7 +59,7 @@ def count_fold(job: Job, window: Window) -> np.ndarray:
         bins = grid.nearest((source + receiver) / 2)
         rows, columns = bins[:, 0] - window.rows.start, bins[:, 1] - window.columns.start
         kinds = classes.index(receiver - source)
-        counted = tile.admits(_offset(source, receiver)) & (kinds >= 0)
+        counted = tile.admits(offset_of(receiver - source)) & (kinds >= 0)
         counted &= (rows >= 0) & (rows < fold.shape[0]) & (columns >= 0) & (columns < fold.shape[1])
         cells = (rows * fold.shape[1] + columns) * classes.count + kinds
         np.add.at(fold.reshape(-1), cells[counted], np.int32(1))
@@ -100,9 +100,10 @@ class _Catchment:
         return (inside & self.admits(index.offsets[chunks].round(4))).all(axis=1)
 
     def holds(self, source: np.ndarray, receiver: np.ndarray) -> np.ndarray:
-        offset = _offset(source, receiver)
+        offset = offset_of(receiver - source)
         bins = self.job.imaging.grid.to_bins((source + receiver) / 2)
-        return self.admits(offset) & self._within_reach(bins, np.zeros((1, 2)), offset)
+        near = self.admits(offset) & self._within_reach(bins, np.zeros((1, 2)), offset)
+        return near & self.job.engine.may_touch(self.window, source, receiver) if near.any() else near
 
     def admits(self, offset: np.ndarray) -> np.ndarray:
         return (offset >= self.job.offsets[0]) & (offset <= self.max_offset)
@@ -122,12 +123,6 @@ class _Catchment:
 def _gap(bins: range, centres: np.ndarray, halves: np.ndarray) -> np.ndarray:
     """How far intervals lie from the nearest of these bins' centres."""
     return np.maximum(np.abs(centres - (bins[0] + bins[-1]) / 2) - (len(bins) - 1) / 2 - halves, 0)
-
-
-def _offset(source: np.ndarray, receiver: np.ndarray) -> np.ndarray:
-    """Rounded as the classes round it, so that a trace on the end of a range is always inside."""
-    east, north = receiver[:, 0] - source[:, 0], receiver[:, 1] - source[:, 1]
-    return np.sqrt(east * east + north * north).round(4)
 
 
 def _counted(batches: Iterable[Traces], tally: Tally, batch_bytes: int) -> Iterator[Traces]:

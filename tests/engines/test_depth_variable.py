@@ -56,7 +56,8 @@ def run_block(engine, window, survey):
         for batch in survey.batches():
             bins = grid.to_bins(batch.midpoint)
             distance = np.hypot(*((bins - bins.clip(*ends)) * grid.spacing).T)
-            near = batch.take(np.flatnonzero(distance <= engine.reach(window.samples, batch.offset)))
+            within = distance <= engine.reach(window.samples, batch.offset)
+            near = batch.take(np.flatnonzero(within & engine.may_touch(window, batch.source, batch.receiver)))
             amplitude = np.ascontiguousarray(near.amplitude[:, needed.start : needed.stop])
             yield Traces(amplitude, needed.start, near.source, near.receiver, near.delay)
 

@@ -135,7 +135,8 @@ def cut_to(engine, window, traces):
     corners = np.array([[window.rows[0], window.columns[0]], [window.rows[-1], window.columns[-1]]])
     bins = engine.imaging.grid.to_bins(traces.midpoint)
     distance = np.hypot(*((bins - np.clip(bins, *corners)) * engine.imaging.grid.spacing).T)
-    near = traces.take(np.flatnonzero(distance <= engine.reach(window.samples, traces.offset)))
+    within = distance <= engine.reach(window.samples, traces.offset)
+    near = traces.take(np.flatnonzero(within & engine.may_touch(window, traces.source, traces.receiver)))
     samples = engine.recorded(window.samples)
     return replace(
         near, amplitude=near.amplitude[:, samples.start : samples.stop], first_sample=samples.start

@@ -16,6 +16,7 @@ from dmopipe.engines.blondel.integral import IntegralEngine, Segments
 from dmopipe.engines.blondel.steps import WIDEST, fade
 from dmopipe.engines.blondel.triangles import SPIKE_CELLS, integrate, place_spikes
 from dmopipe.errors import DmopipeError
+from dmopipe.geometry.traces import offset_of
 from dmopipe.geometry.window import Window
 from dmopipe.operators.weights import WEIGHTS
 
@@ -37,7 +38,7 @@ class SpiralEngine(IntegralEngine):
             )
 
     def notes(self, source: np.ndarray, receiver: np.ndarray) -> list[str]:
-        used = np.flatnonzero(np.hypot(*(receiver - source).T) <= self.imaging.max_offset)
+        used = np.flatnonzero(offset_of(receiver - source) <= self.imaging.max_offset)
         some = used[:: len(used) // _NOTED_TRACES + 1]
         share = self.busy_share(source[some], receiver[some])
         return [f"Spiral: {share:.1%} of the bins visited are busy ({OFFSET_CLASSES} offset classes)."]

@@ -1,7 +1,7 @@
 """Anti-aliased integral DMO on blocks of time slices, for any azimuth."""
 
-from collections.abc import Iterable, Iterator
-from functools import cached_property
+from collections.abc import Callable, Iterable, Iterator
+from functools import cache, cached_property
 from itertools import starmap
 from typing import Any
 
@@ -15,9 +15,9 @@ from dmopipe.engines.slices.band_image import BandImage, lit_samples, sums_pitch
 from dmopipe.engines.slices.bands import Band, cut_bands
 from dmopipe.engines.slices.binning import HALO, SHORT_ALONG
 from dmopipe.engines.slices.finishing import Row, finished_rows
-from dmopipe.engines.slices.paths import count_midpoints, find_paths
+from dmopipe.engines.slices.paths import count_midpoints, find_paths, place_on
 from dmopipe.geometry.classes import Classes
-from dmopipe.geometry.traces import Traces
+from dmopipe.geometry.traces import Traces, offset_of
 from dmopipe.geometry.window import Window
 
 # Rows of a tile that finishing holds at once, and each sum's part of a band's tables and scratch.
@@ -42,14 +42,16 @@ class SliceEngine(Engine):
         return self._moveout.recorded(np.min(ends), np.max(ends)) if ends else range(0)
 
     def reach(self, samples: range, offsets: np.ndarray) -> np.ndarray:
-        spread = np.zeros(np.shape(offsets))
-        for band, inputs, _ in self._behind(samples):
-            live = np.minimum(offsets, longest_live_offset(self.imaging, band.time(inputs.stop)))
-            spread = np.maximum(spread, band.curve.aperture(live) * live / 2)
+        spread = self._half_width(samples, offsets)
         along, across = self.imaging.grid.bin
         if self.imaging.grid.is_line:
             return np.hypot(spread + HALO * along, across / 2)
         return spread + (HALO + (RADIUS if self._dip_limit else 0)) * np.hypot(along, across)
+
+    def may_touch(self, window: Window, source: np.ndarray, receiver: np.ndarray) -> np.ndarray:
+        offsets = offset_of(receiver - source)
+        _, _, gap = place_on(self._padded(self._needs(window)), self.imaging.grid, source, receiver)
+        return gap * offsets / 2 <= self._half_width(window.samples, offsets) + 1e-6
 
     def trace_cost(self, samples: range, offsets: np.ndarray) -> np.ndarray:
         offsets = np.asarray(offsets, dtype=float)
@@ -108,6 +110,23 @@ class SliceEngine(Engine):
                 band_image.add(batch, paths)
         return finished_rows(images, tile, layers, midpoints)
 
+    def _half_width(self, samples: range, offsets: np.ndarray) -> np.ndarray:
+        """How far the operator of each offset runs from its midpoint."""
+        widest = np.zeros(np.shape(offsets))
+        for band, longest in self._longest_live(samples):
+            live = np.minimum(offsets, longest)
+            widest = np.maximum(widest, band.curve.aperture(live) * live / 2)
+        return widest
+
+    @cached_property
+    def _longest_live(self) -> Callable[[range], list[tuple[Band, np.ndarray]]]:
+        return cache(
+            lambda samples: [
+                (band, longest_live_offset(self.imaging, band.time(inputs.stop)))
+                for band, inputs, _ in self._behind(samples)
+            ]
+        )
+
     def _cube_bytes(self, window: Window) -> int:
         return 4 * window.bins * self.imaging.classes.count * len(window.samples)
 
@@ -140,13 +159,9 @@ class SliceEngine(Engine):
         """The bands behind these samples of the finished image."""
         return self._reaching(self._needs(Window(range(1), range(1), samples)).samples)
 
-    def _reaching(self, samples: range) -> list[tuple[Band, range, range]]:
-        """The bands that add to these output samples, each with its inputs and sums."""
-        if samples not in self._spans:
-            spans = ((band, *band.spans(samples)) for band in self.bands)
-            self._spans[samples] = [span for span in spans if span[1]]
-        return self._spans[samples]
-
     @cached_property
-    def _spans(self) -> dict[range, list[tuple[Band, range, range]]]:
-        return {}
+    def _reaching(self) -> Callable[[range], list[tuple[Band, range, range]]]:
+        """The bands that add to a range of output samples, each with its inputs and sums."""
+        return cache(
+            lambda samples: [(band, *spans) for band in self.bands if (spans := band.spans(samples))[0]]
+        )

@@ -7,6 +7,7 @@ import numpy as np
 from dmopipe.engines.base import Imaging
 from dmopipe.engines.resampling import Batch
 from dmopipe.geometry.classes import Classes
+from dmopipe.geometry.grid import Grid
 from dmopipe.geometry.traces import Traces
 from dmopipe.geometry.window import Window
 
@@ -28,11 +29,23 @@ class Paths(NamedTuple):
     order: np.ndarray  # of the traces that belong to a class
 
 
-def find_paths(imaging: Imaging, traces: Traces, batch: Batch, tile: Window, split: Classes | None) -> Paths:
-    grid = imaging.grid
-    source, receiver = grid.to_bins(traces.source), grid.to_bins(traces.receiver)
+def place_on(
+    tile: Window, grid: Grid, source: np.ndarray, receiver: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The `midpoint`, `half_offset` and `gap` of Paths."""
+    source, receiver = grid.to_bins(source), grid.to_bins(receiver)
     # Rounded, so that a position on a bin's edge falls to the same side in every tile.
     midpoint, half = (np.round((receiver + sign * source) * 2**15) / 2**16 for sign in (1, -1))
+    if grid.is_line:
+        midpoint[:, 0] = half[:, 0] = 0
+    midpoint -= (tile.rows.start, tile.columns.start)
+    outside = np.maximum(-midpoint, midpoint + 1 - tile.shape[:2])
+    return midpoint, half, np.maximum(*(outside / np.maximum(np.abs(half), 1e-9)).T)
+
+
+def find_paths(imaging: Imaging, traces: Traces, batch: Batch, tile: Window, split: Classes | None) -> Paths:
+    grid = imaging.grid
+    midpoint, half, gap = place_on(tile, grid, traces.source, traces.receiver)
     layer = light_layer = imaging.classes.index(traces.separation)
     wanted = layer >= 0
     if split:
@@ -40,17 +53,11 @@ def find_paths(imaging: Imaging, traces: Traces, batch: Batch, tile: Window, spl
         layer, wanted = layer * split.count + further, wanted & (further >= 0)
     if grid.is_line:
         wanted &= grid.nearest(traces.midpoint)[:, 0] == 0
-        midpoint[:, 0] = half[:, 0] = 0
-    midpoint -= (tile.rows.start, tile.columns.start)
-
-    outside = np.maximum(-midpoint, midpoint + 1 - tile.shape[:2])
-    gap = (outside / np.maximum(np.abs(half), 1e-9)).max(axis=1)
     patch_row, patch_column = (midpoint // (_PATCH if grid.is_line else np.sqrt(_PATCH))).T
     azimuth = np.arctan2(half[:, 0], half[:, 1]) % np.pi
     order = np.lexsort((np.abs(half[:, 1]), azimuth, patch_column, patch_row, layer))
-    offset = traces.offset.round(4)
     return Paths(
-        midpoint, half, offset, layer, light_layer, batch.onset, batch.end, gap, order[wanted[order]]
+        midpoint, half, traces.offset, layer, light_layer, batch.onset, batch.end, gap, order[wanted[order]]
     )
 
 
