@@ -14,11 +14,13 @@ from dmopipe.store.urls import is_local
 # Seconds, measured with workflows/benchmarks/cost_model.py.
 _PER_TASK = 0.02
 _PER_CHUNK = 2.5e-4  # reading a chunk's positions and choosing among them
-_PER_TRACE = 0.8e-6  # copying a trace that is within reach, and preparing it
-_PER_BYTE_READ = 0.3e-9
+_PER_TRACE = 1e-6  # copying a trace that is within reach, and preparing it
+_PER_BYTE_READ = 0.6e-9
 _PER_BYTE_FETCHED = 5e-9  # from an object store
 _PER_BYTE_WRITTEN = 3e-9
-_HALO_SHARE = 0.2  # of a trace's cost, when its midpoint lies outside the tile
+_BORDER = 0.6  # of the reach at zero offset: the border that an engine images along with its tile
+_HALO_SHARE = 0.12  # of a trace's cost, when its midpoint lies beyond that border
+_READ_REACH = 0.7  # of the reach; a chunk further out seldom holds a trace that points at the tile
 
 PROCESS_BYTES = 240_000_000  # Python, numba and Dask in a worker that has run a block
 _HEAP_SLACK = 1.25  # freed arrays leave holes that the allocator keeps
@@ -63,18 +65,18 @@ class CostModel:
 
     def price(self, samples: range, tiles: np.ndarray) -> Costs:
         band, survey = self.band(samples), self.job.survey
-        chunks = self.map.chunks(tiles, band.reach) * bool(band.recorded)
+        chunks = self.map.chunks(tiles, _READ_REACH * band.reach) * bool(band.recorded)
         bytes_read = chunks * (stored_bytes(survey, band.recorded) + survey.geometry.chunk_bytes)
         reached = self.map.traces(tiles, band.reach) @ (_HALO_SHARE * band.trace_cost + _PER_TRACE)
-        spreading = reached + (1 - _HALO_SHARE) * self.inside(samples, tiles)
+        spreading = reached + (1 - _HALO_SHARE) * self.inside(samples, tiles, _BORDER * band.reach[0])
         shapes = (tiles[:, 1::2] - tiles[:, ::2]).tolist()
         fixed, memory = np.array([self.window(rows, columns, samples) for rows, columns in shapes]).T
         seconds = fixed + spreading + _PER_CHUNK * chunks + self._per_byte * bytes_read
         return Costs(seconds, memory, bytes_read)
 
-    def inside(self, samples: range, tiles: np.ndarray) -> np.ndarray:
-        """Seconds spent on the traces whose midpoints lie in each tile."""
-        return self.map.traces(tiles, np.zeros(len(self.map.offsets))) @ self.band(samples).trace_cost
+    def inside(self, samples: range, tiles: np.ndarray, border: float = 0.0) -> np.ndarray:
+        """Seconds spent on the traces whose midpoints lie in each tile, or in a border around it."""
+        return self.map.traces(tiles, np.full(len(self.map.offsets), border)) @ self.band(samples).trace_cost
 
     def _band(self, samples: range) -> _Band:
         engine, offsets = self.job.engine, self.map.offsets

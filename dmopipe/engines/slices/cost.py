@@ -6,12 +6,12 @@ from dmopipe.engines.nmo import longest_live_offset
 from dmopipe.engines.slices.bands import Band
 from dmopipe.engines.slices.binning import SHORT_ALONG
 
-_PER_SAMPLE = 4.5e-9  # resampling and running sums
-_PER_UPDATE = 0.11e-9  # one sample added to one bin
-_PER_CHORD = 9e-9
-_PER_SUM = 15e-9  # shaping, illumination and sharpening
-_PER_FILTERED_SUM = 50e-9
-_PER_BAND = 8e-3
+_PER_SAMPLE = 3.5e-9  # resampling and running sums
+_PER_UPDATE = 0.085e-9  # one sample added to one bin
+_PER_CHORD = 6e-9
+_PER_SUM = 45e-9  # first touch of its memory, shaping, illumination and sharpening
+_PER_FILTERED_SUM = 75e-9
+_PER_BAND = 4e-3
 
 
 def of_trace(band: Band, inputs: range, offsets: np.ndarray) -> np.ndarray:
