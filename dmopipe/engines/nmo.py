@@ -37,12 +37,14 @@ class Moveout:
     def steady(self) -> range:
         """The NMO samples at which every trace's mute has opened, and none has ended."""
         imaging, sampling = self.imaging, self.imaging.sampling
-        times = sampling.times()
-        latest = np.hypot(times, imaging.max_offset / imaging.velocity.slowest(np.maximum(times, 0)))
+        samples = np.arange(-_LEAD, sampling.count)
+        times = sampling.start + sampling.interval * samples
+        slowest = 0.95 * imaging.velocity.slowest(np.maximum(times, 0))  # it is exact only at its knots
+        latest = np.hypot(times, imaging.max_offset / slowest)
         top = max([sampling.start + imaging.max_delay, *(time for _, time in imaging.top_mute)])
-        muted = np.flatnonzero((latest / imaging.stretch_mute > 0.9999 * times) | (times <= top))
-        ended = np.flatnonzero((times if imaging.nmo_applied else latest) >= sampling.end - imaging.max_delay)
-        return range(muted.max(initial=0) + self.taper + 3, ended.min(initial=sampling.count) - 3)
+        muted = samples[(latest / imaging.stretch_mute > 0.9999 * times) | (times <= top)]
+        ended = samples[(times if imaging.nmo_applied else latest) >= sampling.end - imaging.max_delay]
+        return range(muted.max() + self.taper + 3, ended.min(initial=sampling.count) - 3)
 
     def correct(self, traces: Traces, times: np.ndarray) -> np.ndarray:
         """The traces at increasing NMO times, muted: float32 (trace, time)."""

@@ -80,3 +80,28 @@ def test_the_nmo_stack_keeps_unit_peak_where_the_mute_thins_the_fold():
     planes = tuple(Plane(time, 0) for time in (0.2, 0.4, 0.7, 1.9))
     image = image_of(replace(LINE, layout=Line(4), events=planes), "none")
     np.testing.assert_allclose(image[0, :, 0, [50, 100, 175, 475]], 1, atol=0.005)
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_no_mute_changes_in_the_steady_samples(seed):
+    random = np.random.default_rng(seed)
+    sampling = Sampling(random.choice([0, -0.1, 0.8]), random.choice([0.001, 0.004]), 1500)
+    line = replace(LINE, layout=Line(8, 12.5, (0, 300, 700)), medium=Medium(2000, 0.6), sampling=sampling)
+    traces = traces_of(line)
+    functions = [
+        VelocityFunction.from_interval([0, random.uniform(0.1, 1), 3], random.uniform(1500, 5000, 3))
+        for _ in "ab"
+    ]
+    imaging = imaging_of(
+        line,
+        ("ellipse", "shifted")[seed % 2],
+        velocity=VelocityField.at(traces.midpoint[[0, -1]], functions),
+        stretch_mute=random.choice([1.2, 1.5, np.inf]),
+        top_mute=((0, 0.1), (700, random.uniform(0, 0.7))) if seed % 3 else (),
+        nmo_applied=seed % 5 == 0,
+        max_delay=random.choice([0, 0.05]),
+    )
+    traces = replace(traces, delay=imaging.max_delay * random.choice([-1, 1], len(traces)))
+    moveout = Moveout(imaging)
+    steady = range(moveout.steady.start - 1, moveout.steady.stop + 1)
+    assert len(steady) > 300 and (moveout.live(traces, sampling.times(steady)) == 1).all()

@@ -47,7 +47,7 @@ class BandImage:
             self._lit.start,
         )
         self._panels = list(band.shaper.panels(self._held, tile.samples))
-        self._share = band.share(sampling.times(self._lit))
+        self._share = band.share(sampling.times(self._lit)).astype(np.float32)
         self._resampler = Resampler(self._axis, band.cutoff)
         self._scratch = make_scratch(len(self._axis.times), band.curve.widest, pitch)
 
@@ -62,9 +62,8 @@ class BandImage:
             )
 
     def finish(self, row: int, image: np.ndarray, lit: np.ndarray, passing: np.ndarray) -> None:
-        """Add a tile's row to `image` (column, layer, time), `lit` and `passing` (time, layer, column)."""
-        canvas = self._canvas
+        """Add a row of the tile to three arrays (column, layer, time)."""
+        canvas, first = self._canvas, self._lit.start - self._samples.start
         for held, matrix, samples in self._panels:
             image[..., samples] += (canvas.sums[:, row, :, held] @ matrix).transpose(1, 0, 2)
-        own = slice(self._lit.start - self._samples.start, self._lit.stop - self._samples.start)
-        light.integrate(canvas.light, canvas.light_rows, row, self._share, lit[own], passing[own])
+        light.integrate(canvas.light, canvas.light_rows, row, self._share, first, lit, passing)

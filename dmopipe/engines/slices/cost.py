@@ -1,10 +1,13 @@
-"""What the slice engine's work is predicted to cost, in CPU seconds. Only the ratios matter to a plan."""
+"""What the slice engine's work is predicted to cost: memory, and CPU seconds, of which only ratios matter."""
 
 import numpy as np
 
 from dmopipe.engines.nmo import longest_live_offset
+from dmopipe.engines.slices.band_image import lit_samples, sums_pitch
 from dmopipe.engines.slices.bands import Band
 from dmopipe.engines.slices.binning import SHORT_ALONG
+from dmopipe.engines.slices.light import stored_rows
+from dmopipe.geometry.window import Window
 
 _PER_SAMPLE = 3.5e-9  # resampling and running sums
 _PER_UPDATE = 0.085e-9  # one sample added to one bin
@@ -12,6 +15,10 @@ _PER_CHORD = 6e-9
 _PER_SUM = 45e-9  # first touch of its memory, shaping, illumination and sharpening
 _PER_FILTERED_SUM = 75e-9
 _PER_BAND = 4e-3
+
+# Rows of a tile that finishing holds at once: on a line, in 3-D, and for each layer of the sums.
+_LINE_ROWS, _ROWS, _LAYER_ROWS = 3, 46, 5
+_BYTES_A_SUM = 4000  # of a band's tables and scratch
 
 
 def of_trace(band: Band, inputs: range, offsets: np.ndarray) -> np.ndarray:
@@ -34,3 +41,14 @@ def of_window(sums: list[range], cells: int, is_filtered: bool) -> float:
     return sum(
         _PER_BAND + (_PER_FILTERED_SUM if is_filtered else _PER_SUM) * cells * len(held) for held in sums
     )
+
+
+def memory_of(held: list[tuple[Band, range]], tile: Window, steady: range, classes: int, split: int) -> int:
+    """Peak bytes for a padded tile, given the sums that each band holds."""
+    sums = sum(sums_pitch(len(samples)) for _, samples in held)
+    corners = sum(1 + stored_rows(lit_samples(band, tile.samples), steady).max() for band, _ in held)
+    rows = (_ROWS if len(tile.rows) > 1 else _LINE_ROWS) + _LAYER_ROWS * split
+    floats = tile.bins * (split * sums + 2 * corners + 8) + rows * len(tile.columns) * (
+        len(tile.samples) + 48
+    )
+    return int(4 * floats * classes + _BYTES_A_SUM * sums + 2_000_000)

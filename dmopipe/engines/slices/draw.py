@@ -68,7 +68,7 @@ def _span(stroke: Stroke, rise: int) -> tuple[int, int]:
 
 
 @inlined
-def add(sums: Any, at: int, weight: float, values: Any) -> None:
+def _add(sums: Any, at: int, weight: float, values: Any) -> None:
     store(sums, at, fma(splat(weight), values, load(sums, at)))
 
 
@@ -97,11 +97,27 @@ def draw_step(
             if at < stroke.opened:
                 total = total * load(stroke.mute, at)
             for way in range(len(places)):
-                add(target, places[way] + at, weights[way], total)
+                _add(target, places[way] + at, weights[way], total)
                 prefetch(target, places[way] + ahead + at)
             at = next_vector(at)
         chord += 2
     return first, end
+
+
+@inlined
+def deal(total: Any, span: Any, middle: Any, strides: Any, lengthwise: Any, sideways: Any) -> None:
+    """Move a span of `total` into the three bins around one on a line, or the nine on a map."""
+    (at, stop), (ahead, beside) = span, strides
+    while at < stop:
+        values = load(total, at)
+        store(total, at, splat(0))
+        for near in range(3):
+            place, part = at + (near - 1) * ahead, values * splat(lengthwise[near])
+            _add(middle, place, sideways[1], part)
+            if beside:
+                _add(middle, place - beside, sideways[0], part)
+                _add(middle, place + beside, sideways[2], part)
+        at = next_vector(at)
 
 
 @inlined
@@ -126,11 +142,11 @@ def _draw_two(
         near, far = knot - load(running, start + at), load(running, end + at) - knot
         if muted:
             near, far = near * load(stroke.mute, at), far * load(stroke.mute, at)
-        add(sums, near_bin + at, near_scale, near)
-        add(sums, far_bin + at, far_scale, far)
+        _add(sums, near_bin + at, near_scale, near)
+        _add(sums, far_bin + at, far_scale, far)
         if mirrored:
-            add(sums, near_other + at, near_scale, near)
-            add(sums, far_other + at, far_scale, far)
+            _add(sums, near_other + at, near_scale, near)
+            _add(sums, far_other + at, far_scale, far)
         else:
             prefetch(sums, near_other + at)
             prefetch(sums, far_other + at)

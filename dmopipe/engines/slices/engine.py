@@ -10,8 +10,8 @@ import numpy as np
 from dmopipe.engines.base import Engine
 from dmopipe.engines.dip_limit import RADIUS, DipLimit
 from dmopipe.engines.nmo import Moveout, longest_live_offset
-from dmopipe.engines.slices import cost, light
-from dmopipe.engines.slices.band_image import BandImage, lit_samples, sums_pitch
+from dmopipe.engines.slices import cost
+from dmopipe.engines.slices.band_image import BandImage
 from dmopipe.engines.slices.bands import Band, cut_bands
 from dmopipe.engines.slices.binning import HALO, SHORT_ALONG
 from dmopipe.engines.slices.finishing import Row, finished_rows
@@ -19,10 +19,6 @@ from dmopipe.engines.slices.paths import count_midpoints, find_paths, place_on
 from dmopipe.geometry.classes import Classes
 from dmopipe.geometry.traces import Traces, offset_of
 from dmopipe.geometry.window import Window
-
-# Rows of a tile that finishing holds at once, and each sum's part of a band's tables and scratch.
-_ROWS, _LINE_ROWS, _ROWS_A_LAYER = 48, 4, 6
-_BYTES_A_SUM = 4000
 
 
 class SliceEngine(Engine):
@@ -71,8 +67,10 @@ class SliceEngine(Engine):
     def run(self, window: Window, batches: Iterable[Traces]) -> np.ndarray:
         rows = self._rows(self._needs(window), batches)
         stacks = self._dip_limit.apply(rows, window) if self._dip_limit else starmap(np.divide, rows)
-        row = len(window.columns), self.imaging.classes.count, len(window.samples)
-        return np.fromiter(stacks, np.dtype((np.float32, row)), len(window.rows))
+        image = np.empty((*window.shape[:2], self.imaging.classes.count, len(window.samples)), np.float32)
+        for row, stack in enumerate(stacks):
+            image[row] = stack
+        return image
 
     def accumulate(
         self, window: Window, batches: Iterable[Traces], split: Classes | None = None
@@ -132,15 +130,9 @@ class SliceEngine(Engine):
 
     def _working_memory(self, window: Window, split: int = 1) -> int:
         """Peak bytes of spreading and finishing, with that many further classes."""
-        tile, steady = self._padded(window), self._moveout.steady
-        reaching, count = self._reaching(tile.samples), len(tile.samples)
-        sums = sum(sums_pitch(len(held)) for _, _, held in reaching)
-        corners = sum(
-            1 + light.stored_rows(lit_samples(band, tile.samples), steady).max() for band, _, _ in reaching
-        )
-        rows = (_LINE_ROWS if self.imaging.grid.is_line else _ROWS) + _ROWS_A_LAYER * split
-        floats = tile.bins * (split * sums + 2 * corners + 8) + rows * len(tile.columns) * (count + 48)
-        return int(4 * floats * self.imaging.classes.count + _BYTES_A_SUM * sums + 2_000_000)
+        tile = self._padded(window)
+        held = [(band, sums) for band, _, sums in self._reaching(tile.samples)]
+        return cost.memory_of(held, tile, self._moveout.steady, self.imaging.classes.count, split)
 
     @cached_property
     def _dip_limit(self) -> DipLimit | None:

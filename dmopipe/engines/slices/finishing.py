@@ -22,13 +22,12 @@ def finished_rows(images: list[BandImage], tile: Window, layers: int, midpoints:
     least = light.sparseness(_near(midpoints, halo))
     sums = Rows(reach, (columns, layers, count))
     lit, passing = (Rows(reach, (columns, classes, count)) for _ in range(2))
-    shining = np.empty((2, count, classes, columns), dtype=np.float32)
     for row in range(halo - reach, height - halo + reach):
-        image = sums.add()
-        image[:] = shining[:] = 0
+        totals = sums.add(), lit.add(), passing.add()
+        for total in totals:
+            total[:] = 0
         for band_image in images:
-            band_image.finish(row, image, *shining)
-        lit.add()[:], passing.add()[:] = shining.transpose(0, 3, 2, 1)
+            band_image.finish(row, *totals)
         if sums.is_full:
             total, lighting = (inner(rows.mixed(SHARPEN), HALO - _REACH) for rows in (sums, lit))
             floor = least[row - reach - halo, ..., None]

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from dmopipe.engines.jit import inlined, kernel
-from dmopipe.engines.simd import advanced, pointer
+from dmopipe.engines.simd import pointer
 from dmopipe.engines.slices.curve import Curve
 
 # Steep events cross unlit bins. Dividing by no less than this share of the traces that pass through a bin,
@@ -65,22 +65,29 @@ def stored_rows(samples: range, steady: range) -> np.ndarray:
 
 @kernel
 def integrate(
-    corners: np.ndarray, rows: np.ndarray, row: int, share: np.ndarray, lit: np.ndarray, passing: np.ndarray
+    corners: np.ndarray,
+    rows: np.ndarray,
+    row: int,
+    share: np.ndarray,
+    first: int,
+    lit: np.ndarray,
+    passing: np.ndarray,
 ) -> None:
-    """Add a band's share of what its corners stand for, in one row of a tile, to (time, layer, column)."""
-    cells = lit.shape[2]
+    """Add a band's share of what its corners stand for, in one row of a tile, from sample `first` on.
+
+    `lit` and `passing` are (column, layer, time).
+    """
     for layer in range(lit.shape[1]):
-        start = pointer(corners[0, layer, row])
-        value, slope = advanced(start, rows[0]), advanced(start, rows[1])
-        for sample in range(len(lit)):
-            change, part = advanced(start, rows[sample + 2]), np.float32(share[sample])
-            lit_row, passing_row = pointer(lit[sample, layer]), pointer(passing[sample, layer])
-            for cell in range(cells):
-                lit_row[cell] += part * value[2 * cell]
-                passing_row[cell] += part * value[2 * cell + 1]
-            for at in range(2 * cells):
-                value[at] += slope[at]
-                slope[at] += change[at]
+        for column in range(len(lit)):
+            cell = pointer(corners[0, layer, row, column])
+            lights, counts = pointer(lit[column, layer, first:]), pointer(passing[column, layer, first:])
+            light, light_slope = cell[rows[0]], cell[rows[1]]
+            count, count_slope = cell[rows[0] + 1], cell[rows[1] + 1]
+            for sample in range(len(share)):
+                lights[sample] += share[sample] * light
+                counts[sample] += share[sample] * count
+                light, light_slope = light + light_slope, light_slope + cell[rows[sample + 2]]
+                count, count_slope = count + count_slope, count_slope + cell[rows[sample + 2] + 1]
 
 
 def sparseness(midpoints: np.ndarray) -> np.ndarray:

@@ -5,19 +5,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from dmopipe.engines.jit import inlined, kernel
-from dmopipe.engines.simd import (
-    LANES,
-    advanced,
-    aligned_zeros,
-    load,
-    next_vector,
-    pointer,
-    splat,
-    store,
-)
+from dmopipe.engines.simd import LANES, advanced, aligned_zeros, load, pointer, splat, store
 from dmopipe.engines.slices.binning import SHORT_ALONG, shares
 from dmopipe.engines.slices.boxes import PHASES, running_sums
-from dmopipe.engines.slices.draw import Stroke, add, draw, draw_step, find_mute
+from dmopipe.engines.slices.draw import Stroke, deal, draw, draw_step, find_mute
 from dmopipe.engines.slices.light import mute_corners
 from dmopipe.engines.slices.paths import Paths
 from dmopipe.engines.slices.walk import (
@@ -169,59 +160,26 @@ def _draw_shared(
     scratch: Scratch,
 ) -> None:
     """Draw and light an operator that is short on either axis: three bins share each step along that axis."""
-    wholes, reals, total = walk.wholes, walk.reals, pointer(scratch.total)
-    ahead = int(abs(along.half_offset) < SHORT_ALONG)
-    aside = int(across.stride > 0)
-    beside = across.stride * stroke.pitch
+    wholes, reals, total, pitch = walk.wholes, walk.reals, pointer(scratch.total), stroke.pitch
+    ahead, aside = int(abs(along.half_offset) < SHORT_ALONG), int(across.stride > 0)
+    strides = along.stride * pitch, across.stride * pitch
     for step in range(0, route.chords, route.pieces):
-        following, light, passing = step + route.pieces, 0.0, 0.0
-        for chord in range(step, following):
-            light, passing = light + reals[LIGHT, chord], passing + reals[PASSING, chord]
+        following, place = step + route.pieces, wholes[BIN, step] * pitch
         lengthwise = shares(reals[MISS_ALONG, step]) if ahead else (0.0, 1.0, 0.0)
         sideways = shares(reals[MISS_ACROSS, step]) if aside else (0.0, 1.0, 0.0)
-
-        place = wholes[BIN, step] * stroke.pitch
         if ahead:
-            first, last = draw_step(stroke, walk, step, following, total, (0,), (1.0,), 0)
-            _deal(
-                total,
-                first,
-                last,
-                advanced(stroke.sums, place),
-                along.stride * stroke.pitch,
-                lengthwise,
-                beside,
-                sideways,
-            )
+            span = draw_step(stroke, walk, step, following, total, (0,), (1.0,), 0)
+            deal(total, span, advanced(stroke.sums, place), strides, lengthwise, sideways)
         else:
-            places, then = (place - beside, place, place + beside), wholes[BIN, following] * stroke.pitch
+            places, then = (place - strides[1], place, place + strides[1]), wholes[BIN, following] * pitch
             draw_step(stroke, walk, step, following, stroke.sums, places, sideways, then - place)
 
-        for corner in range(corners):
-            middle, size = scratch.corner_places[corner] + 2 * wholes[BIN, step], scratch.corner_sizes[corner]
-            for near in range(-ahead, ahead + 1):
-                for side in range(-aside, aside + 1):
-                    share = size * lengthwise[near + 1] * sideways[side + 1]
-                    _shine(
-                        lit,
-                        middle + 2 * (near * along.stride + side * across.stride),
-                        share * light,
-                        share * passing,
-                    )
-
-
-@inlined
-def _deal(
-    total: Any, at: int, last: int, middle: Any, ahead: int, lengthwise: Any, beside: int, sideways: Any
-) -> None:
-    """Move a span of `total` into the three bins around one on a line, or the nine on a map."""
-    while at < last:
-        values = load(total, at)
-        store(total, at, splat(0))
-        for near in range(3):
-            place, part = at + (near - 1) * ahead, values * splat(lengthwise[near])
-            add(middle, place, sideways[1], part)
-            if beside:
-                add(middle, place - beside, sideways[0], part)
-                add(middle, place + beside, sideways[2], part)
-        at = next_vector(at)
+        light = passing = 0.0
+        for chord in range(step, following):
+            light, passing = light + reals[LIGHT, chord], passing + reals[PASSING, chord]
+        for near in range(-ahead, ahead + 1):
+            for side in range(-aside, aside + 1):
+                cell = 2 * (wholes[BIN, step] + near * along.stride + side * across.stride)
+                for corner in range(corners):
+                    share = scratch.corner_sizes[corner] * lengthwise[near + 1] * sideways[side + 1]
+                    _shine(lit, scratch.corner_places[corner] + cell, share * light, share * passing)
