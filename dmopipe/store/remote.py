@@ -25,7 +25,7 @@ def is_bucket(url: str) -> bool:
     return url.partition("://")[0] in _BUCKETS
 
 
-def locate(url: str, *, for_stream: bool = False) -> tuple[Any, str]:
+def locate(url: str) -> tuple[Any, str]:
     """The fsspec file system of a URL, and the path in it."""
     import fsspec
 
@@ -35,7 +35,7 @@ def locate(url: str, *, for_stream: bool = False) -> tuple[Any, str]:
     try:
         if not is_bucket(url):
             return fsspec.url_to_fs(url)
-        fs = _bucket_client("/".join(url.split("/")[:3]), for_stream, os.getpid())
+        fs = _bucket_client("/".join(url.split("/")[:3]), os.getpid())
         return fs, fs._strip_protocol(url)
     except ImportError as error:
         remedy = f"pip install 'dmopipe[{_EXTRAS[scheme]}]'" if scheme in _EXTRAS else describe(error)
@@ -79,22 +79,18 @@ def _may_pass(error: Exception) -> bool:
 
 
 @cache
-def _bucket_client(bucket: str, for_stream: bool, process: int) -> Any:
-    """One client for all the threads of a process. It caches no listings, since other processes write.
-
-    S3's own retries would multiply with those of `persist`, and a wrong address would take minutes to
-    fail. They stay on only for streams, whose writes `persist` cannot repeat.
-    """
+def _bucket_client(bucket: str, process: int) -> Any:
+    """One client for all the threads of a process. It caches no listings, since other processes write."""
     import fsspec
 
     options: dict[str, Any] = {"use_listings_cache": False, "skip_instance_cache": True}
     if not bucket.startswith("s3"):
         return fsspec.url_to_fs(bucket, **options)[0]
-    retries = {"total_max_attempts": ATTEMPTS if for_stream else 1, "mode": "standard"}
+    from dmopipe.store.s3 import S3
+
+    # S3's own retries would multiply with those of `persist`, and a wrong address would take minutes to fail.
+    retries = {"total_max_attempts": 1, "mode": "standard"}
     users = fsspec.config.conf.get("s3", {}).get("config_kwargs", {})
     config = {"retries": retries, "max_pool_connections": 64} | users
     # With any more concurrency, s3fs asks for an object's size before each read.
-    fs = fsspec.filesystem("s3", config_kwargs=config, max_concurrency=1, **options)
-    if not for_stream:
-        fs.retries = 1
-    return fs
+    return S3(config_kwargs=config, max_concurrency=1, **options)

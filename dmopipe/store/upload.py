@@ -13,7 +13,7 @@ PART_BYTES = 64 << 20  # S3 takes 10,000 parts, so a file may reach 670 GB
 @contextmanager
 def uploading(url: str) -> Iterator[BinaryIO]:
     """A stream whose file appears only if the block ends without error."""
-    fs, path = locate(url, for_stream=True)
+    fs, path = locate(url)
     if is_bucket(url):
         stream = persist(lambda: fs.open(path, "wb", block_size=PART_BYTES, autocommit=False))
         try:
@@ -22,7 +22,7 @@ def uploading(url: str) -> Iterator[BinaryIO]:
             stream.commit()
         except BaseException:
             with suppress(Exception):
-                stream.discard()
+                persist(stream.discard)
             stream.closed = True  # or the garbage collector would flush it
             raise
         return

@@ -46,11 +46,23 @@ def test_a_stream_of_several_parts_survives_failures_and_appears_only_whole(s3, 
     assert not file.exists()
     s3.proxy.fail(0.4, seed=1)
     with file.writing() as stream:
-        stream.write(content)
-    assert s3.proxy.failed
+        for first in range(0, len(content), 1 << 20):
+            stream.write(content[first : first + (1 << 20)])
+    assert s3.proxy.failed and any("partNumber=3" in path for _, path, _ in s3.proxy.requests)
     s3.proxy.fail(0)
     assert file.read() == content
     assert file.read(len(content), len(content) + 9) == b""
+
+
+def test_an_upload_that_gets_no_answer_is_made_again(s3, monkeypatch):
+    monkeypatch.setattr("dmopipe.store.s3.SEND_SECONDS", 2)
+    whole, streamed = File(f"{s3.url}/silence/whole"), File(f"{s3.url}/silence/streamed")
+    s3.proxy.ignored_uploads = 1
+    whole.write(b"one")
+    s3.proxy.ignored_uploads += 1
+    with streamed.writing() as stream:
+        stream.write(b"two")
+    assert (whole.read(), streamed.read(), s3.proxy.ignored_uploads) == (b"one", b"two", 0)
 
 
 def test_the_server_keeps_a_displaced_job_out(s3):

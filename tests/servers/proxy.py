@@ -24,6 +24,7 @@ class Proxy(ThreadingHTTPServer):
     def fail(self, share, seed=0):
         """From now on fail this share of requests, and count afresh."""
         self.share, self.random, self.counts, self.requests = share, random.Random(seed), Counter(), []
+        self.ignored_uploads = 0  # so many of the next get no answer at all
 
     @property
     def failed(self):
@@ -36,6 +37,14 @@ class Proxy(ThreadingHTTPServer):
 class _Relay(BaseHTTPRequestHandler):
     protocol_version = "HTTP/1.1"
     disable_nagle_algorithm = True
+
+    def handle_expect_100(self):
+        if not self.server.ignored_uploads:
+            return super().handle_expect_100()
+        self.server.ignored_uploads -= 1
+        self.rfile.read()  # until the client gives up
+        self.close_connection = True
+        return False
 
     def relay(self):
         proxy, length = self.server, int(self.headers.get("Content-Length", 0))
