@@ -30,6 +30,7 @@ _HOMES = {
     "velan": "view.velan",
     "viewer": "view.viewer",
 }
+_ON_CLUSTERS = ("dmo", "ingest", "migrate", "run", "velan")
 
 __all__ = ["DmopipeError", *_HOMES]
 
@@ -37,7 +38,10 @@ __all__ = ["DmopipeError", *_HOMES]
 def __getattr__(name: str) -> Any:
     if name not in _HOMES:
         raise AttributeError(f"module 'dmopipe' has no attribute {name!r}")
-    return getattr(import_module(f"dmopipe.{_HOMES[name]}"), name)
+    function = getattr(import_module(f"dmopipe.{_HOMES[name]}"), name)
+    if name in _ON_CLUSTERS:  # joined here, since the pipeline lies below the view
+        function = import_module("dmopipe.view.dashboard").with_page(function)
+    return globals().setdefault(name, function)
 
 
 def __dir__() -> list[str]:

@@ -8,15 +8,16 @@ import sys
 import threading
 import time
 import uuid
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field, replace
+from functools import wraps
 from typing import TYPE_CHECKING, Any
 
 from markupsafe import Markup
 from tornado.web import RequestHandler
 
-from dmopipe.pipeline.running.progress import Ending, Progress, Snapshot, ending
+from dmopipe.pipeline.running.progress import Ending, Progress, Snapshot, current, ending, is_watched
 from dmopipe.view import html, monitor
 
 if TYPE_CHECKING:
@@ -52,9 +53,27 @@ refresh();
 </script>""")
 
 
+def with_page(function: Callable[..., Any]) -> Callable[..., Any]:
+    """A public function whose stages show on their cluster's dashboard, unless a caller is in charge."""
+
+    @wraps(function)
+    def shown(*arguments: Any, **keywords: Any) -> Any:
+        if is_watched():
+            return function(*arguments, **keywords)
+        with current().watching() as progress:
+            progress.on_cluster.append(lambda client: serving(progress, client))
+            return function(*arguments, **keywords)
+
+    shown.__module__ = "dmopipe"  # where pickle must look for it
+    return shown
+
+
 @contextmanager
 def serving(progress: Progress, client: "Client") -> Iterator[None]:
     """Keep the page up to date for one stage of a job. No fault of the page stops the job."""
+    if not progress.dashboard_link:
+        yield
+        return
     sender, ended = _Sender(client), threading.Event()
 
     def keep_sending() -> None:

@@ -4,6 +4,7 @@ import os
 import re
 import socket
 from functools import partial
+from urllib.request import ProxyHandler, build_opener
 
 import pytest
 from distributed import Client
@@ -39,6 +40,8 @@ def test_workers_leave_and_join_and_paths_are_relative_to_the_caller(land, tmp_p
         with Client(cluster.address, set_as_default=False) as client:
             assert Resources(client=client).capacity() == (1, 1.5e9)
             dmopipe.dmo(land.store, tmp_path / "own.zarr", velocity=2500, client=client)
+            news = client.dashboard_link.replace("/status", "/dmopipe.json")
+            assert b"own.zarr: finished" in build_opener(ProxyHandler({})).open(news).read()
             assert client.submit(abs, -1).result() == 1
             with pytest.raises(ZeroDivisionError):
                 run_tasks("bug", [Task("divide", partial(divmod, 1, 0))], Resources(client=client))

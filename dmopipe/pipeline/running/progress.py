@@ -179,6 +179,10 @@ class Progress:
 _CURRENT: ContextVar[Progress | None] = ContextVar("progress", default=None)
 
 
+def is_watched() -> bool:
+    return _CURRENT.get() is not None
+
+
 def current() -> Progress:
     """The Progress that is watching this thread, or else one that only logs its notes."""
     if watcher := _CURRENT.get():
