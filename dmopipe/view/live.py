@@ -1,5 +1,6 @@
 """`dmopipe.start`: a job that runs beside the notebook, and its live view."""
 
+import atexit
 import logging
 import threading
 from dataclasses import replace
@@ -9,7 +10,7 @@ from dmopipe.errors import DmopipeError
 from dmopipe.pipeline.opening import open_cube
 from dmopipe.pipeline.requests import understand
 from dmopipe.pipeline.running.cluster import Resources
-from dmopipe.pipeline.running.local_cluster import dashboard_address
+from dmopipe.pipeline.running.local_cluster import STOP_SECONDS, dashboard_address
 from dmopipe.pipeline.running.progress import Cancelled, Progress, Snapshot
 from dmopipe.pipeline.stacking import write_cube
 from dmopipe.store.status import store_url
@@ -58,6 +59,21 @@ def start(
         target=job._run, args=(survey, settings, resources, overwrite), name="dmopipe-job", daemon=True
     ).start()
     return job
+
+
+@atexit.register
+def _stop_at_exit() -> None:
+    """A script that never asks for the result must not end as if its cube were made."""
+    jobs = list(_running.values())
+    for job in jobs:
+        job._progress.cancel()
+    for job in jobs:
+        job._ended.wait(STOP_SECONDS)
+        if job.state != "done":
+            logging.getLogger("dmopipe").warning(
+                "Python ended before %s was finished; start the same job again, and wait for its result()",
+                display(job._url),
+            )
 
 
 class RunningJob:

@@ -1,3 +1,4 @@
+import subprocess
 import sys
 from dataclasses import replace
 
@@ -10,6 +11,7 @@ from dmopipe.pipeline.running.progress import Snapshot, TaskStatus
 from dmopipe.view import monitor
 from dmopipe.view.filling import FillingCube
 from tests.servers.processes import wait_for
+from tests.view.jupyter import ROOT
 from tests.view.stores import FOUR_BLOCKS, drawn, held_after, panels
 
 JOB = FOUR_BLOCKS | {"dashboard": None}
@@ -64,6 +66,24 @@ def test_a_bad_setting_is_refused_at_once_and_a_later_failure_is_shown(land, tmp
     shown = job._repr_mimebundle_()["text/html"]
     assert job.state == "failed"
     assert "&lt;b&gt;.csv does not exist" in shown and "notebook extra" in shown
+
+
+@pytest.mark.slow
+def test_a_script_that_ends_before_its_job_says_so(land, tmp_path):
+    script = f"""
+import dmopipe
+from tests.view.stores import held_after
+from tests.servers.processes import wait_for
+holding = held_after(1)
+holding.__enter__()
+job = dmopipe.start({str(land)!r}, {str(tmp_path / "cube")!r}, **{JOB})
+wait_for(lambda: job.fraction, "a block")
+"""
+    ended = subprocess.run(
+        [sys.executable, "-c", script], cwd=ROOT, capture_output=True, text=True, timeout=240
+    )
+    assert f"Python ended before {tmp_path / 'cube'} was finished" in ended.stderr
+    assert "Traceback" not in ended.stderr
 
 
 def test_the_view_gives_pace_memory_and_failures():
