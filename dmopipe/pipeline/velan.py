@@ -34,6 +34,8 @@ SORTING = {"offset_classes": 24, "offset_edges": None, "azimuth_sectors": 1}  # 
 
 _MOST_PASSES = 5
 _SETTLED = 0.005  # a change of velocity that is not worth another pass
+_LEAST_FOLD = 10
+_LOOSE = 0.02  # a typical event's error, beyond which the user is warned
 _SCANNED = (0.55, 1.9)  # times the slowest and the fastest velocity in use
 _ROW_INTERVAL = 0.1  # s between the rows of the table
 _PANEL_COLUMNS = 15  # either side of the pictured place
@@ -50,6 +52,7 @@ class Picked:
     velocities: np.ndarray  # (place, time) rms
     events: list[np.ndarray]  # the PICK records of each place
     start: np.ndarray  # (place, time)
+    doubt: str = ""  # why the picks may be wrong
 
     @property
     def positions(self) -> np.ndarray:
@@ -119,13 +122,11 @@ def pick_velocities(
             f"{counted(len(found), 'place')}; velocities changed by {100 * change:.1f} %"
         )
         # Input that is already corrected is tied to the velocities it was corrected with.
-        if settled or settings.nmo_applied:
-            break
-        if number == _MOST_PASSES:
-            note("The picks have not settled: look at the picture before you use them")
+        settled = settled or settings.nmo_applied
+        if settled or number == _MOST_PASSES:
             break
         job = Job.prepare(survey, job.settings, picked.field)
-    return picked
+    return replace(picked, doubt=_doubt(picked, settled))
 
 
 def gathers_to_show(picked: Picked, place: int, resources: Resources) -> list[Gathers | None]:
@@ -179,16 +180,34 @@ def _change(picked: Picked) -> tuple[float, bool]:
     return float(np.quantile(changes, 0.9)), bool(np.quantile(changes / tolerances, 0.9) < 1)
 
 
+def _doubt(picked: Picked, settled: bool) -> str:
+    events = np.concatenate(picked.events)
+    error = np.median(events["error"])
+    reasons = {
+        "have not settled": not settled,
+        f"rest on only {counted(len(events), 'event')}": len(events) < max(len(picked.bins), 2),
+        f"are uncertain by about {100 * error:.0f} %": error > _LOOSE,
+    }
+    found = " and ".join(reason for reason, holds in reasons.items() if holds)
+    return found and f"The picks {found}"
+
+
 def _nothing_found(job: Job, live: int, places: int) -> DmopipeError:
     if not live:
         return DmopipeError(
             f"none of {places} places in {display(job.survey.url)} has traces of several offsets; "
             "velan needs prestack data, and on a patchy survey a smaller --spacing"
         )
+    start = f"no reflection stands out in {display(job.survey.url)}"
+    if (fold := job.survey.live / np.prod(job.imaging.grid.shape)) < _LEAST_FOLD:
+        return DmopipeError(
+            f"{start}, whose mean fold is {fold:.2g}; velan needs about {_LEAST_FOLD} or more, "
+            "so ingest more shots, or give dmo velocities from elsewhere"
+        )
     scanned = scanned_velocities(job)
     return DmopipeError(
-        f"no reflection stands out between {scanned[0]:.0f} and {scanned[-1]:.0f} {job.survey.units}/s; "
-        "velan needs a fold of about 10 or more; try another --velocity, or --top-mute and --statics"
+        f"{start} between {scanned[0]:.0f} and {scanned[-1]:.0f} {job.survey.units}/s; "
+        "try another --velocity, or --top-mute and --statics"
     )
 
 

@@ -8,12 +8,14 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from dmopipe.errors import DmopipeError
+from dmopipe.formats.velocity_table import is_number
 from dmopipe.pipeline.requests import understand
 from dmopipe.pipeline.running.cluster import Resources
-from dmopipe.pipeline.running.progress import note
+from dmopipe.pipeline.running.progress import note, warn
 from dmopipe.pipeline.velan import SORTING, Picked, gathers_to_show, pick_velocities
 from dmopipe.store.ancestry import refuse_field_files
 from dmopipe.store.files import File
+from dmopipe.store.lifecycle import refuse_own_input
 from dmopipe.store.urls import Location, display
 from dmopipe.view.style import picture_format, render, save
 from dmopipe.view.velan_panels import draw_velan
@@ -74,17 +76,22 @@ def velan(
         raise DmopipeError(f"{table} would be both the picks and the picture; end the picks' name in .csv")
     opened, checked = understand(survey, settings)
     refuse_field_files([table], opened.url)
+    inputs = [opened.url, *([] if is_number(checked.velocity) else [str(checked.velocity)])]
     for file in (table, File(picture)):
+        refuse_own_input(file.url, inputs)
         if not overwrite and file.exists():
             raise DmopipeError(f"{file} exists; choose another name, or replace it with --overwrite")
 
     picked = pick_velocities(opened, checked, spacing, resources)
-    table.write(picked.table().encode())
-    note(f"The picks are in {table} ({counted(len(picked.bins), 'place')})")
     place = _place_to_show(picked, picture_at)
     figure = draw_velan(picked, place, *gathers_to_show(picked, place, resources))
     save(figure, picture)
     note(f"The picture is in {File(picture)}")
+    # Last, so that a job that is stopped leaves nothing to keep the same command from running.
+    table.write(picked.table().encode())
+    note(f"The picks are in {table} ({counted(len(picked.bins), 'place')})")
+    if picked.doubt:
+        warn(f"{picked.doubt}: look at the picture before you use them")
     return VelocityAnalysis(_as_dataset(picked), figure)
 
 

@@ -25,6 +25,8 @@ def draw_velan(picked: Picked, place: int, plain: Gathers | None, corrected: Gat
     figure.suptitle(
         title if corrected else f"{title}: no traces on this inline", color=INK, x=0.01, ha="left"
     )
+    if picked.doubt:
+        figure.text(0.99, 0.995, picked.doubt, color=RED, ha="right", va="top", size="large")
     if not corrected:
         return figure
     # DMO fills bins that hold no midpoint.

@@ -42,7 +42,7 @@ def test_the_command_picks_velocities_that_stack_every_dip(line, tmp_path):
     picks = tmp_path / "picks.csv"
     flags = ["--velocity", "2875", "--spacing", "600", "--picture-at", "1,70", "--workers", "1"]
     result = CliRunner().invoke(build_app(), ["velan", str(line), str(picks), *flags], catch_exceptions=False)
-    assert "Pass 2" in result.output and "not settled" not in result.output
+    assert "Pass 2" in result.output and "look at the picture" not in result.output
     assert (tmp_path / "picks.png").read_bytes().startswith(b"\x89PNG")
 
     field, understood = read_velocity(picks, units="m", grid=LINE.grid)
@@ -114,6 +114,23 @@ def test_noise_gives_an_error_and_no_table(tmp_path):
     assert not list(tmp_path.glob("picks*"))
 
 
+def test_a_low_fold_is_named_as_the_cause(tmp_path):
+    store = store_of(replace(LINE, layout=Line(140, 12.5, (400, 800, 1200)), events=()), tmp_path)
+    with pytest.raises(DmopipeError, match="mean fold is 3;"):
+        velan(store, tmp_path / "picks.csv", velocity=2500, spacing=1e6, workers=1)
+
+
+@pytest.mark.parametrize(
+    ("options", "passes", "doubt"),
+    [({"offset_range": (0, 400)}, 5, "are uncertain by"), ({"velocity": 2800}, 1, "have not settled")],
+)
+def test_doubtful_picks_say_so_in_python_too(line, tmp_path, monkeypatch, caplog, options, passes, doubt):
+    monkeypatch.setattr("dmopipe.pipeline.velan._MOST_PASSES", passes)
+    found = dmopipe.velan(line, tmp_path / "picks.csv", spacing=1e6, **{"velocity": 2500} | options)
+    assert [doubt in record.message for record in caplog.records if record.levelname == "WARNING"] == [True]
+    assert any(doubt in text.get_text() for text in found.figure.texts)
+
+
 @pytest.mark.parametrize(
     ("options", "message"),
     [
@@ -132,10 +149,19 @@ def test_bad_requests_are_refused(line, tmp_path, options, message):
     assert not list(tmp_path.iterdir())
 
 
+def test_a_picture_that_cannot_be_written_leaves_no_picks_in_the_way(line, tmp_path):
+    (tmp_path / "picks.png").mkdir()
+    with pytest.raises(DmopipeError, match="it is a folder"):
+        velan(line, tmp_path / "picks.csv", velocity=2500, spacing=1e6, workers=1)
+    assert not (tmp_path / "picks.csv").exists()
+
+
 def test_edited_picks_are_not_replaced_unasked(line, tmp_path):
     (tmp_path / "picks.csv").write_text("mine")
     with pytest.raises(DmopipeError, match="--overwrite"):
         velan(line, tmp_path / "picks.csv", velocity=2500)
+    with pytest.raises(DmopipeError, match="own input"):
+        velan(line, tmp_path / "picks.csv", velocity=tmp_path / "picks.csv", overwrite=True)
     assert (tmp_path / "picks.csv").read_text() == "mine"
 
 

@@ -100,6 +100,7 @@ class Progress:
         # Each is given the Client as a stage starts. A context that it returns is held until the stage ends.
         self.on_cluster: list[Callable[[Any], AbstractContextManager[Any] | None]] = []
         self.on_note: list[Callable[[str], None]] = []
+        self.on_warning: Callable[[str], None] | None = None  # by default a warning is a note
         self.on_change: list[Callable[[bool], None]] = []  # told whether a stage or only a task changed
         self._lock = threading.Lock()
         self._cancel = threading.Event()
@@ -187,11 +188,18 @@ def current() -> Progress:
     """The Progress that is watching this thread, or else one that only logs its notes."""
     if watcher := _CURRENT.get():
         return watcher
-    unwatched = Progress()
-    unwatched.on_note.append(logging.getLogger("dmopipe").info)
+    unwatched, log = Progress(), logging.getLogger("dmopipe")
+    unwatched.on_note.append(log.info)
+    unwatched.on_warning = log.warning
     return unwatched
 
 
 def note(text: str) -> None:
     """Tell the user something that is not an error."""
     current().note(text)
+
+
+def warn(text: str) -> None:
+    """A note that a script or a notebook shows too, though it hides the others."""
+    progress = current()
+    (progress.on_warning or progress.note)(text)
