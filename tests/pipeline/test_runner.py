@@ -1,10 +1,13 @@
+import copy
 import os
 import pickle
 import socket
 import threading
 import time
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 
+import dask
 import psutil
 import pytest
 from distributed.comm.inproc import global_manager
@@ -154,3 +157,10 @@ def test_memory_sizes(text, size):
 def test_bad_resources_name_their_flag(given):
     with pytest.raises(DmopipeError, match=f"--{next(iter(given))} is"):
         Resources(**given)
+
+
+def test_jobs_that_start_together_leave_dasks_settings_as_they_were():
+    before = copy.deepcopy(dask.config.get("distributed"))
+    with ThreadPoolExecutor(6) as pool:
+        list(pool.map(lambda _: run_tasks("nothing", [Task("nothing", lambda: None)], TWO), range(12)))
+    assert dask.config.get("distributed") == before

@@ -5,6 +5,7 @@ The parts talk through queues: nothing listens on any port unless the dashboard 
 """
 
 import logging
+import threading
 import warnings
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
@@ -20,6 +21,7 @@ from dmopipe.pipeline.running.addresses import LOOPBACK, dashboard_address
 from dmopipe.store.remote import describe
 
 STOP_SECONDS = 5  # how long a cancelled job waits for its running tasks
+_STARTING = threading.Lock()  # Dask's settings are global, and jobs that overlap would restore each other's
 
 # Off or slowed: all that polls, and that would take the GIL from the tasks' Python parts.
 _QUIET = {
@@ -78,7 +80,7 @@ def local_client(workers: int, dashboard: str | None) -> Iterator[tuple[Client, 
     worker = {"cls": _SilentWorker, "options": {"protocol": "inproc://", "nthreads": 1, "memory_limit": 0}}
     with ExitStack() as stack:
         stack.enter_context(threadpool_limits(1))
-        with dask.config.set(settings), warnings.catch_warnings():
+        with _STARTING, dask.config.set(settings), warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Port .* is already in use")
             try:
                 cluster = SpecCluster(
