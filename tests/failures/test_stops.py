@@ -3,15 +3,31 @@
 import resource
 import signal
 import subprocess
+import sys
 
 import pytest
 import xarray as xr
 
 import dmopipe
 from tests.failures.jobs import VELOCITY, difference, in_many_parts, is_whole, started, wait_for_parts
-from tests.servers.processes import dmopipe_command, kill
+from tests.servers.processes import dmopipe_command
 
 pytestmark = pytest.mark.slow
+
+# An ingest is over too soon to be caught from outside.
+DIES_IN_SECOND_PART = """
+import os, signal
+from dmopipe.cli import main
+from dmopipe.store.lifecycle import Output
+
+def mark_done(output, *part, record=Output.mark_done):
+    if output.done():
+        os.kill(os.getpid(), signal.SIGKILL)
+    record(output, *part)
+
+Output.mark_done = mark_done
+main()
+"""
 
 
 def test_a_killed_job_resumes_at_once_under_another_plan(land, tmp_path):
@@ -29,10 +45,9 @@ def test_a_killed_ingest_resumes(land, tmp_path):
     out = tmp_path / "land.zarr"
     command = ["ingest", land.segy, out]
     command += in_many_parts(*command)
-    with started(command, tmp_path / "log") as job:
-        wait_for_parts(out, 1, job)
-        kill(job)
-    assert "resuming" in dmopipe_command(*command).stdout
+    killed = subprocess.run([sys.executable, "-c", DIES_IN_SECOND_PART, *map(str, command)], timeout=240)
+    assert killed.returncode == -signal.SIGKILL
+    assert "resuming: 1 of" in dmopipe_command(*command).stdout
     ours, theirs = (dmopipe.open_survey(store).load().sortby("file_trace") for store in (out, land.store))
     xr.testing.assert_equal(ours, theirs)
 
