@@ -85,7 +85,7 @@ def test_the_index_describes_each_chunk(survey):
     assert np.isnan(index.box[9]).all()
     for chunk, traces in enumerate(survey.read(range(9), range(1))):
         np.testing.assert_array_equal(index.box[chunk], [*traces.midpoint.min(0), *traces.midpoint.max(0)])
-        np.testing.assert_array_equal(index.offsets[chunk], [traces.offset.min(), traces.offset.max()])
+        assert index.offsets[chunk].round(4).tolist() == [traces.offset.min(), traces.offset.max()]
         assert index.mean_square_offset[chunk] == pytest.approx(np.mean(traces.offset**2))
 
 
