@@ -20,8 +20,9 @@ from dmopipe.engines.simd import (
 from dmopipe.engines.slices.walk import (
     BIN,
     FROM,
+    HIGH,
+    LOW,
     MIRROR,
-    RISE,
     SCALE,
     TO,
     Walk,
@@ -36,7 +37,7 @@ class Stroke(NamedTuple):
     running: Any
     reads: int  # place in `running` that goes with place 0 of the sums, before any shift
     top: int  # place in the sums at which the trace begins, before any shift
-    length: int
+    bottom: int  # and at which it ends
     mute: Any  # rises over the vectors from `closed` to `opened`
     closed: int
     opened: int
@@ -61,10 +62,11 @@ def find_mute(samples: np.ndarray, onset: int, taper: int, room: np.ndarray) -> 
 
 
 @inlined
-def _span(stroke: Stroke, rise: int) -> tuple[int, int]:
-    """The vectors of a bin that are touched by chords which rise this many samples at most."""
-    start = (stroke.top - rise) & -LANES
-    return max(start, stroke.closed), min(start + stroke.length, stroke.pitch)
+def _span(stroke: Stroke, walk: Walk, chord: int, other: int) -> tuple[int, int]:
+    """The vectors of a bin that two neighbouring chords touch."""
+    high = max(walk.wholes[HIGH, chord], walk.wholes[HIGH, other])
+    low = min(walk.wholes[LOW, chord], walk.wholes[LOW, other])
+    return max((stroke.top - high) & -LANES, stroke.closed), min(stroke.bottom - low, stroke.pitch)
 
 
 @inlined
@@ -87,7 +89,7 @@ def draw_step(
         scale, other_scale = splat(scales[chord]), splat(scales[other] * (other - chord))
         before, after = wholes[FROM, chord], wholes[TO, chord]
         other_before, other_after = wholes[FROM, other], wholes[TO, other]
-        at, stop = _span(stroke, max(wholes[RISE, chord], wholes[RISE, other]))
+        at, stop = _span(stroke, walk, chord, other)
         first, end = min(first, at), max(end, stop)
         while at < stop:
             total = scale * (load(running, after + at) - load(running, before + at))
@@ -162,7 +164,7 @@ def draw(stroke: Stroke, walk: Walk, chord: int, last: int, mirrored: bool) -> N
         while following < last and wholes[BIN, following] == wholes[BIN, chord]:
             following += 1
         if following == chord + 1 < last and wholes[TO, chord] == wholes[FROM, following]:
-            start, stop = _span(stroke, max(wholes[RISE, chord], wholes[RISE, following]))
+            start, stop = _span(stroke, walk, chord, following)
             if start < stroke.opened:
                 _draw_two(stroke, walk, chord, start, min(stroke.opened, stop), mirrored, True)
             _draw_two(stroke, walk, chord, max(start, stroke.opened), stop, mirrored, False)

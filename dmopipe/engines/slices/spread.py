@@ -93,18 +93,15 @@ def spread(
             walked = route, along, across, tiers[trace]
             widest = find_chords(walk, route, along, across, scratch.running.shape[1])
 
-        # Every chord gets the same number of vectors, so that the loop's end is always predicted.
+        # Two chords drawn together read past the trace's end by the samples that they span.
         length = (count + 2 * widest + 2 * LANES - 1) & -LANES
         _integrate(pointer(corrected), place * corrected.shape[1] + first, count, length, scratch)
         own, origin = bins_along + bins_across, canvas.first_input + first  # `own` may be off the tile
         sums = advanced(pointer(canvas.sums[paths.layer[trace]]), own * pitch)
-        reads, mute = (
-            scratch.lead - origin,
-            find_mute(canvas.samples, paths.onset[trace], taper, scratch.mute),
-        )
-        stroke = Stroke(
-            sums, pitch, pointer(scratch.running), reads, origin - 2, length, mute[0], mute[1], mute[2]
-        )
+        running, reads = pointer(scratch.running), scratch.lead - origin
+        top, bottom = origin - 2, origin + count + 2  # a sample's pulse reaches two samples each way
+        mute, closed, opened = find_mute(canvas.samples, paths.onset[trace], taper, scratch.mute)
+        stroke = Stroke(sums, pitch, running, reads, top, bottom, mute, closed, opened)
 
         onset, end = paths.onset[trace] - canvas.first_lit, paths.end[trace] - canvas.first_lit
         places, sizes, light = scratch.corner_places, scratch.corner_sizes, canvas.light

@@ -33,7 +33,7 @@ _CENTRED = 0.05  # bins; a midpoint this near a bin's centre is taken to be on i
 
 # Rows of Walk.reals and Walk.wholes. The first three of each hold knots; the others, the chords between them.
 _TICKS, _RUNNING_WEIGHT, _RUNNING_LIGHT, SCALE, LIGHT, PASSING, MISS_ALONG, MISS_ACROSS = range(8)
-_ENTRY, FROM, TO, RISE, BIN, MIRROR = range(6)
+_ENTRY, FROM, TO, HIGH, LOW, BIN, MIRROR = range(7)
 _COUNTING = np.arange(LANES, dtype=np.float32)
 
 
@@ -86,7 +86,7 @@ def make_walks(curve: Curve, longest_side: int) -> Walks:
     values = values[:, :: len(curve.alpha) // KNOTS]
     tables = np.concatenate([values, np.diff(values, axis=1, append=values[:, -1:])], axis=-1)
     room = whole_vectors(longest_side + int(4 * (1 + _FINEST) / curve.chord + 8 * SHORT_ALONG) + 2 * LANES)
-    rows = aligned_zeros(8, room), np.zeros((6, room), np.int32)
+    rows = aligned_zeros(8, room), np.zeros((7, room), np.int32)
     return Walks(curve.apertures, float(curve.alpha[-1]), curve.chord, tables.astype(np.float32, "C"), *rows)
 
 
@@ -212,7 +212,8 @@ def find_chords(walk: Walk, route: Route, along: Heading, across: Heading, pitch
         end = fma(level, start + splat(1) - end, end)
         store(wholes, FROM * room + at, _read_at(start, pitch))
         store(wholes, TO * room + at, _read_at(end, pitch))
-        store(wholes, RISE * room + at, floor((start + end + magnitude(end - start)) * splat(0.5 / PHASES)))
+        store(wholes, HIGH * room + at, floor((start + end + magnitude(end - start)) * splat(0.5 / PHASES)))
+        store(wholes, LOW * room + at, floor((start + end - magnitude(end - start)) * splat(0.5 / PHASES)))
 
         knot = chord - splat(route.apex)
         limb, next_limb = _sign(knot), _sign(knot + splat(1))
