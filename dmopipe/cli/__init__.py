@@ -40,5 +40,7 @@ def main() -> None:
     except DmopipeError as error:
         print(f"dmopipe: {error}", file=sys.stderr)
         sys.exit(1)
+    except KeyboardInterrupt:  # before a command is there to handle it
+        sys.exit(130)
     finally:
         gc.freeze()  # spares the interpreter its last collections
