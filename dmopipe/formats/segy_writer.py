@@ -104,7 +104,9 @@ def write_segy(
     text: Sequence[str] = (),
 ) -> None:
     """Write batches of (header columns, samples), in metres. The file appears only once it is whole."""
-    with File(url).writing() as stream:
+    file = File(url)
+    file.remove_drafts()
+    with file.writing() as stream:
         stream.write(file_header(sampling, "m", text))
         written = 0
         for columns, samples in batches:

@@ -1,6 +1,7 @@
 """One file, local or in an object store. Local files never touch fsspec."""
 
 import errno
+import glob
 import os
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
@@ -137,16 +138,26 @@ class File(Place):
             else:
                 self._remote("remove", lambda fs, path: fs.rm_file(path))
 
+    def remove_drafts(self) -> None:
+        """A writer that was killed leaves its hidden draft, which may be most of a disk."""
+        if self.is_local:
+            for draft in glob.glob(glob.escape(self._draft_prefix) + "[0-9a-f]" * 12 + ".partial"):
+                File(draft).remove()
+
     def _remote(self, verb: str, call: Callable[[Any, str], T]) -> T:
         with explained(verb, self.url):
             return persist(lambda: call(*locate(self.url)))
 
+    @property
+    def _draft_prefix(self) -> str:
+        folder, name = os.path.split(self.url)
+        return os.path.join(folder, f".{name[:100]}.")
+
     @contextmanager
     def _draft(self) -> Iterator[str]:
-        folder, name = os.path.split(self.url)
         with suppress(FileExistsError):  # a file in the folder's place: opening the draft says so
-            os.makedirs(folder, exist_ok=True)
-        draft = os.path.join(folder, f".{name[:100]}.{os.urandom(6).hex()}.partial")
+            os.makedirs(os.path.dirname(self.url), exist_ok=True)
+        draft = f"{self._draft_prefix}{os.urandom(6).hex()}.partial"
         try:
             yield draft
         finally:

@@ -1,6 +1,5 @@
 """A cube or a survey as SEG-Y. One process writes the file, a bounded part at a time."""
 
-import glob
 import os
 import time
 from collections.abc import Sequence
@@ -64,8 +63,7 @@ def export(
 
 def _write(file: File, parts: Sequence[Part]) -> None:
     progress = current()
-    if file.is_local:
-        _remove_drafts(file)
+    file.remove_drafts()
     with file.writing() as stream:
         for part in parts:
             progress.stop_if_cancelled()
@@ -78,10 +76,3 @@ def _write(file: File, parts: Sequence[Part]) -> None:
         if file.is_local:  # or a power cut could leave the name on a file of full length, with holes
             stream.flush()
             os.fsync(stream.fileno())
-
-
-def _remove_drafts(file: File) -> None:
-    """An export that was killed leaves its hidden draft, which may be most of a disk."""
-    folder, name = os.path.split(file.url)
-    for draft in glob.glob(glob.escape(os.path.join(folder, f".{name}.")) + "[0-9a-f]" * 12 + ".partial"):
-        File(draft).remove()
