@@ -201,15 +201,16 @@ def dot_products(_typing: Any, left: Any, left_starts: Any, right: Any, right_st
 
         def total(lanes: range) -> Any:
             # Halves are added pairwise, so that sixteen sums take fifteen additions rather than sixty-four.
+            # The widest go first: with eight-lane registers those need no shuffle.
             if len(lanes) == 1:
-                return builder.fmul(operand(args[0], args[1], lanes[0]), operand(args[2], args[3], lanes[0]))
-            width = len(lanes) // 2
-            first, second = total(lanes[:width]), total(lanes[width:])
+                factors = operand(args[0], args[1], lanes[0]), operand(args[2], args[3], lanes[0])
+                return builder.fmul(*factors, flags=("contract",))
+            width = lanes.step
+            first, second = total(lanes[::2]), total(lanes[1::2])
             kept = [lane + (LANES if lane & width else 0) for lane in range(LANES)]
             swapped = [pick ^ width for pick in kept]
-            return builder.fadd(
-                _shuffle(builder, first, second, kept), _shuffle(builder, first, second, swapped)
-            )
+            halves = _shuffle(builder, first, second, kept), _shuffle(builder, first, second, swapped)
+            return builder.fadd(*halves, flags=("contract",))
 
         return total(range(LANES))
 
