@@ -7,6 +7,7 @@ Seismic Unix is not charged for its sort or its stack. Needs 13 kB of temporary 
 """
 
 import argparse
+import os
 import resource
 import shutil
 import subprocess
@@ -39,6 +40,7 @@ def ingested(synthetic: Synthetic, folder: Path) -> Path:
     write_synthetic(synthetic, segy)
     dmopipe("ingest", segy, store, "--overwrite")
     segy.unlink()
+    os.sync()  # or the first job would be timed while the store is flushed
     return store
 
 
@@ -60,6 +62,7 @@ def write_su(line: Synthetic, path: Path) -> None:
             traces["ns"], traces["dt"] = line.sampling.count, round(1e6 * line.sampling.interval)
             traces["data"] = section.record(*section.positions("cmp")).amplitude
             file.write(traces.tobytes())
+    os.sync()
 
 
 def their_seconds(peer: str, path: Path, midpoints: int) -> float:
