@@ -1,8 +1,8 @@
 """Two workers beside one on a long job, and the bytes that it reads, for shot and for CMP order.
 
-    python workflows/benchmarks/scaling.py [--shape 64 512] [--folder DIR]
+    python workflows/benchmarks/scaling.py [--shape 64 1024] [--folder DIR]
 
-Wall times are of the whole command, start-up included, with the store in the page cache.
+Wall times are of the whole command, start-up included, with the store in the page cache. Needs 19 GB of disk.
 """
 
 import argparse
@@ -17,7 +17,7 @@ from dmopipe.store.status import open_store
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("--shape", type=int, nargs=2, default=(64, 512), help="inlines and crosslines")
+    parser.add_argument("--shape", type=int, nargs=2, default=(64, 1024), help="inlines and crosslines")
     parser.add_argument("--folder", help="for the temporary files")
     arguments = parser.parse_args()
     for order in ("shot", "cmp"):
