@@ -4,7 +4,7 @@ import re
 import unicodedata
 from dataclasses import dataclass
 
-from dmopipe.formats.tables import Vocabulary
+from dmopipe.formats.tables.cells import Vocabulary
 
 FOOT = 0.3048
 TIMES = {"s": 1.0, "ms": 1e-3}

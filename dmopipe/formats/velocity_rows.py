@@ -8,7 +8,7 @@ from functools import partial
 import numpy as np
 
 from dmopipe.errors import DmopipeError
-from dmopipe.formats.tables import Table, shown
+from dmopipe.formats.tables.cells import Table, shown
 from dmopipe.formats.velocity_columns import (
     LENGTHS,
     SPEEDS,

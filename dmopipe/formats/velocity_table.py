@@ -7,7 +7,7 @@ from numbers import Real
 import numpy as np
 
 from dmopipe.errors import DmopipeError
-from dmopipe.formats.tables import read_numbers, read_table, shown
+from dmopipe.formats.tables.cells import read_numbers, read_table, shown
 from dmopipe.formats.text import decode
 from dmopipe.formats.velocity_columns import LENGTHS, SPEEDS, VOCABULARY, unit_named
 from dmopipe.formats.velocity_places import LocateCdps, locate

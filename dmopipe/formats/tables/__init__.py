@@ -1,0 +1,1 @@
+"""Internal. Tables of numbers that people type or that other packages write."""

@@ -1,0 +1,1 @@
+"""Internal. Numerics on traces: editing, filters, gain, statics and picking. No files and no Dask."""

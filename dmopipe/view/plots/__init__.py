@@ -1,0 +1,1 @@
+"""Internal. Pictures of surveys, cubes and the steps between them."""
