@@ -4,7 +4,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from dmopipe import DmopipeError
-from dmopipe.formats import tables, velocity_table
+from dmopipe.formats import velocity_table
+from dmopipe.formats.tables import cells as tables
 from dmopipe.formats.velocity_table import read_velocity
 from dmopipe.geometry.grid import Grid
 from dmopipe.velocity.function import VelocityFunction
