@@ -27,7 +27,7 @@ _HOMES = {
     "slope_dmo": "pipeline.slope",
     "start": "view.live",
     "synth": "pipeline.synth",
-    "velan": "view.velan",
+    "velan": "steps.velan",
     "viewer": "view.viewer",
 }
 _ON_CLUSTERS = ("dmo", "ingest", "migrate", "run", "velan")

@@ -32,7 +32,7 @@ def velan(
     **settings: Any,
 ) -> None:
     """Pick stacking velocities after DMO, starting from --velocity."""
-    from dmopipe.view.velan import velan as analyse
+    from dmopipe.steps.velan import velan as analyse
 
     with showing(dashboard):
         analyse(

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dmopipe.analysis.semblance import Gathers
 from dmopipe.engines.base import Imaging
 from dmopipe.engines.nmo import Moveout
 from dmopipe.errors import DmopipeError
@@ -15,6 +14,7 @@ from dmopipe.geometry.window import Window
 from dmopipe.pipeline.blocks import Tally, traces_reaching
 from dmopipe.pipeline.job import Job
 from dmopipe.pipeline.running.tasks import until_cancelled
+from dmopipe.processing.picking.semblance import Gathers
 
 MAX_PLACES = 2_500
 _USUAL_PLACES = 50  # at most, unless the user gives a spacing

@@ -1,15 +1,18 @@
 """Semblance, gathers and constant-velocity stacks at one place: a row without DMO above a row with it."""
 
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 from matplotlib.collections import QuadMesh
 from matplotlib.figure import Figure
 from matplotlib.image import AxesImage
 
-from dmopipe.analysis.semblance import Gathers, constant_velocity_stacks, velocity_spectrum
-from dmopipe.pipeline.velan import Picked, scanned_velocities
+from dmopipe.processing.picking.semblance import Gathers, constant_velocity_stacks, velocity_spectrum
 from dmopipe.view.style import BLUE, INK, RED, draw_section, label, new_figure, shared_clip
+
+if TYPE_CHECKING:
+    from dmopipe.steps.velan.passes import Picked
 
 Pair = tuple[Gathers, Gathers]
 
@@ -18,7 +21,7 @@ _STACKS = 7
 _SEMBLANCE_BINS = 4  # either side of the place
 
 
-def draw_velan(picked: Picked, place: int, plain: Gathers | None, corrected: Gathers | None) -> Figure:
+def draw_velan(picked: "Picked", place: int, plain: Gathers | None, corrected: Gathers | None) -> Figure:
     """`plain` and `corrected` hold the bins of the place's panel, without and with DMO."""
     figure, axes = new_figure(2, 2 + _STACKS, size=(14, 9), sharey=True, width_ratios=[3, 2, *[1] * _STACKS])
     title = "Velocity analysis at inline {}, crossline {}".format(*picked.numbers[place])
@@ -43,9 +46,9 @@ def draw_velan(picked: Picked, place: int, plain: Gathers | None, corrected: Gat
     return figure
 
 
-def _draw_semblance(axes: np.ndarray, both: Pair, middle: int, picked: Picked, place: int) -> QuadMesh:
+def _draw_semblance(axes: np.ndarray, both: Pair, middle: int, picked: "Picked", place: int) -> QuadMesh:
     near = slice(max(middle - _SEMBLANCE_BINS, 0), middle + _SEMBLANCE_BINS + 1)
-    scanned, events = scanned_velocities(picked.job), picked.events[place]
+    scanned, events = picked.scanned, picked.events[place]
     spectra = [
         velocity_spectrum(replace(gathers, amplitude=gathers.amplitude[near]), scanned) for gathers in both
     ]
@@ -72,7 +75,7 @@ def _draw_gathers(axes: np.ndarray, both: Pair, middle: int, units: str) -> Axes
     return image
 
 
-def _draw_stacks(axes: np.ndarray, both: Pair, picked: Picked, place: int) -> AxesImage:
+def _draw_stacks(axes: np.ndarray, both: Pair, picked: "Picked", place: int) -> AxesImage:
     imaging, speeds = picked.job.imaging, _stacking_velocities(picked, place)
     crosslines, times = imaging.grid.crosslines[picked.panel(place).columns], imaging.sampling.times()
     stacks = [constant_velocity_stacks(gathers, speeds) for gathers in both]
@@ -86,7 +89,7 @@ def _draw_stacks(axes: np.ndarray, both: Pair, picked: Picked, place: int) -> Ax
     return image
 
 
-def _stacking_velocities(picked: Picked, place: int) -> np.ndarray:
+def _stacking_velocities(picked: "Picked", place: int) -> np.ndarray:
     """Even steps through a typical pick, from below the picks to where dip pushes them without DMO."""
     events = picked.events[place]
     picks = np.interp(events["time"] if len(events) else picked.times, picked.times, picked.velocities[place])

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from dmopipe.analysis.semblance import Spectrum
+from dmopipe.processing.picking.semblance import Spectrum
 
 VELOCITY_STEP = 0.01  # of a spectrum, in the logarithm
 

@@ -12,13 +12,13 @@ from dmopipe.formats.velocity_table import is_number
 from dmopipe.pipeline.requests import understand
 from dmopipe.pipeline.running.cluster import Resources
 from dmopipe.pipeline.running.progress import note, warn
-from dmopipe.pipeline.velan import SORTING, Picked, gathers_to_show, pick_velocities
+from dmopipe.steps.velan.passes import SORTING, Picked, gathers_to_show, pick_velocities
 from dmopipe.store.ancestry import refuse_field_files
 from dmopipe.store.files import File
 from dmopipe.store.lifecycle import refuse_own_input
 from dmopipe.store.urls import Location, display
+from dmopipe.view.plots.velan import draw_velan
 from dmopipe.view.style import picture_format, render, save
-from dmopipe.view.velan_panels import draw_velan
 from dmopipe.wording import counted
 
 if TYPE_CHECKING:

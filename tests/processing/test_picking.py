@@ -3,10 +3,10 @@
 import numpy as np
 import pytest
 
-from dmopipe.analysis.picking import PICK, pick_events, trial_velocities
-from dmopipe.analysis.semblance import Gathers, constant_velocity_stacks, velocity_spectrum
-from dmopipe.analysis.smoothing import smooth_velocities, straight_trend
 from dmopipe.geometry.sampling import Sampling
+from dmopipe.processing.picking.events import PICK, pick_events, trial_velocities
+from dmopipe.processing.picking.semblance import Gathers, constant_velocity_stacks, velocity_spectrum
+from dmopipe.processing.picking.smoothing import smooth_velocities, straight_trend
 from dmopipe.synthetic import ricker
 from dmopipe.velocity.function import VelocityFunction
 

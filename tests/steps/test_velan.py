@@ -15,10 +15,10 @@ from dmopipe.geometry.sampling import Sampling
 from dmopipe.pipeline.requests import understand
 from dmopipe.pipeline.running.cluster import Resources
 from dmopipe.pipeline.running.progress import Progress
-from dmopipe.pipeline.velan import pick_velocities
-from dmopipe.pipeline.velan_places import Places
+from dmopipe.steps.velan import velan
+from dmopipe.steps.velan.passes import pick_velocities
+from dmopipe.steps.velan.places import Places
 from dmopipe.synthetic import Land, Line, Medium, Plane, Synthetic
-from dmopipe.view.velan import velan
 from tests.support import measure_cube, store_of
 
 PLANES = (Plane(0.5), Plane(0.85, 30), Plane(1.2, 45, 270))
@@ -125,7 +125,7 @@ def test_a_low_fold_is_named_as_the_cause(tmp_path):
     [({"offset_range": (0, 400)}, 5, "are uncertain by"), ({"velocity": 2800}, 1, "have not settled")],
 )
 def test_doubtful_picks_say_so_in_python_too(line, tmp_path, monkeypatch, caplog, options, passes, doubt):
-    monkeypatch.setattr("dmopipe.pipeline.velan._MOST_PASSES", passes)
+    monkeypatch.setattr("dmopipe.steps.velan.passes._MOST_PASSES", passes)
     found = dmopipe.velan(line, tmp_path / "picks.csv", spacing=1e6, **{"velocity": 2500} | options)
     assert [doubt in record.message for record in caplog.records if record.levelname == "WARNING"] == [True]
     assert any(doubt in text.get_text() for text in found.figure.texts)

@@ -10,9 +10,6 @@ from itertools import count
 
 import numpy as np
 
-from dmopipe.analysis.picking import PICK, pick_events, trial_velocities
-from dmopipe.analysis.semblance import Gathers, velocity_spectrum
-from dmopipe.analysis.smoothing import smooth_velocities, straight_trend
 from dmopipe.errors import DmopipeError
 from dmopipe.geometry.window import Window
 from dmopipe.pipeline.blocks import Tally
@@ -23,7 +20,10 @@ from dmopipe.pipeline.running.progress import note
 from dmopipe.pipeline.running.runner import run_tasks
 from dmopipe.pipeline.running.tasks import Outcome, Task
 from dmopipe.pipeline.settings import DmoSettings
-from dmopipe.pipeline.velan_places import Places, image_gathers, supergather, window_around
+from dmopipe.processing.picking.events import PICK, pick_events, trial_velocities
+from dmopipe.processing.picking.semblance import Gathers, velocity_spectrum
+from dmopipe.processing.picking.smoothing import smooth_velocities, straight_trend
+from dmopipe.steps.velan.places import Places, image_gathers, supergather, window_around
 from dmopipe.store.survey import Survey
 from dmopipe.store.urls import display
 from dmopipe.velocity.field import VelocityField
@@ -73,6 +73,10 @@ class Picked:
         return replace(
             VelocityField.at(self.positions, functions), trend=VelocityFunction.from_rms(self.times, trend)
         )
+
+    @property
+    def scanned(self) -> np.ndarray:
+        return scanned_velocities(self.job)
 
     def panel(self, place: int) -> Window:
         """The short stretch of an inline that the picture of a place shows."""

@@ -1,0 +1,1 @@
+"""Velocity spectra, the events in them, and smooth velocity functions through those."""
