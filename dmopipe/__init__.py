@@ -29,8 +29,9 @@ _HOMES = {
     "synth": "pipeline.synth",
     "velan": "steps.velan",
     "viewer": "view.viewer",
+    "write_survey": "steps.write_survey",
 }
-_ON_CLUSTERS = ("dmo", "ingest", "migrate", "run", "velan")
+_ON_CLUSTERS = ("dmo", "ingest", "migrate", "run", "velan", "write_survey")
 
 __all__ = ["DmopipeError", *_HOMES]
 

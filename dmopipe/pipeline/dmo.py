@@ -3,6 +3,7 @@
 from typing import TYPE_CHECKING, Any
 
 from dmopipe.errors import DmopipeError
+from dmopipe.pipeline.input.datasets import as_stored
 from dmopipe.pipeline.job import Job
 from dmopipe.pipeline.opening import open_cube
 from dmopipe.pipeline.planner import make_plan
@@ -30,7 +31,7 @@ def dmo(
 ) -> "xr.Dataset":
     """Apply NMO and DMO to a survey, and stack it into a cube or into gathers.
 
-    `survey` is a store made by `ingest`: a path, a URL, a catalog entry, or the result of `open_survey`.
+    `survey` is a store (a path, a URL or a catalog entry), or any Dataset that `write_survey` takes.
     The result has `amplitude(inline, crossline[, offset[, azimuth]], time)` and `fold`.
 
     Without `out` it is lazy: nothing is computed until asked for, and a selection computes only itself.
@@ -69,7 +70,8 @@ def dmo(
         )
     from dmopipe.pipeline.lazy import lazy_cube
 
-    return lazy_cube(Job.prepare(*understand(survey, settings)), *resources.capacity())
+    with as_stored(survey, None, resources) as location:
+        return lazy_cube(Job.prepare(*understand(location, settings)), *resources.capacity())
 
 
 def plan(
@@ -86,4 +88,5 @@ def plan(
     Print the result for a table, or call its `to_dict()`.
     """
     resources = Resources(workers, memory, scheduler, client)
-    return make_plan(Job.prepare(*understand(survey, settings)), *resources.capacity())
+    with as_stored(survey, None, resources) as location:
+        return make_plan(Job.prepare(*understand(location, settings)), *resources.capacity())

@@ -1,19 +1,21 @@
 """Stores as lazy xarray Datasets, whose chunks are checked as they are read."""
 
 import math
-import os
 from typing import TYPE_CHECKING, Any, Protocol
 
 import numpy as np
 
 from dmopipe.store.chunks import ChunkedArray, Index
+from dmopipe.store.fence import ROOT
+from dmopipe.store.index import GEOMETRY_COLUMNS
 from dmopipe.store.status import open_store
 from dmopipe.store.urls import Location, absolute, split_entry
 
 if TYPE_CHECKING:
     import xarray as xr
 
-AS_STORED = "read-{}-"  # begins the name of a variable's Dask array, until the variable is changed
+# Variables of a survey that its store keeps as columns of `geometry`. Both times are in seconds.
+FROM_GEOMETRY = {"start_delay": "start", "header_static": "static", "cdp": "cdp"}
 _INTERNAL = ("geometry", "chunk_index", "file_header")
 _FEW_TASKS = 2000
 _LARGEST_BYTES = 64 << 20  # of a Dask chunk that joins stored ones
@@ -34,6 +36,25 @@ def open_cube(store: Location) -> "xr.Dataset":
     It is found, read and checked as `open_survey` describes.
     """
     return _open(store, "cube")
+
+
+def with_geometry_columns(dataset: "xr.Dataset") -> "xr.Dataset":
+    """A survey whose traces carry all that its store knows of them, so that a selection loses nothing."""
+    if "geometry" not in dataset.variables or "sampling" not in dataset.attrs:
+        return dataset
+    geometry = dataset.variables["geometry"]
+    columns = {
+        name: geometry.isel(geometry_column=GEOMETRY_COLUMNS.index(column))
+        for name, column in FROM_GEOMETRY.items()
+    }
+    for column in columns.values():
+        column.attrs = {}
+    columns["start_delay"] = columns["start_delay"] - dataset.attrs["sampling"]["start"]
+    dataset = dataset.assign_coords(columns)
+    files = dataset["file_header"].attrs["files"] if "file_header" in dataset.variables else ()
+    if "header" in dataset.variables and any(file["byte_order"] == "little" for file in files):
+        dataset["header"] = dataset["header"].assign_attrs(files=files)
+    return dataset
 
 
 class Boxed(Protocol):
@@ -84,20 +105,22 @@ def _open(location: Location, kind: str) -> "xr.Dataset":
     store = open_store(location, kind)
 
     import xarray as xr
+    from dask.base import tokenize
 
+    # The store may be rewritten under the same URL, so a Dask array's name must change with its content.
+    version = tokenize(store.folder.url, store.attrs, store.folder.file(ROOT).stamp())
     variables, coordinates = {}, set()
     for array in store.arrays():
-        if array.name in _INTERNAL:
-            continue
         attrs = {key: value for key, value in array.attrs.items() if key != "_FillValue"}
         coordinates.update(attrs.pop("coordinates", "").split())
         if array.dims == (array.name,):
             values = array.read()
         else:
-            # The name is never reused, since the store may be rewritten under the same URL.
-            values = as_dask(array, _dask_chunks(array), AS_STORED.format(array.name) + os.urandom(8).hex())
+            values = as_dask(array, _dask_chunks(array), f"read-{array.name}-{version}")
         variables[array.name] = xr.Variable(array.dims, values, attrs)
     dataset = xr.Dataset(variables, attrs=store.attrs).set_coords(sorted(coordinates & variables.keys()))
+    if kind == "survey":
+        dataset = with_geometry_columns(dataset).drop_vars(_INTERNAL)
     dataset.encoding["source"] = store.folder.url
     if split_entry(absolute(location))[1] is not None:
         dataset.encoding["entry"] = absolute(location)

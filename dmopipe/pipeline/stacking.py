@@ -11,6 +11,7 @@ import numpy as np
 from dmopipe.errors import DmopipeError
 from dmopipe.geometry.window import Window
 from dmopipe.pipeline.blocks import Tally, count_fold, traces_reaching
+from dmopipe.pipeline.input.datasets import as_stored
 from dmopipe.pipeline.job import Job
 from dmopipe.pipeline.planner import make_plan
 from dmopipe.pipeline.plans import Plan, block_name
@@ -38,7 +39,11 @@ def write_cube(
     overwrite: bool = False,
 ) -> Cube:
     """Run the job, or what is left of it. Whatever can be refused is refused before `out` is touched."""
-    job = Job.prepare(*understand(survey, settings))
+    with as_stored(survey, out, resources) as location:
+        return _write_cube(Job.prepare(*understand(location, settings)), out, resources, overwrite)
+
+
+def _write_cube(job: Job, out: Location, resources: Resources, overwrite: bool) -> Cube:
     plan = make_plan(job, *resources.capacity())
     output = begin(out, "cube", job.identity, inputs=job.inputs, overwrite=overwrite)
     for text in job.notes:

@@ -16,8 +16,7 @@ def refuse_field_files(outputs: Iterable[File], store: str) -> None:
     existing = [file for file in outputs if file.exists()]
     if not existing or (survey := _survey_behind(store)) is None:
         return
-    sps = survey.attrs["job"].get("sps", "").split(", ")
-    inputs = {file_key(url) for url in (*(file["name"] for file in survey.files()), *sps)}
+    inputs = set(map(file_key, survey.field_files))
     for file in existing:
         if file_key(file.url) in inputs:
             raise DmopipeError(

@@ -121,6 +121,11 @@ def storage_order(geometry: np.ndarray) -> np.ndarray:
     return np.concatenate([live, np.flatnonzero(~is_live)])
 
 
+def live_first(geometry: np.ndarray, height: int) -> np.ndarray:
+    """The traces as they came, except that in each chunk of this height the live ones come first."""
+    return np.lexsort((geometry["status"] != Status.LIVE, np.arange(len(geometry)) // height))
+
+
 def hilbert_distance(points: np.ndarray) -> np.ndarray:
     """How far along a Hilbert curve over their bounding square each of the points (n, 2) lies."""
     inside = points - points.min(axis=0)

@@ -123,7 +123,7 @@ def begin(
             f"{folder} would be a zarr store, not a file of traces; end its name in .zarr, "
             "and write SEG-Y from it with `dmopipe export`"
         )
-    sources = {} if kind == "survey" else store_contents(inputs)  # ingest reads files, and watches them
+    sources = {} if "input_version" in job else store_contents(inputs)  # ingest watches its files itself
     job, layout = as_stored(job), json.loads(to_json(layout or {}))
     with _one_at_a_time(folder):
         claim, store = read_claim(folder), read_root(folder)

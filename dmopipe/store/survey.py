@@ -7,15 +7,22 @@ from typing import Any
 import numpy as np
 
 from dmopipe.errors import DmopipeError
+from dmopipe.formats.trace_headers import to_big_endian
 from dmopipe.geometry.sampling import Sampling
 from dmopipe.geometry.traces import Traces
 from dmopipe.store.chunks import ChunkedArray
 from dmopipe.store.files import REQUESTS
-from dmopipe.store.index import GEOMETRY, ChunkIndex, live_rows, midpoints, offsets
+from dmopipe.store.index import GEOMETRY, GEOMETRY_COLUMNS, ChunkIndex, live_rows, midpoints, offsets
 from dmopipe.store.status import open_store
 from dmopipe.store.urls import Location
 
 Keep = Callable[[np.ndarray, np.ndarray], np.ndarray]  # (source, receiver) -> which traces are wanted
+
+# Names of the array of each trace's place in the input. The second serves where the first is a kept header.
+NUMBERINGS = ("file_trace", "input_trace")
+OWN_ARRAYS = frozenset(
+    ("amplitude", "time", "header", "geometry", "chunk_index", "file_header", "status", *GEOMETRY_COLUMNS[:4])
+)
 
 
 @dataclass(frozen=True)
@@ -78,6 +85,22 @@ class Survey:
         return self.attrs["cdp_spacing"]
 
     @property
+    def sps(self) -> list[str]:
+        """The SPS files that placed its traces, if any did."""
+        named = self.attrs.get("sps") or self.attrs["job"].get("sps")
+        return named.split(", ") if named else []
+
+    @property
+    def field_files(self) -> list[str]:
+        """The files that were ingested to make it, or the survey that it comes from."""
+        return self.attrs.get("field_files") or [*(file["name"] for file in self.files()), *self.sps]
+
+    @property
+    def numbering(self) -> ChunkedArray:
+        """Each trace's place in the input. Traces are sorted only within its chunks, the runs."""
+        return self.array(NUMBERINGS[NUMBERINGS[0] in self.attrs.get("columns", ())])
+
+    @property
     def has_positions(self) -> bool:
         return self.live > 0
 
@@ -100,6 +123,11 @@ class Survey:
         """GEOMETRY rows of all a chunk's traces. The live ones come first."""
         rows = self.geometry.read_chunk((int(chunk), 0))[: self.traces - chunk * self.chunk_shape[0]]
         return rows.view(GEOMETRY)[:, 0]
+
+    def read_headers(self, chunk: int) -> np.ndarray:
+        """The header bytes of the same traces, big-endian whatever their files were."""
+        rows = range(chunk * self.chunk_shape[0], min((chunk + 1) * self.chunk_shape[0], self.traces))
+        return to_big_endian(self.array("header").read(rows), self.files(), lambda: self.numbering.read(rows))
 
     def positions(self, chunk: int) -> tuple[np.ndarray, np.ndarray]:
         """Sources and receivers of a chunk's live traces."""
@@ -147,7 +175,7 @@ class Survey:
 
     def _describe(self, chunk: int, rows: np.ndarray, row: int) -> str:
         at = chunk * self.chunk_shape[0] + row
-        number = int(self.array("file_trace").read(range(at, at + 1))[0])
+        number = int(self.numbering.read(range(at, at + 1))[0])
         file = next(file for file in reversed(self.files()) if file["first_trace"] <= number)
         source, receiver = ("({:.10g}, {:.10g})".format(*rows[end][row]) for end in ("source", "receiver"))
         place = f"trace {number - file['first_trace'] + 1} of {file['name']}"
@@ -165,7 +193,13 @@ class Survey:
 
     def read_input(self, traces: range) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
         """Numbers, header bytes and samples of a range of the input's traces, in batches of any order."""
-        numbering, header, height = self.array("file_trace"), self.array("header"), self.chunk_shape[0]
+        header = self.array("header")
+        for rows, wanted, numbers in self.find_input(traces):
+            yield numbers, header.read(rows)[wanted], self.amplitude.read(rows)[wanted]
+
+    def find_input(self, traces: range) -> Iterator[tuple[range, np.ndarray, np.ndarray]]:
+        """For each chunk with some of these input traces: its rows, which are wanted, and their numbers."""
+        numbering, height = self.numbering, self.chunk_shape[0]
         run = numbering.chunks[0]
         stored = range(traces.start - traces.start % run, min(-(-traces.stop // run) * run, self.traces))
         numbers = numbering.read(stored)
@@ -173,7 +207,7 @@ class Survey:
             found, rows = numbers[first : first + height], stored[first : first + height]
             wanted = (found >= traces.start) & (found < traces.stop)
             if wanted.any():
-                yield found[wanted], header.read(rows)[wanted], self.amplitude.read(rows)[wanted]
+                yield rows, wanted, found[wanted]
 
     def batch_bytes(self, samples: range) -> int:
         """Peak memory of `read`."""

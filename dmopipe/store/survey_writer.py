@@ -1,7 +1,7 @@
 """Writing a survey store. Each run of consecutive input traces is sorted and written on its own."""
 
 import hashlib
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass
 from typing import Any
 
@@ -17,9 +17,11 @@ from dmopipe.store.index import (
     Status,
     add_tallies,
     index_row,
+    live_first,
     storage_order,
     tally,
 )
+from dmopipe.store.survey import NUMBERINGS
 
 CHUNK_TRACES = 2048
 CHUNK_SAMPLES = 128
@@ -40,6 +42,7 @@ class SurveyWriter:
     """The arrays of an unfinished survey, by name. Cheap to pickle."""
 
     arrays: dict[str, ChunkedArray]
+    numbering: str  # the array that holds each trace's place in the input
 
     @classmethod
     def create(
@@ -50,18 +53,23 @@ class SurveyWriter:
         run: int,
         header_bytes: int,
         units: str,
+        columns: Mapping[str, tuple[np.dtype, dict[str, Any]]] | None = None,
     ) -> "SurveyWriter":
-        """`run` is a whole number of chunks. The one-dimensional arrays have a single file for each run."""
-        traces = shape[0]
+        """`run` is a whole number of chunks. The one-dimensional arrays have a single file for each run.
+
+        `columns` gives the type and attributes of any further values that each trace has.
+        """
+        traces, columns = shape[0], columns or {}
+        numbering = NUMBERINGS[NUMBERINGS[0] in columns]
 
         def table(name: str, width: int, dtype: str, dim: str, **attrs: Any) -> ChunkedArray:
             sizes = (traces, width), (chunks[0], width)
             return ChunkedArray.create(folder, name, *sizes, dtype, ("trace", dim), attrs)
 
-        def column(name: str, dtype: str, **attrs: Any) -> ChunkedArray:
+        def column(name: str, dtype: Any, /, **attrs: Any) -> ChunkedArray:
             return ChunkedArray.create(folder, name, (traces,), (min(run, traces),), dtype, ("trace",), attrs)
 
-        on_traces = {"coordinates": " ".join((*_COORDINATES, "file_trace"))}
+        on_traces = {"coordinates": " ".join((*_COORDINATES, numbering, *columns))}
         meanings = " ".join(status.name.lower() for status in Status)
         arrays = [
             ChunkedArray.create(folder, "amplitude", shape, chunks, "f4", ("trace", "time"), on_traces),
@@ -69,23 +77,33 @@ class SurveyWriter:
             table("geometry", len(GEOMETRY_COLUMNS), "f8", "geometry_column", columns=GEOMETRY_COLUMNS),
             *(column(name, "f8", units=units) for name in GEOMETRY_COLUMNS[:4]),
             column("status", "u1", flag_values=list(Status), flag_meanings=meanings),
-            column("file_trace", "i8"),
+            column(numbering, "i8"),
+            *(column(name, dtype, **attrs) for name, (dtype, attrs) in columns.items()),
         ]
-        return cls({array.name: array for array in arrays})
+        return cls({array.name: array for array in arrays}, numbering)
 
     def write_run(
-        self, first: int, headers: np.ndarray, amplitude: np.ndarray, geometry: np.ndarray
+        self,
+        first: int,
+        headers: np.ndarray,
+        amplitude: np.ndarray,
+        geometry: np.ndarray,
+        columns: Mapping[str, np.ndarray] | None = None,
+        *,
+        sort: bool = True,
     ) -> dict[str, Any]:
         """Write the input's traces from number `first` on. Returns what `finish` needs to know of them."""
-        order = storage_order(geometry)
+        height = self.arrays["amplitude"].chunks[0]
+        order = storage_order(geometry) if sort else live_first(geometry, height)
         stored = geometry[order]
         numbers = stored.view("<f8").reshape(len(stored), -1)
-        height = self.arrays["amplitude"].chunks[0]
         starts = range(0, len(order), height)
         self._write_amplitude(first // height, amplitude, [order[start : start + height] for start in starts])
         self.arrays["header"].write((first, 0), headers[order])
         self.arrays["geometry"].write((first, 0), numbers)
-        self.arrays["file_trace"].write((first,), first + order)
+        self.arrays[self.numbering].write((first,), first + order)
+        for name, values in (columns or {}).items():
+            self.arrays[name].write((first,), values[order])
         for name in _COORDINATES:
             self.arrays[name].write((first,), numbers[:, GEOMETRY_COLUMNS.index(name)])
 

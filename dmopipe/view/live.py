@@ -2,6 +2,7 @@
 
 import atexit
 import logging
+import os
 import threading
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
@@ -46,7 +47,8 @@ def start(
     The job lasts only as long as this Python process, and the same call again resumes it.
     """
     resources, url = Resources(workers, memory, scheduler, client), store_url(out)
-    understand(survey, settings)
+    if isinstance(survey, str | os.PathLike):
+        understand(survey, settings)
     address = None if dashboard is None or str(dashboard).lower() == "off" else str(dashboard)
     if address:
         dashboard_address(address)

@@ -88,7 +88,7 @@ def _as_it_was(survey: Survey, files: list[dict[str, Any]]) -> _Target:
 
 def _parts(survey: Survey, target: _Target, memory: int) -> list[Part]:
     """Traces were sorted only within runs, so no part needs more than one run of the store."""
-    traces, run = target.traces, survey.array("file_trace").chunks[0]
+    traces, run = target.traces, survey.numbering.chunks[0]
     edges = [traces.start, *range(traces.start - traces.start % run + run, traces.stop, run), traces.stop]
     step = how_many_fit(memory, target.header_bytes + target.format.width * survey.sampling.count)
     return [
