@@ -1,6 +1,5 @@
 """Shell Processing Support files, revisions 0 and 2.1: positions for a field record and channel."""
 
-import re
 import threading
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -9,7 +8,7 @@ from functools import cached_property, lru_cache
 import numpy as np
 
 from dmopipe.errors import DmopipeError
-from dmopipe.formats.sps_records import BLOCK_BYTES, Records, read_records
+from dmopipe.formats.sps_records import BLOCK_BYTES, Records, read_records, stated_units
 from dmopipe.store.files import File
 from dmopipe.store.urls import Location
 
@@ -137,8 +136,8 @@ def _load(files: SpsFiles) -> Sps:
             if isinstance(found, Records):
                 columns = _relation_columns if found.kind == "X" else _station_columns
                 tables[found.kind].add(found, columns(found, lines))
-            elif stated := re.match(r"H20[0 ].*?\b(met(?:er|re)|feet|foot|ft\b)", found, re.IGNORECASE):
-                units = "m" if stated[1].lower().startswith("m") else "ft"
+            else:
+                units = stated_units(found) or units
         if file.stamp() != stamp:
             raise DmopipeError(f"{file} changed while the job ran. Run it again with --overwrite.")
     for kind, word in _KINDS.items():

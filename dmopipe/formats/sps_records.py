@@ -1,5 +1,6 @@
 """The fixed columns of SPS records."""
 
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -13,11 +14,17 @@ BLOCK_BYTES = 2 << 20  # parsed at a time
 
 Columns = dict[str, tuple[int, int]]  # first and last, counted from 1 as in the standard
 
-_MAP_POSITION = {"easting": (47, 55), "northing": (56, 65)}
+_MAP_POSITION = {"easting": (47, 55), "northing": (56, 65), "elevation": (66, 71)}
 _POINT: dict[str, Columns] = {
-    "0": {"line": (2, 17), "point": (18, 25), "index": (26, 26), "static": (29, 32), **_MAP_POSITION},
-    "2.1": {"line": (2, 11), "point": (12, 21), "index": (24, 24), "static": (27, 30), **_MAP_POSITION},
-}
+    "0": {
+        "line": (2, 17), "point": (18, 25), "index": (26, 26), "static": (29, 32),
+        "depth": (33, 36), "datum": (37, 40), "uphole": (41, 42), **_MAP_POSITION,
+    },
+    "2.1": {
+        "line": (2, 11), "point": (12, 21), "index": (24, 24), "static": (27, 30),
+        "depth": (31, 34), "datum": (35, 38), "uphole": (39, 40), **_MAP_POSITION,
+    },
+}  # fmt: skip
 _RELATION: dict[str, Columns] = {
     "0": {
         "record": (8, 11), "line": (14, 29), "point": (30, 37), "index": (38, 38),
@@ -108,6 +115,12 @@ def read_records(file: File) -> Iterator[Records | str]:
                 columns[kind] = columns.get(kind) or _best_revision(name, kind, cards, numbers)
                 yield Records(name, kind, cards, numbers, columns[kind])
         done += len(lines) - 1
+
+
+def stated_units(header: str) -> str | None:
+    """The unit of length, "m" or "ft", if this header record gives it."""
+    stated = re.match(r"H20[0 ].*?\b(met(?:er|re)|feet|foot|ft\b)", header, re.IGNORECASE)
+    return ("m" if stated[1].lower().startswith("m") else "ft") if stated else None
 
 
 def _best_revision(name: str, kind: str, cards: np.ndarray, numbers: np.ndarray) -> Columns:

@@ -46,6 +46,8 @@ def traces_reaching(job: Job, window: Window, tally: Tally | None = None) -> Ite
     )
     both = chain(read(chunks[inner].tolist()), read(chunks[~inner].tolist(), keep=catchment.holds))
     batches = _counted(both, tally, stored_bytes(job.survey, samples))
+    if job.statics:
+        batches = job.statics.apply(batches)
     return undo_spreading(batches, job.imaging) if job.settings.divergence else batches
 
 
@@ -61,6 +63,8 @@ def count_fold(job: Job, window: Window) -> np.ndarray:
         kinds = classes.index(receiver - source)
         counted = tile.admits(offset_of(receiver - source)) & (kinds >= 0)
         counted &= (rows >= 0) & (rows < fold.shape[0]) & (columns >= 0) & (columns < fold.shape[1])
+        if job.statics:
+            counted &= job.statics.of_traces(source, receiver)[1] != 0
         cells = (rows * fold.shape[1] + columns) * classes.count + kinds
         np.add.at(fold.reshape(-1), cells[counted], np.int32(1))
     return fold

@@ -11,6 +11,7 @@ from dmopipe.engines.base import Engine, Imaging
 from dmopipe.engines.choice import make_engine
 from dmopipe.formats.velocity_table import is_number, read_velocity
 from dmopipe.geometry.classes import Classes
+from dmopipe.geometry.traces import offset_of
 from dmopipe.geometry.window import Window
 from dmopipe.operators import make_operator
 from dmopipe.operators.squeezed import Squeezed
@@ -22,7 +23,12 @@ from dmopipe.pipeline.job_checks import (
     refuse_silence,
     share_outside,
 )
+from dmopipe.pipeline.job_statics import describe_statics, note_missing, table_of
+from dmopipe.pipeline.retiming import Retimed
+from dmopipe.pipeline.running.cluster import Resources
 from dmopipe.pipeline.settings import DmoSettings
+from dmopipe.processing.statics.datum import Statics
+from dmopipe.processing.statics.stations import StaticsTable
 from dmopipe.store.cube import CubeLayout
 from dmopipe.store.index import ChunkIndex
 from dmopipe.store.survey import Survey
@@ -34,17 +40,30 @@ _OFFSETS_CHECKED = 1000
 
 @dataclass(frozen=True)
 class Job:
-    """One picture of one survey. It holds nothing of the survey's size, so it can go to workers."""
+    """One picture of one survey. It holds nothing for each trace or bin, so it can go to workers."""
 
     survey: Survey
     settings: DmoSettings
     engine: Engine
     offsets: tuple[float, float]  # of the traces that count
     notes: tuple[str, ...] = ()  # what was understood and chosen, for the user to read
+    statics: Statics | None = None
 
     @classmethod
-    def prepare(cls, survey: Survey, settings: DmoSettings, velocity: VelocityField | None = None) -> "Job":
-        """Find the grid, read the velocities unless they are given, and fit the operator."""
+    def prepare(
+        cls,
+        survey: Survey,
+        settings: DmoSettings,
+        velocity: VelocityField | None = None,
+        statics: StaticsTable | None = None,
+        *,
+        floating: bool = False,
+        resources: Resources | None = None,
+    ) -> "Job":
+        """Find the grid, read the velocities and the statics unless they are given, and fit the operator.
+
+        With `floating` the image stays on the floating datum. Elevations are read on the `resources`.
+        """
         survey.require_positions()
         index, sampling = survey.read_index(), survey.sampling
         source, receiver = survey.sample_positions(FIRST_SAMPLE)
@@ -61,6 +80,13 @@ class Job:
 
         offsets = offsets_in_use(settings, index, survey.units)
         max_offset = min(offsets[1], _farthest_heard(velocity, survey, settings))
+        moves = None
+        if table := statics or table_of(survey, settings, resources):
+            missing = note_missing(table, source, receiver, whole=len(source) == survey.live)
+            # The spread is the survey's, so that every choice of offsets has the same floating datum.
+            spread = float(np.quantile(offset_of(receiver - source), 0.99))
+            moves = Statics.of(table, grid, spread, max_offset)
+            notes += describe_statics(moves, survey, settings, floating) + missing
         operator = make_operator(
             settings.operator,
             velocity.reference,
@@ -79,19 +105,22 @@ class Job:
             stretch_mute=settings.stretch_mute,
             top_mute=settings.top_mute or (),
             nmo_applied=settings.nmo_applied,
-            max_delay=survey.max_delay(settings.statics),
+            max_delay=survey.max_delay(settings.statics) + (moves.max_delay if moves else 0),
             fmax=settings.fmax,
             weight=settings.weight,
         )
         refuse_silence(imaging, max(offsets[0], float(index.offsets[index.live > 0, 0].min())), survey.units)
         engine = make_engine(settings.engine, imaging)
+        datum = moves.floating if moves and not floating else None
+        if datum or settings.remove_nmo:
+            engine = Retimed(engine, datum, _class_offsets(imaging.classes) if settings.remove_nmo else None)
         notes += [_describe_operator(imaging, settings), *engine.notes(source, receiver)]
         some = (np.arange(_OFFSETS_CHECKED) * 0.6180339887 % 1 * len(source)).astype(int)  # no fixed step
         sample = np.hypot(*(receiver[some] - source[some]).T)
         notes += note_wild_offsets(survey, index, sample, offsets) + note_heavy_mute(imaging, sample, offsets)
-        if settings.statics and imaging.max_delay == survey.max_delay(False):
+        if settings.statics and survey.max_delay(True) == survey.max_delay(False):
             notes.append("Statics: the trace headers hold none, so --statics changes nothing")
-        job = cls(survey, settings, engine, offsets, tuple(notes))
+        job = cls(survey, settings, engine, offsets, tuple(notes), moves)
         vars(job)["index"] = index  # fills the cache
         return job
 
@@ -160,6 +189,11 @@ def _classes(settings: DmoSettings, max_offset: float) -> Classes:
         squares = np.linspace(nearest**2, max(max_offset, nearest + 1) ** 2, settings.offset_classes + 1)
         edges = tuple(np.sqrt(squares).round(4).tolist())
     return Classes(edges, settings.azimuth_sectors)
+
+
+def _class_offsets(classes: Classes) -> np.ndarray:
+    """The offset that the cube states for each class."""
+    return np.repeat(classes.offsets, classes.sectors)
 
 
 def _describe_operator(imaging: Imaging, settings: DmoSettings) -> str:

@@ -67,7 +67,7 @@ def _rises(values: Any) -> bool:
     return all(low < high for low, high in pairwise(values))
 
 
-def _velocity(value: Any) -> Any:
+def _path(value: Any) -> Any:
     return os.fspath(value) if isinstance(value, os.PathLike) else value
 
 
@@ -96,7 +96,7 @@ class DmoSettings(BaseModel):
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
-    velocity: Annotated[float | str, BeforeValidator(_velocity)] = Field(
+    velocity: Annotated[float | str, BeforeValidator(_path)] = Field(
         description="a number such as 2500, or the path of a velocity table"
     )
     bin: _Bin | None = Field(None, description="one or two positive sizes, such as 25 or 12.5,25")
@@ -132,6 +132,15 @@ class DmoSettings(BaseModel):
     )
     fmax: Annotated[float, Field(ge=1)] | None = Field(None, description="a frequency of 1 Hz or more")
     statics: bool = Field(False, description="true or false")
+    statics_table: Annotated[str, BeforeValidator(_path), Field(min_length=1)] | None = Field(
+        None, description="the path of a statics table"
+    )
+    flip_statics: bool = Field(False, description="true or false")
+    datum: _Number | None = Field(None, description="an elevation, such as 400")
+    replacement_velocity: Annotated[float, Field(gt=0)] | None = Field(
+        None, description="a velocity such as 2000"
+    )
+    remove_nmo: bool = Field(False, description="true or false")
     nmo_applied: bool = Field(False, description="true or false")
     divergence: bool = Field(False, description="true or false")
     split: Annotated[Split, BeforeValidator(lambda name: str(name).lower())] = Field(
