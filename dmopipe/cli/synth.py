@@ -30,8 +30,28 @@ def synth(
     interval: Annotated[float, Option(help="Sample interval in seconds.")] = 0.004,
     frequency: Annotated[float, Option(help="Peak frequency of the Ricker wavelet in Hz.")] = 20.0,
     noise: Annotated[float, Option(help="Deviation of white noise; events have a peak of 1.")] = 0.001,
+    hills: Annotated[
+        float | None, Option(metavar="METRES", help="From valley to hilltop. Default: none; 40 with --field.")
+    ] = None,
+    weathering: Annotated[
+        float | None,
+        Option(
+            metavar="SECONDS", help="Deviation of the stations' delays. Default: none; 0.004 with --field."
+        ),
+    ] = None,
+    shot_depth: Annotated[
+        float, Option(metavar="METRES", help="Bury the shots, under the weathering.")
+    ] = 0.0,
+    field: Annotated[
+        bool,
+        Option(
+            "--field",
+            help="A raw record: hills, weathering, spreading, uneven coupling, reversed receivers, "
+            "first breaks, ground roll, hum, spikes and noisy traces.",
+        ),
+    ] = False,
     order: Annotated[str, Option(metavar="shot|cmp", help="Order of the traces.")] = "shot",
-    seed: Annotated[int, Option(help="Seed of the scatter and the noise.")] = 0,
+    seed: Annotated[int, Option(help="Seed of the scatter, the near surface and the noise.")] = 0,
     overwrite: Annotated[bool, Option("--overwrite", help="Replace the file if it exists.")] = False,
 ) -> None:
     """Make a land survey or a line of planes and diffractors, with exact traveltimes."""

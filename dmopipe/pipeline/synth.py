@@ -1,22 +1,35 @@
 """Write an analytic survey as SEG-Y."""
 
 import os
-from collections.abc import Iterator, Sequence
-from dataclasses import astuple
+from collections.abc import Sequence
+from dataclasses import astuple, replace
 from numbers import Real
 
 import numpy as np
 
 from dmopipe.errors import DmopipeError
-from dmopipe.formats.segy_writer import Columns, write_segy
+from dmopipe.formats.headers import Field
+from dmopipe.formats.segy_writer import file_header, trace_records
 from dmopipe.geometry.sampling import Sampling
-from dmopipe.store.files import File
-from dmopipe.synthetic import Diffractor, Event, Land, Layout, Line, Medium, Plane, Synthetic
+from dmopipe.store.files import File, as_bytes
+from dmopipe.synthetic import (
+    Diffractor,
+    Event,
+    FieldNoise,
+    Land,
+    Layout,
+    Line,
+    Medium,
+    NearSurface,
+    Plane,
+    Synthetic,
+)
 from dmopipe.synthetic.layouts import Order
 
 _BATCH_SAMPLES = 2**20
 _MOST_BINS_OF_OFFSET = 1000
 _MOST_SAMPLES = 65_535
+_FIELD_SURFACE = NearSurface(hills=40.0, weathering=0.004, coupling=0.25, reversed=0.02)
 
 
 def synth(
@@ -37,6 +50,10 @@ def synth(
     interval: float = 0.004,
     frequency: float = 20.0,
     noise: float = 0.001,
+    hills: float | None = None,
+    weathering: float | None = None,
+    shot_depth: float = 0.0,
+    field: bool = False,
     order: str = "shot",
     seed: int = 0,
     overwrite: bool = False,
@@ -50,6 +67,12 @@ def synth(
     Each `plane` is (zero-offset time at the centre, dip, down-dip azimuth), and each `diffractor` is (apex
     time, distance east of the centre, distance north). Values after the time may be left out. With neither,
     there is a flat plane and two that dip in opposite ways. `order` is "shot" or "cmp".
+
+    `hills` is the height from valley to hilltop, about an elevation of 250, and `weathering` the deviation
+    of the stations' delays. Shots are buried `shot_depth` deep, under the weathering. Elevations, depths and
+    uphole times go in the headers. `field` makes a raw record: spreading, uneven coupling, reversed
+    receivers, first breaks, ground roll, hum, spikes and noisy traces, and unless they are given, 40 m of
+    hills and 0.004 s of weathering.
 
     Returns the number of traces.
     """
@@ -74,6 +97,9 @@ def synth(
         noise,
         azimuth=azimuth,
         seed=seed,
+        surface=_surface(hills, weathering, shot_depth, field, velocity, gradient, seed),
+        spreading=bool(field),
+        field=FieldNoise() if field else None,
     )
     if str(File(path)).lower().endswith(".su"):
         raise DmopipeError(f"{File(path)}: `synth` writes SEG-Y; name it .sgy, and read it with segyread")
@@ -84,11 +110,12 @@ def synth(
 
 def write_synthetic(synthetic: Synthetic, path: str | os.PathLike[str], order: Order = "shot") -> int:
     """Stream a survey to a SEG-Y file, and return its number of traces."""
-    grid, written = synthetic.grid, 0
-
-    def batches() -> Iterator[tuple[Columns, np.ndarray]]:
-        nonlocal written
-        for pairs in synthetic.pairs(_BATCH_SAMPLES // synthetic.sampling.count + 1, order):
+    grid, sampling, written = synthetic.grid, synthetic.sampling, 0
+    file = File(os.fspath(path))
+    file.remove_drafts()
+    with file.writing() as stream:
+        stream.write(file_header(sampling, "m", _description(synthetic)))
+        for pairs in synthetic.pairs(_BATCH_SAMPLES // sampling.count + 1, order):
             traces = synthetic.record(pairs["source"], pairs["receiver"])
             centres = grid.to_map(np.stack([pairs["row"], pairs["column"]], axis=1) - 1)
             columns = {
@@ -101,10 +128,18 @@ def write_synthetic(synthetic: Synthetic, path: str | os.PathLike[str], order: O
             }
             for name, xy in (("source", traces.source), ("receiver", traces.receiver), ("cdp", centres)):
                 columns[f"{name}_x"], columns[f"{name}_y"] = xy.T
+            records = trace_records(columns, traces.amplitude, sampling, written)
+            if surface := synthetic.surface:
+                for place, value in (
+                    (Field(41), 100 * surface.elevation(traces.receiver)),
+                    (Field(45), 100 * surface.elevation(traces.source)),
+                    (Field(49), 100 * surface.shot_depth),
+                    (Field(69, "int16"), -100),  # those three are in centimetres
+                    (Field(95, "int16"), 1000 * surface.uphole_time(traces.source, synthetic.medium)),
+                ):
+                    place.write(records, ">", np.rint(value))
+            stream.write(as_bytes(records))
             written += len(traces)
-            yield columns, traces.amplitude
-
-    write_segy(os.fspath(path), batches(), synthetic.sampling, text=_description(synthetic))
     return written
 
 
@@ -115,12 +150,25 @@ def _description(synthetic: Synthetic) -> list[str]:
         f"Velocity {medium.velocity:g} + {medium.gradient:g} z. Ricker wavelet, {synthetic.frequency:g} Hz.",
         f"{grid.shape[0]} by {grid.shape[1]} bins of {grid.bin[0]:g}, inlines toward {grid.azimuth:g}.",
         "Centre at {:.0f}, {:.0f}.".format(*synthetic.centre),
+        *_field_description(synthetic),
         "Plane: time, dip, azimuth, amplitude. Diffractor: time, x, y, amplitude.",
         *(
             f"{type(event).__name__} {', '.join(f'{value:g}' for value in astuple(event))}"
             for event in synthetic.events
         ),
     ]
+
+
+def _field_description(synthetic: Synthetic) -> list[str]:
+    lines = []
+    if surface := synthetic.surface:
+        lines.append(f"Times of events are from a datum at elevation {surface.datum:g}.")
+        lines.append(
+            f"Hills {surface.hills:g}, weathering {surface.weathering:g}, shot depth {surface.shot_depth:g}."
+        )
+    if noise := synthetic.field:
+        lines.append(f"Raw: first breaks, ground roll, {noise.hum_frequency:g} Hz hum, spikes, noisy traces.")
+    return lines
 
 
 def _layout(
@@ -136,6 +184,26 @@ def _layout(
     _check("--line-spacing", line_spacing, 1, max(int(max_offset / bin / 3), 1), " (stations)", whole=True)
     _check("--scatter", scatter, 0, 10 * bin)
     return Land((inlines, crosslines), bin, max_offset, line_spacing, scatter, seed)
+
+
+def _surface(
+    hills: float | None,
+    weathering: float | None,
+    shot_depth: float,
+    field: bool,
+    velocity: float,
+    gradient: float,
+    seed: int,
+) -> NearSurface | None:
+    usual = _FIELD_SURFACE if field else NearSurface()
+    hills = usual.hills if hills is None else hills
+    weathering = usual.weathering if weathering is None else weathering
+    # Velocity falls upward at its gradient, and must stay well above zero on the hilltops.
+    _check("--hills", hills, 0, min(2000, velocity / (2 * gradient)) if gradient else 2000, " (metres)")
+    _check("--weathering", weathering, 0, 0.1, " (seconds)")
+    _check("--shot-depth", shot_depth, 0, 200, " (metres)")
+    surface = replace(usual, hills=hills, weathering=weathering, shot_depth=round(shot_depth, 2))
+    return None if surface == NearSurface() else replace(surface, seed=seed)
 
 
 def _plane(values: Sequence[float], azimuth: float) -> Event:

@@ -2,6 +2,20 @@
 
 from dmopipe.synthetic.earth import Diffractor, Event, Medium, Plane
 from dmopipe.synthetic.layouts import Land, Layout, Line
+from dmopipe.synthetic.near_surface import NearSurface
+from dmopipe.synthetic.noise import FieldNoise
 from dmopipe.synthetic.survey import Synthetic, ricker
 
-__all__ = ["Diffractor", "Event", "Land", "Layout", "Line", "Medium", "Plane", "Synthetic", "ricker"]
+__all__ = [
+    "Diffractor",
+    "Event",
+    "FieldNoise",
+    "Land",
+    "Layout",
+    "Line",
+    "Medium",
+    "NearSurface",
+    "Plane",
+    "Synthetic",
+    "ricker",
+]

@@ -1,6 +1,7 @@
 """Planes and diffractors, with exact traveltimes, where velocity is constant or grows linearly with depth.
 
 Positions are (n, 2) distances east and north of the survey's centre. A time is NaN where no ray exists.
+`heights` (2, n) are those of the source and the receiver above depth zero.
 
 With v = v0 + k z, measure depth Z = v / k from the level at which velocity would vanish. A ray takes
 ds / (k Z), so the earth is Poincaré's half-space and traveltime is hyperbolic distance over k.
@@ -14,6 +15,7 @@ from dmopipe.velocity.function import VelocityFunction
 
 _BISECTIONS = 18  # time is stationary at the reflection point, so its relative error is about 4 ** -18
 _LEAST_DIP = 1e-8  # radians; gives a flat plane a hinge, far away
+_LEVEL = np.zeros((2, 1))  # heights on flat ground
 
 
 @dataclass(frozen=True)
@@ -40,10 +42,12 @@ class Medium:
         times = np.linspace(0, duration, 161)
         return VelocityFunction.from_interval(times, self.velocity * np.exp(self.gradient * times / 2))
 
-    def one_way(self, distance: np.ndarray, depth: float) -> np.ndarray:
-        """Time from the surface to a point at this horizontal distance and depth."""
-        mean = np.sqrt(self.velocity * (self.velocity + self.gradient * depth))
-        straight = np.hypot(distance, depth) / mean
+    def one_way(
+        self, distance: np.ndarray, depth: np.ndarray | float, height: np.ndarray | float = 0.0
+    ) -> np.ndarray:
+        """Time from a station at `height` to a point at this horizontal distance and depth."""
+        mean = np.sqrt((self.velocity - self.gradient * height) * (self.velocity + self.gradient * depth))
+        straight = np.hypot(distance, depth + height) / mean
         return 2 / self.gradient * np.arcsinh(self.gradient * straight / 2) if self.gradient else straight
 
 
@@ -56,10 +60,12 @@ class Diffractor:
     y: float = 0.0
     amplitude: float = 1.0
 
-    def times(self, medium: Medium, source: np.ndarray, receiver: np.ndarray) -> np.ndarray:
+    def times(
+        self, medium: Medium, source: np.ndarray, receiver: np.ndarray, heights: np.ndarray = _LEVEL
+    ) -> np.ndarray:
         depth = medium.depth(self.time)
         down, up = (np.hypot(*(end - (self.x, self.y)).T) for end in (source, receiver))
-        return medium.one_way(down, depth) + medium.one_way(up, depth)
+        return medium.one_way(down, depth, heights[0]) + medium.one_way(up, depth, heights[1])
 
 
 @dataclass(frozen=True)
@@ -74,21 +80,29 @@ class Plane:
     azimuth: float = 90.0
     amplitude: float = 1.0
 
-    def times(self, medium: Medium, source: np.ndarray, receiver: np.ndarray) -> np.ndarray:
+    def times(
+        self, medium: Medium, source: np.ndarray, receiver: np.ndarray, heights: np.ndarray = _LEVEL
+    ) -> np.ndarray:
         east, north = np.sin(np.radians(self.azimuth)), np.cos(np.radians(self.azimuth))
         ends = np.stack([source, receiver])
         down_dip, along_strike = ends @ (east, north), ends @ (north, -east)
         solve = self._curved_rays if medium.gradient else self._straight_rays
-        return solve(medium, down_dip, along_strike)
+        return solve(medium, down_dip, along_strike, heights)
 
-    def _straight_rays(self, medium: Medium, down_dip: np.ndarray, along_strike: np.ndarray) -> np.ndarray:
+    def _straight_rays(
+        self, medium: Medium, down_dip: np.ndarray, along_strike: np.ndarray, heights: np.ndarray
+    ) -> np.ndarray:
         """The distance from the source's mirror image to the receiver."""
         clearance = medium.velocity * self.time / 2 + down_dip * np.sin(np.radians(self.dip))
+        clearance += heights * np.cos(np.radians(self.dip))
         clearance[clearance <= 0] = np.nan
         offset = np.hypot(down_dip[1] - down_dip[0], along_strike[1] - along_strike[0])
-        return np.sqrt(offset**2 + 4 * clearance[0] * clearance[1]) / medium.velocity
+        rise = heights[1] - heights[0]
+        return np.sqrt(offset**2 + rise**2 + 4 * clearance[0] * clearance[1]) / medium.velocity
 
-    def _curved_rays(self, medium: Medium, down_dip: np.ndarray, along_strike: np.ndarray) -> np.ndarray:
+    def _curved_rays(
+        self, medium: Medium, down_dip: np.ndarray, along_strike: np.ndarray, heights: np.ndarray
+    ) -> np.ndarray:
         """Fermat's principle, in coordinates that leave one unknown.
 
         The plane meets Z = 0 along a hinge. Let ρ be the hyperbolic distance from the vertical wall through
@@ -98,10 +112,11 @@ class Plane:
         surface = medium.velocity / medium.gradient
         mirror = np.arcsinh(1 / np.tan(max(np.radians(self.dip), _LEAST_DIP)))
         from_hinge = surface * np.sinh(mirror + medium.gradient * self.time / 2) + down_dip
-        rho, radius = np.arcsinh(from_hinge / surface), np.hypot(from_hinge, surface)
-        widening = (
-            (down_dip[1] - down_dip[0]) * from_hinge.sum(axis=0) / radius.sum(axis=0)
-        )  # no cancellation
+        level = surface - heights
+        rho, radius = np.arcsinh(from_hinge / level), np.hypot(from_hinge, level)
+        # The difference of the radii, from that of their squares: no cancellation.
+        squares = (down_dip[1] - down_dip[0]) * from_hinge.sum(axis=0)
+        widening = (squares + (heights[0] - heights[1]) * level.sum(axis=0)) / radius.sum(axis=0)
         apart = np.hypot(widening, along_strike[1] - along_strike[0])
         between_feet = 2 * np.arcsinh(apart / (2 * np.sqrt(radius[0] * radius[1])))
 
