@@ -125,10 +125,11 @@ class _Part:
     sampling: Sampling
 
     def __reduce__(self) -> tuple[Any, ...]:
+        from dask.base import is_dask_collection
         from distributed import futures_of
 
         part = self.dataset.isel(trace=slice(self.span.start, self.span.stop))
-        if part.chunks and futures_of(part):  # persisted, so only its own client can fetch it
+        if is_dask_collection(part) and futures_of(part):  # persisted, so only its own client can fetch it
             part = part.compute()
         return partial, (_as_run, part, self.span, self.sampling)
 
