@@ -1,0 +1,132 @@
+"""Surface-consistent residual statics, gains and polarities, from correlations summed by station.
+
+Shifting one station's traces to the peak of their summed correlation with the pilots raises the power of
+the stack (Ronen and Claerbout, 1985). All stations move at once here, so that the sums can be made in parts.
+The height of the peak gives the station's gain, and its sign the polarity.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import sparse
+from scipy.interpolate import CubicSpline
+from scipy.sparse.linalg import spsolve
+
+from dmopipe.processing.statics.residual_pilots import CORRELATION, EXPECTED, LEVEL, TRACES, VARIANCE, WEIGHT
+from dmopipe.processing.statics.stations import StaticsTable, Stations
+
+LEAST_TRACES = 3  # with fewer, a station's static cannot be told from those at the traces' other ends
+_CLEAR = 4.0  # deviations of noise; chance gives such a peak to about one station in 2,000
+_REVERSAL = 1.1  # by which a trough must beat the best peak, since reversed stations are rare
+_LARGEST_GAIN = 8.0  # a station that needs more is faulty, and would bring only noise
+_FINE = 16  # steps of the search in one sample
+_STATIONS_AT_ONCE = 10_000
+
+
+@dataclass(frozen=True)
+class Residuals:
+    """What is to be added to a table's statics, and to multiply its gains. Shots first, then receivers."""
+
+    shift: np.ndarray  # s
+    gain: np.ndarray  # negative where the polarity is to be reversed
+    traces: np.ndarray  # how many the station's latest pick rests on; 0 if it has had none
+
+    @classmethod
+    def none(cls, stations: int) -> "Residuals":
+        return cls(np.zeros(stations), np.ones(stations), np.zeros(stations))
+
+    def distance(self, other: "Residuals") -> float:
+        """The rms difference of the statics in seconds, with each station weighted by its traces."""
+        return float(np.sqrt(self.traces @ (self.shift - other.shift) ** 2 / max(self.traces.sum(), 1)))
+
+    def added_to(self, table: StaticsTable) -> StaticsTable:
+        def moved(stations: Stations, rows: slice) -> Stations:
+            static, gain = stations.static + self.shift[rows], stations.gain * self.gain[rows]
+            return replace(stations, static=static, gain=gain)
+
+        shots = len(table.sources.xy)
+        sources, receivers = moved(table.sources, slice(shots)), moved(table.receivers, slice(shots, None))
+        return replace(table, sources=sources, receivers=receivers)
+
+
+def improve(
+    old: Residuals, sums: np.ndarray, interval: float, max_shift: float, places: np.ndarray, shots: int
+) -> Residuals:
+    """The residuals after a pass, given the sums (station, column) that were made with the old ones.
+
+    Lags are `interval` apart. `places` (station, 2) are in units of the longest offset, and the first
+    `shots` stations are shots. A station with too few traces or no clear peak stays as it was.
+    """
+    correlation, (lag, peak) = sums[:, CORRELATION:], np.zeros((2, len(sums)))
+    for first in range(0, len(sums), _STATIONS_AT_ONCE):
+        part = slice(first, first + _STATIONS_AT_ONCE)
+        lag[part], peak[part] = _pick(correlation[part], interval, old.shift[part], old.gain[part], max_shift)
+
+    # Noise is taken to have the signal's spectrum, in which this many samples in a row count as one.
+    wavelet = correlation.sum(axis=0)
+    alike = np.sum(wavelet**2) / max(np.max(wavelet**2), 1e-30)
+    clear = (sums[:, TRACES] >= LEAST_TRACES) & (peak**2 > _CLEAR**2 * alike * sums[:, VARIANCE])
+    if not clear.any():
+        return old
+
+    shift, loudness, traces = old.shift - clear * lag, -np.log(np.abs(old.gain)), old.traces.copy()
+    traces[clear] = sums[clear, TRACES]
+    loudness[clear] += _loudness(sums[clear], np.abs(peak[clear]))
+    sign = np.sign(old.gain) * np.where(clear, np.sign(peak), 1)
+    for kind in np.split(np.arange(len(sums)), [shots]):
+        if len(rows := kind[traces[kind] > 0]):
+            both = np.column_stack([shift[rows], loudness[rows]])
+            shift[rows], loudness[rows] = (both - smooth_trend(places[rows], both, traces[rows])).T
+            loudness[rows] = loudness[rows].clip(-np.log(_LARGEST_GAIN), np.log(_LARGEST_GAIN))
+            # Every station is brought to the mean amplitude, which is the one that the stack had.
+            loudness[rows] -= np.log(np.average(np.exp(loudness[rows]), weights=traces[rows]))
+    return Residuals(shift.clip(-max_shift, max_shift), sign * np.exp(-loudness), traces)
+
+
+def smooth_trend(places: np.ndarray, values: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """The weighted least-squares fit to values (n, ...) of a quadratic spline with knots one unit apart.
+
+    Statics that are linear on the map look just like structure, and quadratic ones like an error of velocity
+    or the moveout of a dip. With knots a longest offset apart, this is the part that traces cannot tell.
+    """
+    position = places - places.min(axis=0)
+    position += (np.ceil(position.max(axis=0)) - position.max(axis=0)) / 2  # centred among the knots
+    cell, within = np.divmod(position, 1)
+    basis = np.stack([(1 - within) ** 2 / 2, 0.75 - (within - 0.5) ** 2, within**2 / 2], axis=-1)
+    knots = cell.astype(np.int64)[..., None] + np.arange(3)
+    numbers = knots[:, 0, :, None] * (knots.max() + 1) + knots[:, 1, None, :]
+    used, columns = np.unique(numbers.ravel(), return_inverse=True)
+    entries = (basis[:, 0, :, None] * basis[:, 1, None, :]).ravel()
+    design = sparse.csr_array((entries, (np.arange(len(places)).repeat(9), columns)))
+    weighted = design.T @ sparse.diags_array(weights / weights.mean())
+    # A little damping, or the few metres by which stations stray from a line would be fitted too.
+    normal = weighted @ design + 1e-3 * sparse.eye_array(len(used))
+    mean = np.average(values, axis=0, weights=weights)
+    return mean + design @ spsolve(normal.tocsc(), weighted @ (values - mean))
+
+
+def _pick(
+    correlation: np.ndarray, interval: float, shift: np.ndarray, gain: np.ndarray, max_shift: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """How late each station is, and its correlation there: negative for a trough, 0 if there is no peak.
+
+    The whole range is searched in every pass, so a cycle skipped against a blurred pilot is put right later.
+    """
+    lags = interval * (np.arange(correlation.shape[1]) - correlation.shape[1] // 2)
+    fine = np.linspace(lags[0], lags[-1], _FINE * (len(lags) - 1) + 1)
+    curve = correlation @ CubicSpline(lags, np.eye(len(lags)))(fine).T
+    score = np.abs(curve) / np.where(curve * gain[:, None] < 0, _REVERSAL, 1)
+    rows, best = np.arange(len(curve)), score.argmax(axis=1)
+    before, peak, after = (curve[rows, (best + step).clip(0, len(fine) - 1)] for step in (-1, 0, 1))
+    bend = before - 2 * peak + after
+    lag = fine[best] + interval / _FINE * (before - after) / np.where(bend, 2 * bend, np.inf)
+    # A station whose best match is out of range is left alone, since the next best is a skipped cycle.
+    inside = (best > 0) & (best < len(fine) - 1) & (np.abs(shift - lag) <= max_shift)
+    return lag * inside, peak * inside
+
+
+def _loudness(sums: np.ndarray, peak: np.ndarray) -> np.ndarray:
+    """The logarithm of each station's signal over its neighbours': its rms, times the share that is signal."""
+    noise = np.sqrt(sums[:, VARIANCE]) * _CLEAR  # keeps the share near 1 where it is poorly known
+    share = (peak + noise) / (np.maximum(sums[:, EXPECTED], 0) + noise)
+    return sums[:, LEVEL] / sums[:, WEIGHT] + np.log(share)

@@ -1,0 +1,137 @@
+"""From a survey and settings to a statics table: the start, and then the residuals."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, fields, replace
+
+import numpy as np
+
+from dmopipe.errors import DmopipeError
+from dmopipe.pipeline.elevations import elevation_statics
+from dmopipe.pipeline.job import Job
+from dmopipe.pipeline.job_statics import note_missing, table_of
+from dmopipe.pipeline.running.cluster import Resources
+from dmopipe.pipeline.running.progress import note
+from dmopipe.pipeline.settings import DmoSettings
+from dmopipe.pipeline.station_scan import scan_stations
+from dmopipe.processing.statics.datum import FloatingDatum
+from dmopipe.processing.statics.residual import Residuals
+from dmopipe.processing.statics.stations import StaticsTable, Stations
+from dmopipe.steps.statics.passes import Estimate, estimate_residuals, prepare_search
+from dmopipe.steps.statics.settings import SearchSettings
+from dmopipe.store.files import File
+from dmopipe.store.survey import Survey
+from dmopipe.store.urls import Location
+from dmopipe.wording import counted
+
+# Whatever a catalog says of the cube, pilots are made by NMO alone.
+_NMO_STACK = {
+    "operator": "none", "engine": "slice", "squeeze": None, "offset_edges": None, "offset_classes": None,
+    "azimuth_sectors": 1, "remove_nmo": False,
+}  # fmt: skip
+_SAMPLED_TRACES = 200_000
+
+
+@dataclass(frozen=True)
+class Solution:
+    table: StaticsTable
+    residual: np.ndarray  # s, of the shots and then the receivers
+    change: float = 0.0
+    doubt: str = ""  # why the residuals may be wrong
+
+
+def solve(
+    survey: Survey,
+    settings: DmoSettings,
+    sps: Sequence[Location] | None,
+    search: SearchSettings | None,
+    resources: Resources,
+    record: File,
+) -> Solution:
+    """Without a `search` the table is the start itself. `record` keeps the passes until the job ends."""
+    start = _starting_table(survey, settings, sps, resources, needs_elevations=search is None)
+    if search is None:
+        source, receiver = survey.sample_positions(_SAMPLED_TRACES)
+        for text in (*start.notes, *note_missing(start, source, receiver, whole=len(source) == survey.live)):
+            note(text)
+        kind = "the given statics" if settings.statics_table else "elevation statics"
+        note(f"Without --velocity there are no residual statics or gains: the table has {kind} only")
+        return Solution(start, np.zeros(len(start.sources) + len(start.receivers)))
+
+    job = Job.prepare(survey, settings.model_copy(update=_NMO_STACK), statics=start, floating=True)
+    for text in job.notes:
+        if not text.startswith("Operator"):
+            note(text)
+    if settings.statics_table and job.statics:
+        start = _completed(start, survey, job.statics.floating, resources)
+    prepared = prepare_search(job, start, search.max_shift, search.window)
+    estimate = estimate_residuals(prepared, search.passes, resources, record)
+    residuals = estimate.residuals
+    change = residuals.distance(Residuals.none(len(residuals.shift)))
+    if residuals.traces.any():
+        note(_summary(residuals, change, len(start.sources)))
+    return Solution(residuals.added_to(start), residuals.shift, change, _doubt(estimate))
+
+
+def _starting_table(
+    survey: Survey,
+    settings: DmoSettings,
+    sps: Sequence[Location] | None,
+    resources: Resources,
+    needs_elevations: bool,
+) -> StaticsTable:
+    if settings.statics_table and (given := table_of(survey, settings, resources)):
+        if sps:
+            raise DmopipeError("--sps and --statics-table each give the starting statics; leave one out")
+        survey.require_positions()
+        return given
+    datum, velocity = settings.datum, settings.replacement_velocity
+    required = needs_elevations or datum is not None
+    table = elevation_statics(
+        survey, resources, datum=datum, replacement_velocity=velocity, sps=sps, required=required
+    )
+    if table.datum is None:
+        note(f"{survey} has no elevations, so the table has residual statics only, and no datum")
+    return table
+
+
+def _completed(
+    table: StaticsTable, survey: Survey, floating: FloatingDatum, resources: Resources
+) -> StaticsTable:
+    """The table with a row for each station that it lacks, on the floating datum as in `dmo`."""
+
+    def complete(listed: Stations, xy: np.ndarray) -> Stations:
+        missing = xy[listed.find(xy) < 0]
+        added = replace(Stations.at(missing), static=floating.at(missing))
+        names = [item.name for item in fields(Stations)]
+        return Stations(*(np.concatenate([getattr(listed, name), getattr(added, name)]) for name in names))
+
+    shots, receivers = (points["xy"] for points in scan_stations(survey, resources))
+    return replace(
+        table, sources=complete(table.sources, shots), receivers=complete(table.receivers, receivers)
+    )
+
+
+def _summary(residuals: Residuals, change: float, shots: int) -> str:
+    gains = np.abs(residuals.gain[residuals.traces > 0])
+    text = (
+        f"Residual statics: {1e3 * change:.1f} ms rms and {1e3 * np.abs(residuals.shift).max():.1f} ms at most; "
+        f"gains of {gains.min():.2f} to {gains.max():.2f}"
+    )
+    for kind, gain in zip(("shot", "receiver"), np.split(residuals.gain, [shots]), strict=True):
+        text += f"; {counted(int((gain < 0).sum()), kind)} reversed" if (gain < 0).any() else ""
+    if kept := int((residuals.traces == 0).sum()):
+        text += f"; {counted(kept, 'station')} with too few traces or no clear peak left as at the start"
+    return text
+
+
+def _doubt(estimate: Estimate) -> str:
+    picked = np.count_nonzero(estimate.residuals.traces)
+    if 2 * picked <= estimate.seen:
+        return (
+            f"Only {picked:,} of {counted(len(estimate.residuals.traces), 'station')} match their pilots clearly, "
+            "and the others keep their starting statics: condition the survey first, and check --velocity, "
+            "--window and --max-shift"
+        )
+    if not estimate.is_settled:
+        return "The residual statics have not settled: look at the maps, or give more --passes"
+    return ""
