@@ -42,7 +42,7 @@ FLAGS = {
     "fmax": _text("HZ", "Highest frequency that must pass; lower is faster. Default: 80 % of Nyquist."),
     "statics": _switch("Apply the statics in the trace headers."),
     "statics_table": _text("FILE", "Statics and gains of the stations. A static is added to times."),
-    "flip_statics": _switch("Subtract the statics instead, as Seismic Unix's sustatic does."),
+    "flip_statics": _switch("Subtract the table's statics, or else the headers', as sustatic does."),
     "datum": _text("ELEVATION", "Time zero of the cube. Without a table, asks for elevation statics."),
     "replacement_velocity": _text("V", "The velocity between the ground and the datum."),
     "remove_nmo": _switch("Put the moveout back into the gathers, for velocity analysis elsewhere."),

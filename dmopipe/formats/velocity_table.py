@@ -10,6 +10,7 @@ from dmopipe.errors import DmopipeError
 from dmopipe.formats.tables.cells import read_numbers, read_table, shown
 from dmopipe.formats.text import decode
 from dmopipe.formats.velocity_columns import LENGTHS, SPEEDS, VOCABULARY, unit_named
+from dmopipe.formats.velocity_picks import Picks, as_velocity, picks_text
 from dmopipe.formats.velocity_places import LocateCdps, locate
 from dmopipe.formats.velocity_rows import Rows, read_rows
 from dmopipe.formats.velocity_units import Doubt, speed_unit
@@ -21,7 +22,7 @@ from dmopipe.velocity.function import VelocityFunction
 MAX_BYTES = 64 << 20
 MAX_PLACES = 20_000
 
-Velocity = float | str | os.PathLike[str]
+Velocity = float | str | os.PathLike[str] | Picks
 
 _NUMBER = re.compile(r"\s*([-+]?(?:[\d.,]*\d\.?(?:e[-+]?\d+)?|nan|inf))\s*(.*?)\s*", re.IGNORECASE)
 
@@ -35,14 +36,19 @@ def read_velocity(
     value: Velocity, *, units: str, grid: Grid | None, locate_cdps: LocateCdps | None = None
 ) -> tuple[VelocityField, str]:
     """The velocities in the survey's `units` ("m" or "ft") a second, and a note of what was understood."""
-    if number := _number_and_unit(value):
+    given = value if value is None else as_velocity(value)
+    if number := _number_and_unit(given):
         return _constant(*number, units)
-    if not isinstance(value, str | os.PathLike) or not os.fspath(value):
+    if not given:
         raise DmopipeError(f"--velocity is {shown(str(value))}; give a number or the name of a table")
-    file = File(value)
-    rows = read_rows(read_table(decode(_contents(file), str(file)), str(file), VOCABULARY), units)
+    if isinstance(given, tuple):
+        name, text = "the picks given", picks_text(given)
+    else:
+        file = File(given)
+        name, text = str(file), decode(_contents(file), str(file))
+    rows = read_rows(read_table(text, name, VOCABULARY), units)
     field, where = _field(rows, grid, locate_cdps)
-    return field, f"Velocity from {file}: {rows.note}{where}"
+    return field, f"Velocity from {name}: {rows.note}{where}"
 
 
 def _number_and_unit(value: object) -> tuple[str, str | None] | None:

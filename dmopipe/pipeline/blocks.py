@@ -41,7 +41,7 @@ def traces_reaching(job: Job, window: Window, tally: Tally | None = None) -> Ite
     chunks, tally = catchment.chunks(), tally or Tally()
     tally.bytes_read += len(chunks) * job.survey.geometry.chunk_bytes
     read, inner = (
-        partial(job.survey.read, samples=samples, statics=job.settings.statics),
+        partial(job.survey.read, samples=samples, statics=job.settings.header_statics),
         catchment.encloses(chunks),
     )
     both = chain(read(chunks[inner].tolist()), read(chunks[~inner].tolist(), keep=catchment.holds))

@@ -15,6 +15,7 @@ from dmopipe.store.urls import is_local
 _PER_TASK = 0.02
 _PER_CHUNK = 2.5e-4  # reading a chunk's positions and choosing among them
 _PER_TRACE = 1e-6  # copying a trace that is within reach, and preparing it
+_PER_STATIC = 1.5e-6  # finding its two stations
 _PER_BYTE_READ = 0.6e-9
 _PER_BYTE_FETCHED = 5e-9  # from an object store
 _PER_BYTE_WRITTEN = 3e-9
@@ -54,6 +55,7 @@ class CostModel:
         self.map = TraceMap.of(job.index, job.imaging.grid, (job.offsets[0], job.imaging.max_offset))
         self.band = cache(self._band)
         self.window = cache(self._window)
+        self._per_trace = _PER_TRACE + _PER_STATIC * bool(job.statics)
         self._per_byte = _PER_BYTE_READ if is_local(job.survey.url) else _PER_BYTE_FETCHED
 
     @property
@@ -67,7 +69,7 @@ class CostModel:
         band, survey = self.band(samples), self.job.survey
         chunks = self.map.chunks(tiles, _READ_REACH * band.reach) * bool(band.recorded)
         bytes_read = chunks * (stored_bytes(survey, band.recorded) + survey.geometry.chunk_bytes)
-        reached = self.map.traces(tiles, band.reach) @ (_HALO_SHARE * band.trace_cost + _PER_TRACE)
+        reached = self.map.traces(tiles, band.reach) @ (_HALO_SHARE * band.trace_cost + self._per_trace)
         spreading = reached + (1 - _HALO_SHARE) * self.inside(samples, tiles, _BORDER * band.reach[0])
         shapes = (tiles[:, 1::2] - tiles[:, ::2]).tolist()
         fixed, memory = np.array([self.window(rows, columns, samples) for rows, columns in shapes]).T
@@ -93,8 +95,9 @@ class CostModel:
         memory = (
             PROCESS_BYTES
             + _INDEX_BYTES * len(job.index)
+            + (job.statics.memory if job.statics else 0)
             + int(_HEAP_SLACK * job.engine.memory(window))
-            + job.survey.batch_bytes(recorded) * (3 if job.settings.divergence else 1)
+            + job.survey.batch_bytes(recorded) * (1 + 2 * job.settings.divergence + bool(job.statics))
             + trace_bytes * (window.bins + _CHUNK_COPIES * int(np.prod(self.chunk_shape)))
         )
         writing = _PER_BYTE_WRITTEN * trace_bytes * window.bins * len(samples)

@@ -83,7 +83,8 @@ def elevation_statics(
     )
     summary = (
         f"Elevation statics: from {origin} (elevations {heights.min():g} to {heights.max():g} {units}{used}) "
-        f"to a datum of {datum:g} {units}{datum_choice} at {replacement_velocity:g} {units}/s{velocity_choice}"
+        f"to a datum of {datum:g} {units}{datum_choice} "
+        f"at {replacement_velocity:g} {units}/s{velocity_choice}"
     )
     sources, groups = (
         Stations(points["xy"], points["elevation"], static, np.ones(len(static)))

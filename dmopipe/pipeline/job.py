@@ -9,7 +9,8 @@ import numpy as np
 
 from dmopipe.engines.base import Engine, Imaging
 from dmopipe.engines.choice import make_engine
-from dmopipe.formats.velocity_table import is_number, read_velocity
+from dmopipe.errors import DmopipeError
+from dmopipe.formats.velocity_table import read_velocity
 from dmopipe.geometry.classes import Classes
 from dmopipe.geometry.traces import offset_of
 from dmopipe.geometry.window import Window
@@ -24,12 +25,13 @@ from dmopipe.pipeline.job_checks import (
     share_outside,
 )
 from dmopipe.pipeline.job_statics import describe_statics, note_missing, table_of
-from dmopipe.pipeline.retiming import Retimed
+from dmopipe.pipeline.retiming import MoveoutRestored, OnFlatDatum
 from dmopipe.pipeline.running.cluster import Resources
 from dmopipe.pipeline.settings import DmoSettings
 from dmopipe.processing.statics.datum import Statics
 from dmopipe.processing.statics.stations import StaticsTable
-from dmopipe.store.cube import CubeLayout
+from dmopipe.store.cube import CubeLayout, FlatDatum
+from dmopipe.store.identity import with_defaults
 from dmopipe.store.index import ChunkIndex
 from dmopipe.store.survey import Survey
 from dmopipe.store.urls import absolute, display
@@ -80,7 +82,7 @@ class Job:
 
         offsets = offsets_in_use(settings, index, survey.units)
         max_offset = min(offsets[1], _farthest_heard(velocity, survey, settings))
-        moves = None
+        moves, floating = None, floating or settings.remove_nmo
         if table := statics or table_of(survey, settings, resources):
             missing = note_missing(table, source, receiver, whole=len(source) == survey.live)
             # The spread is the survey's, so that every choice of offsets has the same floating datum.
@@ -111,9 +113,10 @@ class Job:
         )
         refuse_silence(imaging, max(offsets[0], float(index.offsets[index.live > 0, 0].min())), survey.units)
         engine = make_engine(settings.engine, imaging)
-        datum = moves.floating if moves and not floating else None
-        if datum or settings.remove_nmo:
-            engine = Retimed(engine, datum, _class_offsets(imaging.classes) if settings.remove_nmo else None)
+        if settings.remove_nmo:
+            engine = MoveoutRestored(engine)
+        elif moves and not floating:
+            engine = OnFlatDatum(engine, moves.floating)
         notes += [_describe_operator(imaging, settings), *engine.notes(source, receiver)]
         some = (np.arange(_OFFSETS_CHECKED) * 0.6180339887 % 1 * len(source)).astype(int)  # no fixed step
         sample = np.hypot(*(receiver[some] - source[some]).T)
@@ -122,6 +125,20 @@ class Job:
             notes.append("Statics: the trace headers hold none, so --statics changes nothing")
         job = cls(survey, settings, engine, offsets, tuple(notes), moves)
         vars(job)["index"] = index  # fills the cache
+        return job
+
+    @classmethod
+    def of_cube(cls, survey: Survey, attrs: dict[str, Any], **changes: Any) -> "Job":
+        """The job that made a cube with these attributes, with some settings changed."""
+        made = attrs["job"]
+        kept = {key: value for key, value in made.items() if key in DmoSettings.model_fields}
+        tables = {key: attrs.get(key) for key in ("velocity", "statics_table")}
+        job = cls.prepare(survey, DmoSettings.checked(kept | tables | changes))
+        for key, name in tables.items():
+            if job.identity[key] != made.get(key):
+                raise DmopipeError(
+                    f"{name or 'the statics table'} has changed since this cube was made with it"
+                )
         return job
 
     @property
@@ -137,6 +154,16 @@ class Job:
     def whole(self) -> Window:
         return self.layout.whole
 
+    @property
+    def time_zero(self) -> FlatDatum | None:
+        """The flat datum, if statics take the cube to one."""
+        if not self.statics or not isinstance(self.engine, OnFlatDatum):
+            return None
+        table = self.statics.table
+        return FlatDatum(
+            table.datum, table.replacement_velocity, round(self.statics.floating.mean_shift(), 5)
+        )
+
     @cached_property
     def index(self) -> ChunkIndex:
         return self.survey.read_index()
@@ -144,18 +171,21 @@ class Job:
     @property
     def inputs(self) -> list[str]:
         """What the job reads, and so must never replace."""
-        velocity = self.settings.velocity
-        return [self.survey.url, *([] if is_number(velocity) else [str(velocity)])]
+        return [self.survey.url, *self.settings.tables]
 
     @property
     def identity(self) -> dict[str, Any]:
         """All that decides the cube, and nothing about where files lie or how the work is cut."""
-        settings = self.settings.model_dump(exclude={"split"})
+        settings = with_defaults(self.settings, exclude={"split"})
         field = self.imaging.velocity
         if field.is_uniform and field.reference.is_constant:
             settings["velocity"] = float(field.reference.rms(0.0))
         else:
             settings["velocity"] = f"table {hashlib.sha256(repr(field).encode()).hexdigest()[:16]}"
+        if self.statics:
+            table = self.statics.table
+            settings["statics_table"] = f"table {table.fingerprint}"
+            settings |= {"datum": table.datum, "replacement_velocity": table.replacement_velocity}
         return {"survey": self.survey.fingerprint, **settings, "grid": asdict(self.imaging.grid)}
 
     @property
@@ -163,10 +193,12 @@ class Job:
         """Attributes that tell a reader of the cube how it was made."""
         function, times = self.imaging.velocity.reference, self.imaging.sampling.times()
         times = times[:: max(len(times) // 100, 1)].round(6)
-        velocity = self.settings.velocity
+        tables = {"velocity": self.settings.velocity_table, "statics_table": self.settings.statics_table}
         return {
             "survey": display(self.survey.url),
-            "velocity": velocity if is_number(velocity) else display(absolute(str(velocity))),
+            "velocity": self.settings.velocity,
+            **{key: display(absolute(name)) for key, name in tables.items() if name},
+            **(self.time_zero.attrs if self.time_zero else {}),
             "operator_velocity": {"time": times.tolist(), "vrms": function.rms(times).round(2).tolist()},
             "notes": list(self.notes),
         }
@@ -189,11 +221,6 @@ def _classes(settings: DmoSettings, max_offset: float) -> Classes:
         squares = np.linspace(nearest**2, max(max_offset, nearest + 1) ** 2, settings.offset_classes + 1)
         edges = tuple(np.sqrt(squares).round(4).tolist())
     return Classes(edges, settings.azimuth_sectors)
-
-
-def _class_offsets(classes: Classes) -> np.ndarray:
-    """The offset that the cube states for each class."""
-    return np.repeat(classes.offsets, classes.sectors)
 
 
 def _describe_operator(imaging: Imaging, settings: DmoSettings) -> str:

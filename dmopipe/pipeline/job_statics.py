@@ -64,12 +64,13 @@ def note_missing(table: StaticsTable, source: np.ndarray, receiver: np.ndarray, 
         if not len(missing):
             continue
         found = (
-            f"has no row for {len(missing):,} of {len(xy):,} {kind}{'' if whole else ' in a sample'}, such as "
-            "the one at ({:.10g}, {:.10g})".format(*missing[0])
+            f"has no row for {len(missing):,} of {len(xy):,} {kind}{'' if whole else ' in a sample'}, "
+            "such as the one at ({:.10g}, {:.10g})".format(*missing[0])
         )
         if 2 * len(missing) > len(xy):
             raise DmopipeError(
-                f"the statics table {found}; add them, or check that it is this survey's, and its x, y and unit"
+                f"the statics table {found}; "
+                "add them, or check that it is this survey's, and its x, y and unit"
             )
         notes.append(f"Statics: the table {found}; they are taken to stand on the floating datum")
     return notes
@@ -94,7 +95,9 @@ def describe_statics(statics: Statics, survey: Survey, settings: DmoSettings, fl
     for word, count in (("reversed", (gains < 0).sum()), ("killed", (gains == 0).sum())):
         text += f", {count:,} {word}" if count else ""
     text += "; NMO and DMO work from a floating datum"
-    if not floating:
+    if settings.remove_nmo:
+        text += ", where the gathers stay, since only from there are their reflections hyperbolas"
+    elif not floating:
         level = "" if table.datum is None else f" at {table.datum:g} {units}"
         text += f", and the cube is then moved by {shifts} to the flat one{level}"
     notes = [*table.notes, text]

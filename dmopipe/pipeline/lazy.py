@@ -16,6 +16,7 @@ from dmopipe.pipeline.planner import make_plan
 from dmopipe.pipeline.plans import Plan
 from dmopipe.pipeline.running.progress import note
 from dmopipe.store.folder import to_json
+from dmopipe.store.identity import recorded
 
 _FEWEST_BLOCKS = 8
 
@@ -26,7 +27,7 @@ def lazy_cube(job: Job, workers: int, memory: int) -> xr.Dataset:
         note(text)
     layout, plan = job.layout, _fine_plan(job, workers, memory)
     tile, classes = _regular_tile(plan), tuple(layout.class_axes.values())
-    attrs = json.loads(to_json(layout.attrs | job.provenance | {"job": job.identity}))
+    attrs = json.loads(to_json(layout.attrs | job.provenance | {"job": recorded(job.identity)}))
     samples = _regular_band(job, plan, tile)
     token = hashlib.sha256(repr((job.survey.url, attrs["job"], tile, samples)).encode()).hexdigest()[:32]
     amplitude = as_dask(

@@ -1,7 +1,7 @@
 """Post-stack time migration of a stored cube, in three passes of Dask tasks."""
 
 import hashlib
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from functools import partial
 from math import ceil
 from typing import TYPE_CHECKING, Any
@@ -10,6 +10,7 @@ import numpy as np
 
 from dmopipe.analysis.migration import PhaseShift
 from dmopipe.errors import DmopipeError, without_remedy
+from dmopipe.formats.velocity_picks import as_velocity
 from dmopipe.formats.velocity_table import read_velocity
 from dmopipe.geometry.window import Window
 from dmopipe.pipeline.opening import open_cube
@@ -28,6 +29,7 @@ from dmopipe.store.urls import Location, display
 if TYPE_CHECKING:
     import xarray as xr
     from distributed import Client
+    from numpy.typing import ArrayLike
 
 _SCRATCH = f"{JOB}/scratch"
 
@@ -36,7 +38,7 @@ def migrate(
     cube: Location,
     out: Location,
     *,
-    velocity: float | Location,
+    velocity: "float | Location | ArrayLike | xr.Dataset",
     workers: int | None = None,
     memory: int | str | None = None,
     scheduler: str | None = None,
@@ -45,8 +47,9 @@ def migrate(
 ) -> "xr.Dataset":
     """Migrate a stack in time, by phase shift in v(z), write it to `out` and return it opened.
 
-    A line is migrated in 2-D and a cube in 3-D; gathers are migrated class by class. `velocity` is a number
-    or a table, as for `dmo`; laterally varying picks are averaged. Each worker stays within `memory`, and
+    A line is migrated in 2-D and a cube in 3-D; gathers are migrated class by class. `velocity` is a number,
+    a table or picks, as for `dmo`; laterally varying picks are averaged. In a cube made with statics they are
+    timed from the floating datum, and the image stays on the flat one. Each worker stays within `memory`, and
     the same call again resumes. While it runs, `out` also holds scratch of two to five times the cube.
     """
     if hasattr(cube, "data_vars"):
@@ -58,24 +61,39 @@ def migrate(
 
 
 def write_migration(
-    cube: Location, out: Location, velocity: float | Location, resources: Resources, overwrite: bool
+    cube: Location, out: Location, velocity: Any, resources: Resources, overwrite: bool
 ) -> str:
     """`migrate` without xarray. Returns the output's URL."""
     stack = Cube.open(cube)
     if "migration" in stack.attrs.get("job", {}):
         raise DmopipeError(f"{stack.amplitude.folder} is migrated already; give the stack that `dmo` wrote")
+    if stack.attrs.get("job", {}).get("remove_nmo"):
+        raise DmopipeError(
+            f"{stack.amplitude.folder} holds gathers with moveout; make them again without --remove-nmo"
+        )
+    velocity = velocity if velocity is None else as_velocity(velocity)
     field, understood = read_velocity(velocity, units=stack.units, grid=stack.grid)
     notes = [understood, f"Migration: {'2-D' if 1 in stack.grid.shape else '3-D'} phase shift"]
     if not field.is_uniform:
         notes[-1] += f" in one v(t), the mean of the {len(field.functions)} functions"
+    sampling, flat = stack.sampling, stack.time_zero
+    if flat:
+        # Statics took the traces straight up, which widened no diffraction. So the replacement layer must
+        # delay the waves without moving them sideways, as a layer of zero velocity does.
+        sampling = replace(sampling, start=sampling.start - flat.floating_datum_time)
+        notes.append(
+            f"Datum: migration starts at the floating datum, near {flat.floating_datum_time:.3f} s in this "
+            "cube, and velocities are timed from there; time zero is still the flat datum"
+        )
     for text in notes:
         note(text)
 
-    shift, capacity = PhaseShift(stack.grid, stack.sampling, field.reference), resources.capacity()
+    shift, capacity = PhaseShift(stack.grid, sampling, field.reference), resources.capacity()
     job = {
         "migration": "phase shift",
         "stack": _fingerprint(stack),
         "velocity": hashlib.sha256(repr(field.reference).encode()).hexdigest()[:16],
+        **(flat.attrs if flat else {}),
     }
     planned = asdict(Parts.fitting(stack, shift, capacity))
     output = begin(out, "cube", job, layout=planned, inputs=[stack.url], overwrite=overwrite)
@@ -97,8 +115,9 @@ def write_migration(
         list(output.folder.map(output.forget, output.done()))
         passes.run(parts, resources, output)
     output.folder.remove(_SCRATCH)
-    provenance = {"stack": display(stack.url), "velocity": display(str(velocity)), "notes": notes}
-    output.finish(stack.layout.attrs | provenance)
+    given = velocity if isinstance(velocity, tuple) else display(str(velocity))
+    provenance = {"stack": display(stack.url), "velocity": given, "notes": notes}
+    output.finish(stack.layout.attrs | provenance | (flat.attrs if flat else {}))
     return output.folder.url
 
 

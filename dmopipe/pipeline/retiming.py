@@ -1,5 +1,6 @@
 """Moves a finished image in time: from the floating datum to the flat one, or back to recorded times."""
 
+from abc import abstractmethod
 from collections.abc import Iterable
 from dataclasses import replace
 
@@ -16,69 +17,38 @@ _ROW_COPIES = 12  # of one row of the image, in float32, while its times are wor
 
 
 class Retimed(Engine):
-    """Runs an engine on a longer band of samples and resamples each of its output traces.
+    """Runs an engine on a longer band of samples, and resamples each trace of its image."""
 
-    With a `datum`, each bin is moved to the flat datum. With `offsets`, one for each class, NMO is removed
-    first, so that every gather is the one recorded on the floating datum, shifted as a whole.
-    """
-
-    def __init__(self, inner: Engine, datum: FloatingDatum | None, offsets: np.ndarray | None) -> None:
+    def __init__(self, inner: Engine) -> None:
         super().__init__(inner.imaging)
-        self.inner, self.datum, self.offsets = inner, datum, offsets
-        self._shifts = datum.shift_range() if datum else (0.0, 0.0)
+        self.inner = inner
+
+    @abstractmethod
+    def inner_span(self, earliest: float, latest: float) -> tuple[float, float]:
+        """Bounds on the `inner_times` of these times, in any bin and class."""
+
+    @abstractmethod
+    def inner_times(self, row: int, columns: range, times: np.ndarray) -> np.ndarray:
+        """The time in the inner image behind each of these times. It broadcasts to (column, class, time)."""
 
     def inner_samples(self, samples: range) -> range:
-        """The samples of the inner engine's image that these samples are made from, in any bin."""
-        imaging, sampling = self.imaging, self.imaging.sampling
-        earliest = sampling.time(samples.start) - self._shifts[1]
-        latest = sampling.time(samples.stop - 1) - self._shifts[0]
-        if self.offsets is not None and earliest > 0:
-            # The shifted hyperbola never arrives later than the plain one; `slowest` is exact only at knots.
-            times = np.linspace(0, earliest, 200)
-            arrivals = np.hypot(times, self.offsets.max() / (0.95 * imaging.velocity.slowest(times)))
-            earliest = times[max(int(np.argmax(arrivals >= earliest)) - 1, 0)]
+        """The samples of the inner image that these are made from. Never none, even if off the record."""
+        sampling = self.imaging.sampling
+        span = self.inner_span(sampling.time(samples.start), sampling.time(samples.stop - 1))
+        earliest, latest = np.clip(span, sampling.start, sampling.end)
         margin = (TAPS // 2 + 1) * sampling.interval
-        # Never empty, even where the shift takes these samples off the record.
-        earliest, latest = np.clip((earliest, latest), sampling.start, sampling.end)
         return sampling.covering(earliest - margin, latest + margin)
 
     def retime(self, window: Window, image: np.ndarray) -> np.ndarray:
-        """A window of the cube, from the inner engine's image of its `inner_samples`."""
+        """A window of the cube, from the inner image of its `inner_samples`."""
         sampling, first = self.imaging.sampling, self.inner_samples(window.samples).start
         result = np.empty((*image.shape[:3], len(window.samples)), np.float32)
-        for index in range(len(window.rows)):
-            row = window.rows[index : index + 1]
-            shift = self.datum.shift(row, window.columns)[0] if self.datum else np.zeros(len(window.columns))
-            times = sampling.times(window.samples) - shift[:, None, None]
-            if self.offsets is not None:
-                times = self._nmo_times(row.start, window.columns, times[:, 0], self.offsets)
+        for index, row in enumerate(window.rows):
+            times = self.inner_times(row, window.columns, sampling.times(window.samples))
             # Rounded to the interpolator's own steps, so that float32 holds them whatever `first` is.
             places = np.rint((times - sampling.start) / sampling.interval * PHASES) / PHASES - first
             places = np.broadcast_to(places, result.shape[1:]).reshape(-1, result.shape[3])
-            traces = resample(image[index].reshape(len(places), -1), places)
-            result[index] = traces.reshape(result.shape[1:])
-        return result
-
-    def _nmo_times(self, row: int, columns: range, recorded: np.ndarray, offsets: np.ndarray) -> np.ndarray:
-        """The NMO times (column, class, time) that arrive at the `recorded` times (column, time)."""
-        imaging, sampling = self.imaging, self.imaging.sampling
-        times = np.maximum(sampling.times(), 0)
-        heterogeneity = imaging.operator.heterogeneity(times)
-        nothing = sampling.start - TAPS * sampling.interval
-        result = np.empty((len(columns), len(offsets), recorded.shape[1]))
-        for index, xy in enumerate(imaging.grid.to_map([(row, column) for column in columns])):
-            if index == 0 or not imaging.velocity.is_uniform:
-                functions, shares = imaging.velocity.blend(xy[None])
-                rms = sum(
-                    share * imaging.velocity.functions[function].rms(times)
-                    for function, share in zip(functions[0], shares[0], strict=True)
-                )
-                root = np.sqrt(times**2 + heterogeneity * (offsets[:, None] / rms) ** 2)
-                arrivals = times + (root - times) / heterogeneity
-                # Where velocity climbs fast, shallow hyperbolas cross deeper ones; the deeper are kept.
-                arrivals = np.minimum.accumulate(arrivals[:, ::-1], axis=1)[:, ::-1]
-            for kind, arrival in enumerate(arrivals):
-                result[index, kind] = np.interp(recorded[index], arrival, times, nothing, nothing)
+            result[index] = resample(image[index].reshape(len(places), -1), places).reshape(result.shape[1:])
         return result
 
     def run(self, window: Window, batches: Iterable[Traces]) -> np.ndarray:
@@ -111,3 +81,43 @@ class Retimed(Engine):
 
     def _widened(self, window: Window) -> Window:
         return replace(window, samples=self.inner_samples(window.samples))
+
+
+class OnFlatDatum(Retimed):
+    """Shifts each bin from the floating datum to the flat one."""
+
+    def __init__(self, inner: Engine, floating: FloatingDatum) -> None:
+        super().__init__(inner)
+        self.floating, self._shifts = floating, floating.shift_range()
+
+    def inner_span(self, earliest: float, latest: float) -> tuple[float, float]:
+        return earliest - self._shifts[1], latest - self._shifts[0]
+
+    def inner_times(self, row: int, columns: range, times: np.ndarray) -> np.ndarray:
+        return times - self.floating.shift(range(row, row + 1), columns)[0, :, None, None]
+
+
+class MoveoutRestored(Retimed):
+    """Undoes NMO in gathers, at each bin's velocity and the offset in the middle of each class."""
+
+    def inner_span(self, earliest: float, latest: float) -> tuple[float, float]:
+        # The shifted hyperbola never arrives later than the plain one; `slowest` is exact only at its knots.
+        imaging, times = self.imaging, np.linspace(0, max(earliest, 0), 200)
+        arrivals = np.hypot(times, imaging.classes.middles[-1] / (0.95 * imaging.velocity.slowest(times)))
+        return times[max(int(np.argmax(arrivals >= earliest)) - 1, 0)], latest
+
+    def inner_times(self, row: int, columns: range, times: np.ndarray) -> np.ndarray:
+        imaging, sampling = self.imaging, self.imaging.sampling
+        apex = sampling.times()[sampling.times() >= 0]
+        heterogeneity, offsets = imaging.operator.heterogeneity(apex), imaging.classes.middles[:, None]
+        bins = [(row, column) for column in columns[: 1 if imaging.velocity.is_uniform else None]]
+        nothing = sampling.start - TAPS * sampling.interval
+        result = np.empty((len(bins), len(offsets), len(times)))
+        for gather, rms in zip(
+            result, imaging.velocity.rms(imaging.grid.to_map(np.array(bins)), apex), strict=True
+        ):
+            arrivals = apex + (np.sqrt(apex**2 + heterogeneity * (offsets / rms) ** 2) - apex) / heterogeneity
+            # Where velocity climbs fast, shallow hyperbolas cross deeper ones; the deeper are kept.
+            arrivals = np.minimum.accumulate(arrivals[:, ::-1], axis=1)[:, ::-1]
+            gather[:] = [np.interp(times, arrival, apex, nothing, nothing) for arrival in arrivals]
+        return result.repeat(imaging.classes.sectors, axis=1)

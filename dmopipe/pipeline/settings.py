@@ -21,6 +21,8 @@ from pydantic import (
 
 from dmopipe.engines.choice import ENGINES
 from dmopipe.errors import DmopipeError
+from dmopipe.formats.velocity_picks import Picks, as_velocity
+from dmopipe.formats.velocity_table import is_number
 from dmopipe.operators import OPERATORS
 from dmopipe.operators.weights import WEIGHTS
 from dmopipe.wording import flag
@@ -96,7 +98,7 @@ class DmoSettings(BaseModel):
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
-    velocity: Annotated[float | str, BeforeValidator(_path)] = Field(
+    velocity: Annotated[float | str | Picks, BeforeValidator(as_velocity)] = Field(
         description="a number such as 2500, or the path of a velocity table"
     )
     bin: _Bin | None = Field(None, description="one or two positive sizes, such as 25 or 12.5,25")
@@ -147,6 +149,21 @@ class DmoSettings(BaseModel):
         "auto", description="time, space or both"
     )
 
+    @property
+    def velocity_table(self) -> str | None:
+        """The file of velocities, if they come from one."""
+        return self.velocity if isinstance(self.velocity, str) and not is_number(self.velocity) else None
+
+    @property
+    def header_statics(self) -> int:
+        """What multiplies the statics of the trace headers. With a table, it is the table that is flipped."""
+        return self.statics * (-1 if self.flip_statics and not self.statics_table else 1)
+
+    @property
+    def tables(self) -> list[str]:
+        """The files that these settings name."""
+        return [name for name in (self.velocity_table, self.statics_table) if name]
+
     @field_validator("*", mode="before")
     @classmethod
     def _switches_are_not_numbers(cls, value: Any, info: ValidationInfo) -> Any:
@@ -178,4 +195,14 @@ class DmoSettings(BaseModel):
         for one, other in RIVALS:
             if one in values and other in values:
                 raise DmopipeError(f"{spell(one)} and {spell(other)} contradict each other; give one of them")
+        if settings.remove_nmo and not (settings.offset_edges or settings.offset_classes):
+            raise DmopipeError(
+                f"{spell('remove_nmo')} is for gathers; "
+                f"add {spell('offset_classes')} or {spell('offset_edges')}"
+            )
+        if settings.flip_statics and not (settings.statics_table or settings.statics):
+            raise DmopipeError(
+                f"{spell('flip_statics')} has nothing to flip; "
+                f"add {spell('statics_table')} or {spell('statics')}"
+            )
         return settings

@@ -87,6 +87,18 @@ class CubeLayout:
         return found
 
 
+class FlatDatum(NamedTuple):
+    """Time zero of a cube made with statics. A table made elsewhere may not state the first two."""
+
+    datum: float | None  # an elevation
+    replacement_velocity: float | None
+    floating_datum_time: float  # mean two-way seconds down to the level from which velocities are timed
+
+    @property
+    def attrs(self) -> dict[str, float]:
+        return {key: value for key, value in self._asdict().items() if value is not None}
+
+
 @dataclass(frozen=True)
 class Cube:
     """A cube being written or read. Arrays come and go as (row, column, class[, time]). Cheap to pickle."""
@@ -166,6 +178,13 @@ class Cube:
     @property
     def units(self) -> str:
         return self.layout.units
+
+    @property
+    def time_zero(self) -> FlatDatum | None:
+        """The flat datum, if statics took the cube to one."""
+        if "floating_datum_time" not in self.attrs:
+            return None
+        return FlatDatum._make(self.attrs.get(key) for key in FlatDatum._fields)
 
     @property
     def chunk_shape(self) -> tuple[int, int, int]:

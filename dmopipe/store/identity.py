@@ -1,9 +1,13 @@
-"""What makes two jobs the same job."""
+"""What makes two jobs the same job.
+
+A store records the value of every setting. One made before a setting existed has no value for it, and
+counts as made with its default. So a new setting's default must do what was done before it existed.
+"""
 
 import json
 import sys
 from collections.abc import Iterable
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from dmopipe import __version__
 from dmopipe.errors import DmopipeError
@@ -11,6 +15,29 @@ from dmopipe.store.files import StorageFailure
 from dmopipe.store.folder import Folder, to_json
 from dmopipe.store.status import FORMAT, FORMAT_KEY, KIND_KEY, read_root
 from dmopipe.store.urls import Location, display
+
+if TYPE_CHECKING:
+    from pydantic import BaseModel
+
+DEFAULTS = "setting defaults"  # in a job or any dict within it: what an absent key stands for; never stored
+
+
+def with_defaults(settings: "BaseModel", exclude: Iterable[str] = ()) -> dict[str, Any]:
+    """Settings for a job's identity, which then survives the addition of others."""
+    values = settings.model_dump(exclude=set(exclude))
+    defaults = {
+        name: field.get_default(call_default_factory=True)
+        for name, field in type(settings).model_fields.items()
+        if name in values and not field.is_required()
+    }
+    return values | {DEFAULTS: type(settings).model_construct(**defaults).model_dump(include=set(defaults))}
+
+
+def recorded(job: Any) -> Any:
+    """A job as a store's attributes show it."""
+    if isinstance(job, dict):
+        return {key: recorded(value) for key, value in job.items() if key != DEFAULTS}
+    return [recorded(item) for item in job] if isinstance(job, list) else job
 
 
 def first_change(found: dict[str, Any], kind: str, job: dict[str, Any], whole: bool) -> str:
@@ -24,8 +51,12 @@ def first_change(found: dict[str, Any], kind: str, job: dict[str, Any], whole: b
 
 def _difference(old: Any, new: Any, name: str) -> str:
     if isinstance(old, dict) and isinstance(new, dict):
-        return next(filter(None, (_difference(old.get(key), new.get(key), key) for key in new | old)), "")
-    was, now = json.dumps(old), json.dumps(new)
+        old, keys = new.get(DEFAULTS, {}) | old, [key for key in new | old if key != DEFAULTS]
+        return next(filter(None, (_difference(old.get(key), new.get(key), key) for key in keys)), "")
+    is_list = isinstance(old, list) and isinstance(new, list) and len(old) == len(new)
+    if is_list and not any(_difference(*pair, name) for pair in zip(old, new, strict=True)):
+        return ""
+    was, now = json.dumps(old), json.dumps(recorded(new))
     if old == new or was == now:
         return ""
     return f"{name} was {was}, and is now {now}" if len(was + now) < 60 else f"its {name} differed"
@@ -45,7 +76,7 @@ def as_stored(job: dict[str, Any]) -> dict[str, Any]:
 
 
 def signature(kind: str, job: dict[str, Any]) -> dict[str, Any]:
-    return {KIND_KEY: kind, FORMAT_KEY: FORMAT, "dmopipe_version": __version__, "job": job}
+    return {KIND_KEY: kind, FORMAT_KEY: FORMAT, "dmopipe_version": __version__, "job": recorded(job)}
 
 
 def versions() -> dict[str, str]:

@@ -30,13 +30,16 @@ _ROLES = {
     "units": (r"(length)?units?", {}),
     "sign": (r"sign", {}),
 }
-_KINDS = {"source": r"s|src|sou|sp|vp|(source|shot)s?( ?point)?", "receiver": r"[rg]|rec|rcv|rcvr|rp|receivers?|geophone|group"}  # fmt: skip
+_KINDS = {
+    "source": r"s|src|sou|sp|vp|(source|shot)s?( ?point)?",
+    "receiver": r"[rg]|rec|rcv|rcvr|rp|receivers?|geophone|group",
+}
 _SIGNS = {"added": r"add.*", "subtracted": r"subtract.*"}
 _STATED = r"\b{}\W*?[:= ]\s*([-+]?\d[\d.,]*\d|\d)"
 
 
 def statics_text(table: StaticsTable, units: str) -> str:
-    """The table as CSV. Every row repeats the datum and the sign, so that sorting or cutting loses neither."""
+    """The table as CSV. Every row repeats the datum and the sign, so that an edit loses neither."""
     stated = ",".join(_cell(value, 6) for value in (table.datum, table.replacement_velocity))
     lines = ["kind,x,y,elevation,static_ms,gain,datum,replacement_velocity,units,sign"]
     for kind, stations in zip(_KINDS, (table.sources, table.receivers), strict=True):

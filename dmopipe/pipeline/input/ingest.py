@@ -16,6 +16,7 @@ from dmopipe.pipeline.running.progress import note
 from dmopipe.pipeline.running.runner import run_tasks
 from dmopipe.pipeline.running.tasks import Outcome, Task
 from dmopipe.store.files import concurrently
+from dmopipe.store.identity import with_defaults
 from dmopipe.store.index import Status
 from dmopipe.store.lifecycle import Output, begin
 from dmopipe.store.survey import Survey
@@ -103,7 +104,7 @@ def write_survey(
     chunks = chunks or chunk_shape(source.traces, source.sampling.count)
     memory = resources.capacity().memory
     layout = {"chunks": chunks, "run": source.run_length(memory, chunks[0])}
-    job = {"input": str(source), **settings.model_dump(), "input_version": source.version}
+    job = {"input": str(source), **with_defaults(settings), "input_version": source.version}
     job["sps"] = str(source.conventions.sps or "")  # the same from any working folder
     output = begin(store, "survey", job, layout=layout, inputs=source.urls, overwrite=overwrite)
     if output.whole:

@@ -12,7 +12,7 @@ from dmopipe.formats.headers import FILE_HEADER_BYTES, TRACE, TRACE_HEADER_BYTES
 from dmopipe.formats.segy_writer import CDP_GATHERS, STACKED, TEXT_WIDTH, Columns, file_header, trace_records
 from dmopipe.geometry.window import Window, cut
 from dmopipe.pipeline.output.parts import Part, Piece, how_many_fit
-from dmopipe.store.cube import Cube
+from dmopipe.store.cube import Cube, FlatDatum
 
 _PIECE_BYTES = 2 << 20
 _LIVE, _DEAD = 1, 2
@@ -50,6 +50,7 @@ def _pieces(cube: Cube, window: Window) -> Iterator[Piece]:
             samples = amplitude[down, across].reshape(-1, sampling.count)
             headers = {
                 **_places(cube, row, columns),
+                **_datum_words(cube),
                 "fold": fold[down, across].ravel().clip(max=32767),
                 "trace_id": np.where(samples.any(axis=1), _LIVE, _DEAD),
             }
@@ -75,6 +76,18 @@ def _places(cube: Cube, row: int, columns: range) -> Columns:
     for name, xy in (("cdp", centre), ("source", centre - half), ("receiver", centre + half)):
         places[f"{name}_x"], places[f"{name}_y"] = xy.T
     return places
+
+
+def _datum_words(cube: Cube) -> Columns:
+    """The traces stand on the flat datum, so that is their elevation too, and no static is left to apply."""
+    words: dict[str, float] = {}
+    if (flat := cube.time_zero) and flat.datum is not None:
+        scalar = 1 if flat.datum == round(flat.datum) else -100
+        names = ("source_datum", "receiver_datum", "source_elevation", "receiver_elevation")
+        words |= dict.fromkeys(names, flat.datum * abs(scalar)) | {"elevation_scalar": scalar}
+    if flat and flat.replacement_velocity is not None:
+        words |= dict.fromkeys(("weathering_velocity", "subweathering_velocity"), flat.replacement_velocity)
+    return words
 
 
 def _class_vectors(cube: Cube) -> tuple[np.ndarray, np.ndarray]:
@@ -104,12 +117,18 @@ def _text(cube: Cube) -> list[str]:
         "Bytes: " + ", ".join(f"{name} {TRACE[name]}" for name in ("inline", "crossline", "cdp", "fold")),
         "Bytes: " + ", ".join(f"{name} {TRACE[name]}" for name in ("cdp_x", "cdp_y", "scalar", "offset")),
     ]
+    if flat := cube.time_zero:
+        level = "" if flat.datum is None else f", at elevation {flat.datum:g} {units} (bytes 53-60)"
+        lines.append(f"Time zero is the flat datum{level}")
+        if flat.replacement_velocity is not None:
+            lines.append(f"Replacement velocity {flat.replacement_velocity:g} {units}/s (bytes 91-94)")
+        lines.append(f"Velocities are timed from the floating datum, near {flat.floating_datum_time:.3f} s")
     if edges := classes.offset_edges:
         lines.append(f"{classes.offsets} offset classes from {edges[0]:g} to {edges[-1]:g} {units}")
     if classes.sectors > 1:
         lines.append(f"{classes.sectors} azimuth sectors; degrees from north at bytes {TRACE['azimuth']}")
         lines.append("Each sector adds 1 to the offset header; source and receiver are exact")
     for key, value in cube.attrs.get("job", {}).items():
-        if value and not isinstance(value, dict):
+        if value and not isinstance(value, dict) and key not in FlatDatum._fields:
             lines += textwrap.wrap(f"{key}: {value}", TEXT_WIDTH, max_lines=2, placeholder=" ...")
     return lines

@@ -75,6 +75,10 @@ class FloatingDatum:
         bins = np.stack(np.meshgrid(rows, columns, indexing="ij"), axis=-1)
         return 2 * self.at(self.grid.to_map(bins.reshape(-1, 2))).reshape(bins.shape[:2])
 
+    def mean_shift(self) -> float:
+        """The mean of `shift` over the grid."""
+        return float(self.shift(*(range(0, count, count // 100 + 1) for count in self.grid.shape)).mean())
+
     def shift_range(self) -> tuple[float, float]:
         """Bounds on `shift` over the whole grid."""
         first, last = self._places(self.grid.to_map(self.grid.corners[[0, -1]])).clip(0).astype(int)
@@ -131,6 +135,11 @@ class Statics:
             for stations in (table.sources, table.receivers)
         )
         return cls(table, floating, float(rough + _greatest_sag(floating, max_offset / 2)))
+
+    @property
+    def memory(self) -> int:
+        """Bytes in a worker: the arrays, their pickled copies and the search trees."""
+        return 200 * (len(self.table.sources) + len(self.table.receivers)) + 4 * self.floating.seconds.nbytes
 
     def of_traces(self, source: np.ndarray, receiver: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Each trace's delay to the floating datum, in seconds, and its gain."""
