@@ -21,8 +21,9 @@ _HOMES = {
     "open_survey": "pipeline.opening",
     "plan": "pipeline.dmo",
     "plot": "view.plot",
+    "process": "steps.process.flow",
     "report": "view.report",
-    "run": "flows.flow",
+    "run": "steps.run.flow",
     "scan": "pipeline.input.scan",
     "slope_dmo": "pipeline.slope",
     "start": "view.live",
@@ -31,7 +32,7 @@ _HOMES = {
     "viewer": "view.viewer",
     "write_survey": "steps.write_survey",
 }
-_ON_CLUSTERS = ("dmo", "ingest", "migrate", "run", "velan", "write_survey")
+_ON_CLUSTERS = ("dmo", "ingest", "migrate", "process", "run", "velan", "write_survey")
 
 __all__ = ["DmopipeError", *_HOMES]
 

@@ -13,7 +13,8 @@ import typer
 from dmopipe.errors import DmopipeError
 
 COMMANDS = (
-    "demo", "scan", "ingest", "dmo", "plan", "run", "velan", "migrate", "plot", "report", "export", "synth",
+    "demo", "process", "scan", "ingest", "velan", "dmo", "plan", "migrate",
+    "run", "plot", "report", "export", "synth",
 )  # fmt: skip
 
 

@@ -16,8 +16,8 @@ def run(
     dashboard: Dashboard = None,
     overwrite: Overwrite = False,
 ) -> None:
-    """Run a whole flow from a job file: ingest, dmo, migrate, export and report."""
-    from dmopipe.flows import flow
+    """Run the steps of a job file, redoing only what has changed."""
+    from dmopipe.steps.run import flow
 
     with showing(dashboard):
         flow.run(job, workers=workers, memory=memory, scheduler=scheduler, overwrite=overwrite)

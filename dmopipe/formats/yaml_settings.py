@@ -11,7 +11,10 @@ from dmopipe.errors import DmopipeError
 from dmopipe.store.files import File
 from dmopipe.store.urls import absolute, parent, scrub
 
-_PATHS = ("files", "sps", "store", "survey", "cube", "out", "path", "page")
+_PATHS = (
+    "files", "sps", "store", "survey", "cube", "out", "path", "page", "picks", "table", "picture", "statics_table",
+)  # fmt: skip
+VELOCITIES = ("velocity", "spreading")  # a number, or the path of a table
 _PLACEHOLDER = re.compile(r"\{\{([^{}]*)\}\}")
 _VARIABLE = re.compile(r"env\(\s*['\"]?(\w+)['\"]?\s*\)")
 
@@ -52,9 +55,8 @@ class Section:
         from dmopipe.formats.velocity_table import is_number  # a plain path needs no tables
 
         given = {key: self.get(key) for key, value in self.values.items() if value is not None}
-        table = isinstance(given.get("velocity"), str) and not is_number(given["velocity"])
-        paths = (*_PATHS, "velocity") if table else _PATHS
-        return {key: self.path(key) if key in paths else value for key, value in given.items()}
+        tables = [key for key in VELOCITIES if isinstance(given.get(key), str) and not is_number(given[key])]
+        return {key: self.path(key) if key in (*_PATHS, *tables) else value for key, value in given.items()}
 
     def get(self, key: str) -> Any:
         """A value with Intake's two placeholders filled in: {{ CATALOG_DIR }} and {{ env(NAME) }}."""

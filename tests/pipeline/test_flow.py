@@ -5,8 +5,8 @@ import segyio
 
 import dmopipe
 from dmopipe import DmopipeError
-from dmopipe.flows.job_file import read_job
 from dmopipe.pipeline.running.progress import Progress
+from dmopipe.steps.run.job_file import read_job
 from dmopipe.store.status import open_store
 
 JOB = """

@@ -13,7 +13,7 @@ from typing import Any
 import dmopipe
 from dmopipe.errors import DmopipeError
 from dmopipe.formats.velocity_table import is_number
-from dmopipe.formats.yaml_settings import Section, shown
+from dmopipe.formats.yaml_settings import VELOCITIES, Section, shown
 from dmopipe.pipeline.input.read_settings import ReadSettings
 from dmopipe.pipeline.running.cluster import Resources
 from dmopipe.pipeline.settings import DmoSettings
@@ -22,16 +22,24 @@ from dmopipe.store.files import File
 from dmopipe.store.urls import Location, holds
 
 # The steps in the order in which they run, each with the steps whose output it reads by default.
+_SURVEYS = ("ingest", "condition")
 _READS = {
     "ingest": (),
-    "dmo": ("ingest",),
+    "condition": _SURVEYS,
+    "velan": _SURVEYS,
+    "statics": _SURVEYS,
+    "dmo": _SURVEYS,
     "migrate": ("dmo",),
-    "export": ("ingest", "dmo", "migrate"),
-    "report": ("ingest", "dmo"),
+    "export": (*_SURVEYS, "dmo", "migrate"),
+    "report": (*_SURVEYS, "dmo"),
 }
 STEPS = tuple(_READS)
+TABLES = {"velan": "velocity", "statics": "statics_table"}  # steps that make one, and the key that takes it
+FOR_CUBES = ("offset_edges", "offset_classes", "azimuth_sectors", "remove_nmo", "split")  # of dmo alone
 RESOURCES = ("workers", "memory", "scheduler")
-_NOT_IN_FILES = ("client", "overwrite", "settings")
+_IMAGING = ("velan", "statics", "dmo")  # the steps that take dmo's settings from the top of the file
+_FILES_READ = ("files", "sps", "statics_table", *VELOCITIES)
+_NOT_IN_FILES = ("client", "overwrite", "settings", "function")
 
 
 @dataclass(frozen=True)
@@ -39,9 +47,10 @@ class Step:
     name: str
     section: Section
     keywords: dict[str, Any]
+    replaces: bool = False  # the job file lets it replace an output that other settings made
 
-    def run(self, **keywords: Any) -> None:
-        _function(self.name)(**keywords)
+    def run(self, **keywords: Any) -> Any:
+        return _function(self.name)(**keywords)
 
     @property
     def parameters(self) -> list[str]:
@@ -58,14 +67,14 @@ class Step:
 
     @property
     def writes_file(self) -> bool:
-        return self.name in ("export", "report")
+        return self.name in (*TABLES, "export", "report")
 
     @property
     def files_read(self) -> list[str]:
         listed = defaults(self.target, "ingest") if self.name == "ingest" else {}
-        found = [given.get(key) for given in (self.keywords, listed) for key in ("files", "sps", "velocity")]
+        found = [given.get(key) for given in (self.keywords, listed) for key in _FILES_READ]
         paths = [path for value in found for path in (value if isinstance(value, list) else [value])]
-        return [path for path in paths if isinstance(path, str)]
+        return [path for path in paths if isinstance(path, str) and not is_number(path)]
 
 
 def read_job(location: Location, overruled: set[str]) -> list[Step]:
@@ -73,23 +82,32 @@ def read_job(location: Location, overruled: set[str]) -> list[Step]:
     top = Section.read(File(location))
     if "sources" in top.values:
         raise DmopipeError(f"{top.file} is a catalog; give a job file, with steps such as ingest and dmo")
-    top.refuse_unknown((*STEPS, *RESOURCES, "description"))
-    shared = _resources(top, overruled)
-    steps: list[Step] = []
-    for name in STEPS:
-        listed = top.values.get(name)
-        if isinstance(listed, list):
-            sections = [
-                Section.of(item, top.file, f"{name}[{place}]") for place, item in enumerate(listed, 1)
-            ]
-        else:
-            sections = [top.section(name)] if name in top.values else []
-        for section in sections:
-            steps.append(_step(name, section, steps, shared | _resources(section, overruled)))
+    top.refuse_unknown((*STEPS, *RESOURCES, *DmoSettings.model_fields, "description", "overwrite"))
+    replaces = top.values.get("overwrite", False)
+    if not isinstance(replaces, bool):
+        raise top.error("overwrite", f"is {shown(replaces)}; give true or false")
+    resources, steps = _resources(top, overruled), list[Step]()
+    for name, section in _in_order(top):
+        step = _step(name, section, top, steps, resources | _resources(section, overruled))
+        steps.append(replace(step, replaces=replaces))
     if not steps:
         raise DmopipeError(f"{top.file} has no steps; give one or more of {', '.join(STEPS)}")
     _refuse_clashes(steps, top.file)
     return steps
+
+
+def _in_order(top: Section) -> list[tuple[str, Section]]:
+    """The lists of velan and statics take turns, beginning with the one that the file has first."""
+    found = []
+    for name in (name for name in top.values if name in STEPS):
+        listed = top.values[name]
+        if isinstance(listed, list):
+            sections = [Section.of(item, top.file, f"{name}[{at}]") for at, item in enumerate(listed, 1)]
+        else:
+            sections = [top.section(name)]
+        rank = STEPS.index("velan" if name in TABLES else name)
+        found += [(rank, turn, name, section) for turn, section in enumerate(sections)]
+    return [(name, section) for *_, name, section in sorted(found, key=lambda each: each[:2])]
 
 
 def _function(name: str) -> Callable[..., Any]:
@@ -104,8 +122,10 @@ def _parameters(name: str) -> list[str]:
 def _refuse_clashes(steps: list[Step], job: File) -> None:
     """With --overwrite, a step could otherwise replace what another step reads or has made."""
     made = [step.target if step.writes_file else store_url(step.target) for step in steps]
-    read = [job.url, *(path for step in steps for path in step.files_read)]
     for place, (step, url) in enumerate(zip(steps, made, strict=True)):
+        # A table that a step makes may be read by those that follow it.
+        readers = steps[: place + 1] if step.name in TABLES else steps
+        read = [job.url, *(path for reader in readers for path in reader.files_read)]
         if any(holds(other, url) or holds(url, other) for other in made[:place]):
             raise step.section.error(
                 step.parameters[1], "is also the output of an earlier step; name another"
@@ -130,13 +150,19 @@ def _resources(section: Section, overruled: set[str]) -> dict[str, Any]:
     return found
 
 
-def _step(name: str, section: Section, earlier: list[Step], resources: dict[str, Any]) -> Step:
+def _step(name: str, section: Section, top: Section, earlier: list[Step], resources: dict[str, Any]) -> Step:
     parameters = _parameters(name)
     source, target = parameters[:2]
-    settings = list(DmoSettings.model_fields) if name == "dmo" else []
-    section.refuse_unknown(key for key in (*parameters, *settings) if key not in _NOT_IN_FILES)
+    keys = [key for key in (*parameters, *_settings_of(name)) if key not in _NOT_IN_FILES]
+    section.refuse_unknown(keys)
     own = replace(section, values={key: item for key, item in section.values.items() if key not in RESOURCES})
-    keywords = _inherited(name, source, earlier) | own.keywords()
+    common = [key for key in top.values if key in DmoSettings.model_fields and key not in STEPS]
+    common = [key for key in common if name in _IMAGING and key in keys and key not in own.values]
+    shared = replace(top, values=_among(top.values, common))
+    inherited = _among(_inherited(name, source, earlier), keys)
+    # A key that is left empty takes nothing from an earlier step.
+    inherited = {key: value for key, value in inherited.items() if key == source or key not in own.values}
+    keywords = shared.keywords() | inherited | own.keywords()
     if name == "ingest" and "store" in keywords and "files" in defaults(keywords["store"], name):
         keywords.setdefault("files", [])
     for key in (source, target):
@@ -148,8 +174,13 @@ def _step(name: str, section: Section, earlier: list[Step], resources: dict[str,
 
     if name == "ingest":
         ReadSettings.checked(_among(keywords, ReadSettings.model_fields), section.name(""))
-    elif name in ("dmo", "migrate"):
-        _check_imaging(keywords, section)
+    elif name == "condition":
+        from dmopipe.steps.condition import STEP_NAMES, check_conditioning
+
+        check_conditioning(_among(keywords, STEP_NAMES), section.name)
+    elif name in (*_IMAGING, "migrate"):
+        made = [step.target for step in earlier]
+        _check_imaging(name, keywords, made, lambda key: top if key in common else section)
     elif name == "report":
         _check_report(keywords, section)
     return Step(name, section, keywords | _among(resources, parameters))
@@ -159,21 +190,39 @@ def _among(keywords: dict[str, Any], names: Container[str]) -> dict[str, Any]:
     return {key: value for key, value in keywords.items() if key in names}
 
 
+def _settings_of(name: str) -> list[str]:
+    """The keys that a step takes in its `**settings`."""
+    if "settings" not in _parameters(name):
+        return []
+    return [key for key in DmoSettings.model_fields if name == "dmo" or key not in FOR_CUBES]
+
+
 def _inherited(name: str, source: str, earlier: list[Step]) -> dict[str, Any]:
-    """A step reads the latest store that suits it, and migration takes the velocity of the stack."""
-    for step in reversed(earlier):
+    """A step reads the latest store and tables that suit it. Migration takes the stack's velocity."""
+    found = {}
+    for step in earlier:
         if step.name in _READS[name]:
-            carried = ["velocity"] if name == "migrate" else []
-            return {source: step.target} | _among(step.keywords, carried)
-    return {}
+            found |= {source: step.target} | _among(step.keywords, ["velocity"] if name == "migrate" else [])
+        elif step.name in TABLES:
+            found[TABLES[step.name]] = step.target
+    return found
 
 
-def _check_imaging(keywords: dict[str, Any], section: Section) -> None:
-    velocity = DmoSettings.checked(_among(keywords, DmoSettings.model_fields), section.name).velocity
-    if not is_number(velocity) and not (table := File(str(velocity))).exists():
-        raise section.error("velocity", f"is {table}, which does not exist; give a number or a table")
-    if isinstance(velocity, float) and not velocity > 0:
-        raise section.error("velocity", f"is {velocity:g}; give a positive number, such as 2500")
+def _check_imaging(
+    name: str, keywords: dict[str, Any], made: list[str], home: Callable[[str], Section]
+) -> None:
+    """`made` lists what earlier steps will have written, and `home` gives the section that holds a key."""
+    optional = {"velocity": 1.0} if name in TABLES else {}
+    given = optional | _among(keywords, DmoSettings.model_fields)
+    settings = DmoSettings.checked(given, lambda key: home(key).name(key))
+    for key, remedy in (("velocity", "a number or a table"), ("statics_table", "a table")):
+        value = getattr(settings, key)
+        if isinstance(value, str) and not is_number(value) and value not in made and not File(value).exists():
+            raise home(key).error(key, f"is {File(value)}, which does not exist; give {remedy}")
+    if isinstance(settings.velocity, float) and not settings.velocity > 0:
+        raise home("velocity").error(
+            "velocity", f"is {settings.velocity:g}; give a positive number, such as 2500"
+        )
 
 
 def _check_report(keywords: dict[str, Any], section: Section) -> None:

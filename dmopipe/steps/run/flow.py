@@ -1,12 +1,14 @@
 """Runs the steps of a job file, each taking up where it stopped."""
 
 import hashlib
+from collections.abc import Container
 from typing import TYPE_CHECKING, Any
 
 from dmopipe.errors import DmopipeError
-from dmopipe.flows.job_file import Step, read_job
 from dmopipe.pipeline.running.cluster import Resources
 from dmopipe.pipeline.running.progress import Cancelled, note
+from dmopipe.steps.run.job_file import STEPS, TABLES, Step, read_job
+from dmopipe.steps.run.receipts import write_table
 from dmopipe.store.catalog import store_url
 from dmopipe.store.fence import JOB
 from dmopipe.store.files import File
@@ -27,22 +29,28 @@ def run(
     client: "Client | None" = None,
     overwrite: bool = False,
 ) -> None:
-    """Run the steps of a job file: ingest, dmo, migrate, export and report, whichever it has.
+    """Run the steps of a job file: ingest, condition, velan, statics, dmo, migrate, export and report.
 
     The arguments replace the file's own. The same call again skips what is done and resumes what is not.
     `overwrite` replaces only those outputs that other input or settings made.
     """
-    resources = vars(Resources(workers, memory, scheduler, client))
-    given = {key: value for key, value in resources.items() if value is not None}
-    steps = read_job(job, set(given) | ({"scheduler"} if client else set()))
+    run_steps(job, Resources(workers, memory, scheduler, client), overwrite)
+
+
+def run_steps(job: Location, resources: Resources, overwrite: bool, only: Container[str] = STEPS) -> None:
+    """Run those steps of the file whose names are in `only`."""
+    given = {key: value for key, value in vars(resources).items() if value is not None}
+    steps = read_job(job, set(given) | ({"scheduler"} if resources.client else set()))
     stores = {step.target for step in steps}
-    for step in steps:
+    for step in (step for step in steps if step.name in only):
         keywords = step.keywords | {key: value for key, value in given.items() if key in step.parameters}
         try:
-            if step.writes_file:
+            if step.name in TABLES:
+                write_table(step, keywords, overwrite)
+            elif step.writes_file:
                 _write_file(step, keywords, overwrite, is_own_store=step.source in stores)
             else:
-                _write_store(step, keywords, overwrite)
+                _write_store(step, keywords, overwrite or step.replaces)
         except Cancelled:
             raise
         except DmopipeError as error:
@@ -61,22 +69,20 @@ def _write_store(step: Step, keywords: dict[str, Any], overwrite: bool) -> None:
 
 def _write_file(step: Step, keywords: dict[str, Any], overwrite: bool, is_own_store: bool) -> None:
     """Write a file from a store, which keeps a receipt by which a later run knows the file for its own."""
-    if "overwrite" not in step.parameters:
-        step.run(**keywords)
-        return
     file, store = File(step.target), Folder(store_url(step.source))
     key = f"{JOB}/wrote-{hashlib.sha256(file.url.encode()).hexdigest()[:16]}.json"
     receipt, stamp = store.read_json(key), _stamp(file)
-    if stamp and receipt == {"stamp": stamp}:
+    planes = {key: keywords[key] for key in ("inline", "crossline", "time") if key in keywords}
+    if stamp and receipt == {"stamp": stamp, **planes}:
         note(f"{file} is up to date")
         return
     # An empty receipt is left by a run that was free to write the file, and was stopped as it did.
-    may_replace = overwrite or receipt == {}
+    may_replace = overwrite or step.replaces or receipt == {}
     if is_own_store and (may_replace or not stamp):
         store.write_json(key, {})
-    step.run(**keywords, overwrite=may_replace)
+    step.run(**keywords, **({"overwrite": may_replace} if "overwrite" in step.parameters else {}))
     if is_own_store:
-        store.write_json(key, {"stamp": _stamp(file)})
+        store.write_json(key, {"stamp": _stamp(file), **planes})
 
 
 def _stamp(file: File) -> list[Any] | None:

@@ -1,1 +1,0 @@
-"""Internal. Job files, whose steps are the public functions of the layers below."""

@@ -1,0 +1,203 @@
+"""The course of `process`."""
+
+import os
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from dmopipe.errors import DmopipeError
+from dmopipe.formats.velocity_table import is_number, read_velocity
+from dmopipe.geometry.grid import Grid
+from dmopipe.pipeline.elevations import NoElevations, elevation_statics
+from dmopipe.pipeline.gridding import describe_grid, survey_grid
+from dmopipe.pipeline.input.ingest import write_survey
+from dmopipe.pipeline.input.read_settings import Locations, ReadSettings, as_list
+from dmopipe.pipeline.opening import open_cube
+from dmopipe.pipeline.running.cluster import Resources
+from dmopipe.pipeline.running.progress import note, warn
+from dmopipe.pipeline.settings import DmoSettings
+from dmopipe.steps.condition import choose_conditioning
+from dmopipe.steps.process.recipe import Recipe, table_name
+from dmopipe.steps.process.workspace import Workspace
+from dmopipe.steps.run.flow import run_steps
+from dmopipe.steps.run.receipts import copy_table, read_receipt
+from dmopipe.store.survey import Survey
+from dmopipe.store.urls import Location, absolute, display
+
+if TYPE_CHECKING:
+    import xarray as xr
+    from distributed import Client
+
+MOST_ROUNDS = 3
+# A twentieth of a period at 50 Hz: velocities picked on traces so little out of step will not improve.
+_SETTLED_STATICS = 0.001  # s rms
+# With less variation of rms velocity than this, every operator is close to the ellipse.
+_NEARLY_CONSTANT = 0.05
+_GRID = ("bin", "origin", "azimuth", "corners")
+
+
+def process(
+    files: Locations,
+    folder: Location,
+    *,
+    datum: float | None = None,
+    replacement_velocity: float | None = None,
+    velocity: float | Location | None = None,
+    bin: float | Sequence[float] | None = None,
+    origin: Sequence[float] | None = None,
+    azimuth: float | None = None,
+    corners: Sequence[Sequence[float]] | None = None,
+    headers: Mapping[str, int | str | None] | str | None = None,
+    sps: Locations | None = None,
+    cdp_spacing: float | None = None,
+    units: str | None = None,
+    interval: float | None = None,
+    samples: int | None = None,
+    start_time: float | None = None,
+    sample_format: str | int | None = None,
+    allow_truncated: bool = False,
+    workers: int | None = None,
+    memory: int | str | None = None,
+    scheduler: str | None = None,
+    client: "Client | None" = None,
+    overwrite: bool = False,
+) -> "xr.Dataset":
+    """Take raw field records to a DMO stack, choosing each step from the data, and return the cube.
+
+    It ingests and conditions the traces, finds velocities and statics in turn, stacks, and writes a report.
+    Every choice goes into `job.yaml`, which `run` takes after an edit. The same call again resumes.
+
+    Parameters
+    ----------
+    files
+        SEG-Y or SU files, as for `ingest`.
+    folder
+        Where stack.zarr, picks.csv, statics.csv, job.yaml and report.html go: a path or a URL.
+    datum, replacement_velocity
+        The elevation of the cube's time zero, and the velocity between it and the ground. By default the
+        datum lies just above the highest station.
+    velocity
+        A number or a table from which to start picking. None is needed.
+    bin, origin, azimuth, corners
+        The grid, as for `dmo`.
+    headers, sps, cdp_spacing, units, interval, samples, start_time, sample_format, allow_truncated
+        How the files are read, as for `ingest`.
+    workers, memory, scheduler, client
+        Where to run, as for `dmo`.
+    overwrite
+        Replace what other input or arguments made in the folder, and any edits.
+    """
+    given = {name: value for name, value in locals().items() if name in DmoSettings.model_fields}
+    reading, resources = ReadSettings.among(locals()), Resources(workers, memory, scheduler, client)
+    return open_cube(process_files(files, folder, reading, given, resources, overwrite))
+
+
+def process_files(
+    files: Locations,
+    folder: Location,
+    reading: ReadSettings,
+    given: Mapping[str, Any],
+    resources: Resources,
+    overwrite: bool,
+) -> str:
+    """`process` without xarray. `given` holds settings of `dmo`. Returns the cube's URL."""
+    given = {key: value for key, value in given.items() if value is not None}
+    settings = DmoSettings.checked({"velocity": 1.0} | given)
+    chosen = settings.model_dump(include=set(given))
+    if isinstance(start := chosen.get("velocity"), str):
+        chosen["velocity"] = float(start) if is_number(start) else _named(start)
+    ingest = {"files": list(map(_named, as_list(files))), **reading.model_dump(exclude_defaults=True)}
+    if reading.sps:
+        ingest["sps"] = list(map(_named, reading.sps))
+    work = Workspace.open(folder, ingest | chosen, overwrite)
+
+    survey = write_survey(files, work.file("raw.zarr").url, reading, resources, overwrite=overwrite)
+    survey.require_positions()
+    grid = survey_grid(survey, settings)
+    note(f"Grid: {describe_grid(grid, survey.units)}")
+    recipe = Recipe(ingest, _among(chosen, _GRID))
+    recipe.elevations = _datum(survey, resources, _among(chosen, ("datum", "replacement_velocity")))
+    _choose_conditioning(recipe, survey)
+    _settle(recipe, _among(chosen, ["velocity"]), work, survey.units, grid, resources)
+
+    work.write_job(recipe.text())
+    run_steps(work.job.url, resources, overwrite, ("dmo", "report"))
+    note(f"The cube is in {work.file('stack.zarr')}, and the report in {work.file('report.html')}")
+    note(f"To change a choice, edit {work.job} and give it to `dmopipe run`")
+    return work.file("stack.zarr").url
+
+
+def _datum(survey: Survey, resources: Resources, given: dict[str, Any]) -> dict[str, Any] | None:
+    try:
+        table = elevation_statics(survey, resources, **given)
+    except NoElevations:
+        if given.get("datum"):
+            raise
+        note("Datum: the survey has no elevations, so the ground is taken as flat, and as time zero")
+        return None
+    note(table.notes[0])
+    return {"datum": table.datum, "replacement_velocity": table.replacement_velocity}
+
+
+def _choose_conditioning(recipe: Recipe, survey: Survey) -> None:
+    choices = choose_conditioning(survey, for_imaging=True)
+    recipe.conditioning, recipe.reasons = choices.settings, list(choices.lines)
+    if choices.decays and not choices.settings.get("agc"):
+        recipe.imaging["divergence"] = True
+        recipe.reasons.append("Spreading: undone while stacking, with the picked velocities")
+    if choices.fmax < 0.8 * survey.sampling.nyquist:
+        recipe.imaging["fmax"] = choices.fmax
+    for line in recipe.reasons:
+        note(line)
+
+
+def _settle(
+    recipe: Recipe, start: dict[str, Any], work: Workspace, units: str, grid: Grid, resources: Resources
+) -> None:
+    """Pick velocities and find statics in turn, as each needs the other, until the statics stand still."""
+    velan = start | {"operator": "squeezed", "passes": 1}
+    for number in range(1, MOST_ROUNDS + 1):
+        recipe.rounds.append((velan, {}))
+        kept = [work.file(table_name(kind, number, 0)) for kind in ("picks", "statics")]
+        if number > work.rounds_kept:
+            note(f"Velocities and statics, round {number}")
+            work.write_job(recipe.text())
+            run_steps(work.job.url, resources, work.overwrite, ("condition", "velan", "statics"))
+        picks, statics = kept if number <= work.rounds_kept else map(work.file, ("picks.csv", "statics.csv"))
+        change = read_receipt(statics)["change"]
+        if number > 1 and (change < _SETTLED_STATICS or number == MOST_ROUNDS):
+            break
+        if number == 1:
+            recipe.dmo["operator"] = _choose_operator(picks.url, units, grid)
+        velan = {"operator": recipe.dmo["operator"]}
+        if number > work.rounds_kept:
+            for table, copy in zip((picks, statics), kept, strict=True):
+                copy_table(table, copy)
+            work.keep_round(number)
+    moved = f"the last of {number} rounds moved the statics by {1e3 * change:.1f} ms rms"
+    if change < _SETTLED_STATICS:
+        note(f"Settled: {moved}")
+    else:
+        warn(f"Not settled: {moved}; look at the report, and add a round to {work.job} if it needs one")
+
+
+def _choose_operator(picks: str, units: str, grid: Grid) -> str:
+    velocities = np.array(read_velocity(picks, units=units, grid=grid)[0].reference.velocities)
+    variation = velocities.max() / velocities.min() - 1
+    if variation < _NEARLY_CONSTANT:
+        note(f"Operator: squeezed, as velocity varies by only {variation:.0%} with time")
+        return "squeezed"
+    note(f"Operator: exact, as velocity varies by {variation:.0%} with time, which bends the rays")
+    return "exact"
+
+
+def _among(values: Mapping[str, Any], names: Sequence[str]) -> dict[str, Any]:
+    return {name: values[name] for name in names if name in values}
+
+
+def _named(location: Location) -> str:
+    """As a job file in another folder must name it, without credentials."""
+    if not isinstance(location, str | os.PathLike):
+        raise DmopipeError(f"process reads files, not a {type(location).__name__}; give paths or URLs")
+    return display(absolute(location))
