@@ -1,0 +1,79 @@
+"""`condition` without xarray, as the command runs it."""
+
+from collections.abc import Mapping
+from functools import partial, reduce
+from typing import TYPE_CHECKING, Any
+
+from dmopipe.errors import DmopipeError
+from dmopipe.pipeline.input.datasets import as_stored
+from dmopipe.pipeline.input.rewriting import rewrite_survey
+from dmopipe.pipeline.running.cluster import Resources
+from dmopipe.pipeline.running.progress import note
+from dmopipe.processing.conditioning.chain import Chain
+from dmopipe.steps.condition.choosing import check_conditioning, settle, wanted_steps
+from dmopipe.steps.condition.sampling import read_sample
+from dmopipe.store.survey import Survey
+from dmopipe.store.urls import Location
+from dmopipe.velocity.function import VelocityFunction
+from dmopipe.wording import flag
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+_TRIAL_TRACES, _TRIAL_CHUNKS = 128, 4
+
+
+def write_conditioned(
+    source: "Location | xr.Dataset",
+    out: Location,
+    keywords: Mapping[str, Any],
+    resources: Resources,
+    overwrite: bool = False,
+) -> Survey:
+    check_conditioning(keywords)  # before a Dataset is copied
+    with as_stored(source, out, resources) as location:
+        survey = Survey.open(location)
+        survey.require_positions()
+        steps, lines, _ = settle(wanted_steps(keywords, flag, partial(_read_velocity, survey)), survey)
+        for line in lines.values():
+            note(line)
+        # Measured numbers stand in the job as given ones do, so typing them in resumes the automatic run.
+        settings = {name: step.plain() for name, step in steps.items()}
+        chain = Chain(tuple(steps.values()), survey.sampling)
+        _try_out(chain, survey)
+        result = rewrite_survey(
+            survey,
+            out,
+            title="condition",
+            job={"conditioning": settings},
+            change=chain,
+            sampling=reduce(
+                lambda sampling, step: step.sampling_after(sampling), chain.steps, survey.sampling
+            ),
+            resources=resources,
+            overwrite=overwrite,
+            attrs={"conditioning": settings},
+        )
+    if counts := [f"{count:,} {what}" for what, count in result.attrs["counts"].items()]:
+        note(f"Of {survey.live:,} live traces: {', '.join(counts)}")
+    return result
+
+
+def _try_out(chain: Chain, survey: Survey) -> None:
+    """A function that fails, or a setting that kills every trace, must not cost an earlier output."""
+    if not chain(read_sample(survey, _TRIAL_TRACES, _TRIAL_CHUNKS).traces)[0].any() and (
+        not chain(read_sample(survey).traces)[0].any()
+    ):
+        raise DmopipeError(
+            f"these steps leave no live trace in a sample of {survey}; give a milder --kill-noisy or --mute"
+        )
+
+
+def _read_velocity(survey: Survey, value: Any) -> VelocityFunction:
+    from dmopipe.formats.velocity_table import read_velocity  # most runs read no table
+
+    try:
+        field, _ = read_velocity(value, units=survey.units, grid=None, locate_cdps=survey.cdp_midpoints)
+    except DmopipeError as error:
+        raise DmopipeError(str(error).replace("--velocity", "--spreading")) from None
+    return field.reference
