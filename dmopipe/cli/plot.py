@@ -12,7 +12,8 @@ def plot(
         list[str],
         Argument(
             metavar="STORE... PICTURE",
-            help="A survey, or cubes to draw side by side; then the .png, .pdf, .svg or .jpg to write.",
+            help="Cubes or surveys to draw side by side, or a statics table; then the .png, .pdf, .svg or "
+            ".jpg to write.",
         ),
     ],
     inline: Annotated[str | None, Option(metavar="N|FIRST:LAST", help="Default: the middle one.")] = None,
@@ -30,8 +31,18 @@ def plot(
         str | None,
         Option(metavar="V|TABLE", help="Draw the DMO operators at --time and --offset; needs no store."),
     ] = None,
+    gain: Annotated[
+        str,
+        Option(
+            metavar="auto|none|agc|POWER",
+            help="Display gain. auto evens out fading events, unless --clip is given; POWER is one of time.",
+        ),
+    ] = "auto",
+    shot: Annotated[int | None, Option(metavar="N", help="Of surveys, draw this field record.")] = None,
+    spectrum: Annotated[bool, Option("--spectrum", help="Of surveys, draw amplitude spectra.")] = False,
+    elevation: Annotated[bool, Option("--elevation", help="Of a survey, draw the elevations.")] = False,
 ) -> None:
-    """Draw an inline, crossline, time slice, gather or fold map, or the DMO operators.
+    """Draw a plane of a cube, shot records, spectra, maps, statics, or the DMO operators.
 
     One value of --inline, --crossline or --time picks that plane; FIRST:LAST limits that axis.
     """
@@ -49,6 +60,10 @@ def plot(
         fold=fold,
         clip=clip,
         velocity=velocity,
+        gain=gain,
+        shot=shot,
+        spectrum=spectrum,
+        elevation=elevation,
     )
     print(f"Wrote {display(paths[-1])}")
 

@@ -1,17 +1,16 @@
 """Write an analytic survey as SEG-Y."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import astuple, replace
 from numbers import Real
 
 import numpy as np
 
 from dmopipe.errors import DmopipeError
-from dmopipe.formats.headers import Field
-from dmopipe.formats.segy_writer import file_header, trace_records
+from dmopipe.formats.segy_writer import Columns, write_segy
 from dmopipe.geometry.sampling import Sampling
-from dmopipe.store.files import File, as_bytes
+from dmopipe.store.files import File
 from dmopipe.synthetic import (
     Diffractor,
     Event,
@@ -110,15 +109,14 @@ def synth(
 
 def write_synthetic(synthetic: Synthetic, path: str | os.PathLike[str], order: Order = "shot") -> int:
     """Stream a survey to a SEG-Y file, and return its number of traces."""
-    grid, sampling, written = synthetic.grid, synthetic.sampling, 0
-    file = File(os.fspath(path))
-    file.remove_drafts()
-    with file.writing() as stream:
-        stream.write(file_header(sampling, "m", _description(synthetic)))
-        for pairs in synthetic.pairs(_BATCH_SAMPLES // sampling.count + 1, order):
+    grid, written = synthetic.grid, 0
+
+    def batches() -> Iterator[tuple[Columns, np.ndarray]]:
+        nonlocal written
+        for pairs in synthetic.pairs(_BATCH_SAMPLES // synthetic.sampling.count + 1, order):
             traces = synthetic.record(pairs["source"], pairs["receiver"])
             centres = grid.to_map(np.stack([pairs["row"], pairs["column"]], axis=1) - 1)
-            columns = {
+            columns: dict[str, np.ndarray | float] = {
                 "record": pairs["shot"],
                 "channel": pairs["channel"],
                 "cdp": (pairs["row"] - 1) * grid.shape[1] + pairs["column"],
@@ -128,18 +126,18 @@ def write_synthetic(synthetic: Synthetic, path: str | os.PathLike[str], order: O
             }
             for name, xy in (("source", traces.source), ("receiver", traces.receiver), ("cdp", centres)):
                 columns[f"{name}_x"], columns[f"{name}_y"] = xy.T
-            records = trace_records(columns, traces.amplitude, sampling, written)
             if surface := synthetic.surface:
-                for place, value in (
-                    (Field(41), 100 * surface.elevation(traces.receiver)),
-                    (Field(45), 100 * surface.elevation(traces.source)),
-                    (Field(49), 100 * surface.shot_depth),
-                    (Field(69, "int16"), -100),  # those three are in centimetres
-                    (Field(95, "int16"), 1000 * surface.uphole_time(traces.source, synthetic.medium)),
-                ):
-                    place.write(records, ">", np.rint(value))
-            stream.write(as_bytes(records))
+                columns |= {
+                    "receiver_elevation": 100 * surface.elevation(traces.receiver),
+                    "source_elevation": 100 * surface.elevation(traces.source),
+                    "source_depth": 100 * surface.shot_depth,
+                    "elevation_scalar": -100,  # those three are in centimetres
+                    "source_uphole": 1000 * surface.uphole_time(traces.source, synthetic.medium),
+                }
             written += len(traces)
+            yield columns, traces.amplitude
+
+    write_segy(os.fspath(path), batches(), synthetic.sampling, text=_description(synthetic))
     return written
 
 

@@ -10,6 +10,7 @@ from dmopipe.geometry.sampling import Sampling
 from dmopipe.synthetic.near_surface import chance
 
 _ROLL_REFERENCE = 100.0  # metres of offset at which ground roll has its stated amplitude
+_ROLL_ONSET = 1.5  # periods from the shot to the peak of the pulse
 _ROLL_QUALITY = 40.0  # Q of loose ground
 _ROLL_STEP = 2.0  # metres between tabulated offsets: under a tenth of the shortest strong wavelength
 _ROLL_TABLE = 2**24  # samples at most; a very long record gets a coarser step
@@ -91,9 +92,7 @@ def _ground_roll(noise: FieldNoise, sampling: Sampling) -> tuple[np.ndarray, flo
         # What arrives after the record has ended must not wrap around to its start.
         heard = np.clip((end + 2 * margin - travel) / margin, 0, 1)
         size = spectrum * heard * np.exp(-np.pi * frequency * travel / _ROLL_QUALITY)
-        cycles = wavenumber * offset + frequency * (
-            1 / peak - start
-        )  # the pulse peaks a period after the shot
+        cycles = wavenumber * offset + frequency * (_ROLL_ONSET / peak - start)
         return fft.irfft(size * np.exp(-2j * np.pi * cycles), length) / np.sqrt(max(offset, slow / peak))
 
     reach = fast * end

@@ -15,6 +15,7 @@ from dmopipe.errors import DmopipeError
 from dmopipe.geometry.window import Window
 from dmopipe.view import style
 from dmopipe.view.maps import draw_bins, draw_fold, map_size
+from dmopipe.view.plots.gain import DisplayGain, GainChoice
 from dmopipe.view.volume import READ_BYTES, Place, Volume
 
 Kind = Literal["inline", "crossline", "time slice", "gather", "fold"]
@@ -63,6 +64,13 @@ class Cut:
     values: np.ndarray  # sections (trace, time); maps (row, column); gathers (offset, sector, time)
     title: str
 
+    @property
+    def times(self) -> np.ndarray:
+        return self.volume.times[self.window.samples]
+
+    def gained(self, gain: DisplayGain) -> "Cut":
+        return replace(self, values=gain.apply(self.values, self.times))
+
 
 def read_cut(
     volume: Volume, choice: Choice, budget: int = READ_BYTES, crop: Callable[[Window], Window] | None = None
@@ -104,8 +112,21 @@ def mean_of_classes(values: np.ndarray, axis: int | tuple[int, ...]) -> np.ndarr
     return values.sum(axis=axis) / np.maximum(np.count_nonzero(values, axis=axis), 1).astype(np.float32)
 
 
-def draw_cuts(cuts: Sequence[Cut], clip: float | None = None, height: float = 5.2) -> Figure:
-    """The cuts side by side, on one scale."""
+def shared_gain(cuts: Sequence[Cut], choice: GainChoice = "auto") -> DisplayGain:
+    """One display gain for all these cuts."""
+    if cuts[0].kind not in ("fold", "time slice"):
+        return DisplayGain.of(choice, [(cut.values, cut.times) for cut in cuts])
+    if choice not in ("auto", "none"):
+        raise DmopipeError(f"--gain is {choice}, but a map has no time axis; leave out --gain")
+    return DisplayGain()
+
+
+def draw_cuts(
+    cuts: Sequence[Cut], clip: float | None = None, height: float = 5.2, gain: DisplayGain | None = None
+) -> Figure:
+    """The cuts side by side, on one scale. `clip` counts after the gain, which by default is automatic."""
+    gain = gain or shared_gain(cuts)
+    cuts = [cut.gained(gain) for cut in cuts]
     size = len(cuts) * style.panel_width(len(cuts)) + 1, height
     if cuts[0].kind in ("fold", "time slice"):
         size = map_size(len(cuts), cuts[0].window.shape, cuts[0].volume.bin)
@@ -117,12 +138,14 @@ def draw_cuts(cuts: Sequence[Cut], clip: float | None = None, height: float = 5.
             for ax, cut in zip(axes[0], cuts, strict=True)
         ]
     else:
-        clip = clip or style.shared_clip(*(cut.values for cut in cuts))
+        clip = clip or gain.clip(*(cut.values for cut in cuts))
         images = [draw_cut(ax, cut, clip) for ax, cut in zip(axes[0], cuts, strict=True)]
     for ax in axes[0, 1:]:
         ax.set_ylabel("")
     if images[0] is not None:
-        style.add_scale(images[0], axes[0], "Traces in the bin" if cuts[0].kind == "fold" else "Amplitude")
+        style.add_scale(
+            images[0], axes[0], "Traces in the bin" if cuts[0].kind == "fold" else gain.scale_name
+        )
     return figure
 
 
@@ -130,7 +153,7 @@ def draw_cut(ax: Axes, cut: Cut, clip: float) -> AxesImage:
     if cut.kind == "time slice":
         colours: dict[str, Any] = {"cmap": style.AMPLITUDE_COLOURS, "vmin": -clip, "vmax": clip}
         return draw_bins(ax, cut.values, *_tile(cut), title=cut.title, **colours)
-    times = cut.volume.times[cut.window.samples]
+    times = cut.times
     if cut.kind == "gather":
         return _draw_gather(ax, cut, times, clip)
     inlines, crosslines, _ = _tile(cut)

@@ -81,18 +81,20 @@ def show_dataset(dataset: Any) -> str:
     if dataset.attrs.get("dmopipe_kind") != "survey":
         return own
     from dmopipe.errors import DmopipeError
+    from dmopipe.pipeline.input.dataset_checks import is_unchanged
     from dmopipe.pipeline.input.scan import scan
+    from dmopipe.store.survey import Survey
     from dmopipe.view.coverage import draw_survey
-    from dmopipe.view.plot import as_survey
     from dmopipe.view.style import render
 
     try:
-        if (survey := as_survey(dataset)) is None:
+        if not is_unchanged(dataset):
             return own
+        survey = Survey.open(dataset.encoding["source"])
         summary, stations = scan(survey.url), html.join([])
         if survey.has_positions:
             stations = html.picture(render(draw_survey(survey, summary.grid), dpi=72), "Shots and receivers")
-    except DmopipeError:  # a selection, or a store that has gone
+    except DmopipeError:  # a store that cannot be read
         return own
     return str(html.card(html.facts(summary.rows()), stations)) + own
 

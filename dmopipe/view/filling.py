@@ -13,7 +13,7 @@ from dmopipe.store.cube import Cube
 from dmopipe.store.status import store_kind
 from dmopipe.view import style
 from dmopipe.view.blocks import draw_blocks, worker_colour
-from dmopipe.view.cuts import Choice, draw_cut, read_cut
+from dmopipe.view.cuts import Choice, draw_cut, read_cut, shared_gain
 from dmopipe.view.volume import Volume
 
 NAME = "Blocks by worker, and a section of the cube"
@@ -64,7 +64,9 @@ class FillingCube:
 
         volume = replace(Volume.of_cube(cube), name="So far", read=cube.read_so_far)
         cut = read_cut(volume, Choice(), _READ_BYTES)
-        style.add_scale(draw_cut(section, cut, style.shared_clip(cut.values)), section)
+        gain = shared_gain([cut])
+        cut = cut.gained(gain)
+        style.add_scale(draw_cut(section, cut, gain.clip(cut.values)), section, gain.scale_name)
         return figure
 
     def _colour(self, task: TaskStatus) -> tuple[float, float, float, float]:

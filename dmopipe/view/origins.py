@@ -2,16 +2,17 @@
 
 import math
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
 from dmopipe.errors import DmopipeError
+from dmopipe.formats.tables.statics import read_statics
 from dmopipe.geometry.window import Window
 from dmopipe.pipeline.blocks import image_window
 from dmopipe.pipeline.job import Job
-from dmopipe.pipeline.settings import DmoSettings
+from dmopipe.pipeline.job_statics import at_datum
 from dmopipe.pipeline.trace_map import chunk_extents
+from dmopipe.processing.statics.stations import StaticsTable
 from dmopipe.store.cube import Cube
 from dmopipe.store.survey import Survey
 from dmopipe.view.volume import Volume, narrowed
@@ -30,6 +31,28 @@ def survey_of(cube: Cube) -> Survey:
     return survey
 
 
+def parent_of(survey: Survey) -> Survey | None:
+    """The survey that a conditioned one came from, if it is still there unchanged."""
+    try:
+        parent = Survey.open(survey.attrs["parent"]) if survey.attrs.get("parent") else None
+    except DmopipeError:
+        return None
+    return parent if parent and parent.fingerprint == survey.attrs["job"].get("survey") else None
+
+
+def statics_of(cube: Cube) -> StaticsTable | None:
+    """The table that a cube was made with, if it is still there unchanged."""
+    made, location = cube.attrs.get("job", {}), cube.attrs.get("statics_table")
+    if not location:
+        return None
+    try:
+        table = read_statics(location, units=cube.units, flip=made.get("flip_statics", False))
+        table = at_datum(table, made.get("datum"), made.get("replacement_velocity"), cube.units)
+    except DmopipeError:
+        return None
+    return table if table.fingerprint in made["statics_table"] else None
+
+
 @dataclass(frozen=True)
 class WithoutDmo:
     """A cube's own job with the operator `none`, computed only where a picture needs it."""
@@ -38,12 +61,7 @@ class WithoutDmo:
 
     @classmethod
     def of(cls, cube: Cube, survey: Survey) -> "WithoutDmo":
-        made: dict[str, Any] = cube.attrs["job"]
-        kept = {key: value for key, value in made.items() if key in DmoSettings.model_fields}
-        plain = {"operator": "none", "engine": None, "squeeze": None, "weight": None}
-        job = Job.prepare(survey, DmoSettings.checked(kept | plain | {"velocity": cube.attrs["velocity"]}))
-        if job.identity["velocity"] != made["velocity"]:
-            raise DmopipeError(f"{cube.attrs['velocity']} has changed since this cube was made with it")
+        job = Job.of_cube(survey, cube.attrs, operator="none", engine=None, squeeze=None, weight=None)
         if job.layout != cube.layout:
             raise DmopipeError("the same settings now give another grid")
         return cls(job)

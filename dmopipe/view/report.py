@@ -1,6 +1,5 @@
 """`dmopipe.report`: one HTML page about a survey or a finished job."""
 
-import json
 from collections.abc import Iterator
 from typing import Any
 
@@ -15,6 +14,7 @@ from dmopipe.store.survey import Survey
 from dmopipe.store.urls import Location
 from dmopipe.view import html
 from dmopipe.view.report_cube import CubeChapters
+from dmopipe.view.report_field import elevation_chapter, record_chapter, settings_text
 from dmopipe.view.report_survey import figure, survey_chapters
 from dmopipe.view.timings import Timings
 from dmopipe.view.volume import short_name
@@ -34,9 +34,9 @@ def report(
     """Write one self-contained HTML page about a survey or a finished cube.
 
     `store` is a path, a URL, a catalog entry or a store opened as a Dataset. The page of a cube covers its
-    survey too, and shows each plane before and after DMO, as long as the survey and the velocities are where
-    the job found them. `inline`, `crossline` and `time` choose the planes: by default the middle lines, and
-    the time of the strongest flat event.
+    survey, conditioning and statics too, and shows each plane before and after DMO, as long as the surveys
+    and the tables are where the job found them. `inline`, `crossline` and `time` choose the planes: by
+    default the middle lines, and the time of the strongest flat event.
     """
     file = File(page)
     if not str(file).lower().endswith((".html", ".htm")):
@@ -54,7 +54,13 @@ def report(
     elif chosen := [name for name, value in planes.items() if value is not None]:
         raise DmopipeError(f"{opened.folder} is a survey, which has no planes; leave out --{chosen[0]}")
     else:
-        chapters = [*survey_chapters(Survey.open(store)), *_tasks(opened)]
+        survey = Survey.open(store)
+        chapters = [
+            *survey_chapters(survey),
+            *elevation_chapter(survey),
+            *record_chapter(survey),
+            *_tasks(opened),
+        ]
     title = f"{opened.kind.capitalize()} {short_name(opened.folder.url)}"
     body = html.card(html.tag("h1", title), *chapters, *_settings(opened.attrs))
     file.write(html.page(title, body).encode(errors="replace"))
@@ -64,7 +70,9 @@ def _tasks(store: Store, layout: CubeLayout | None = None) -> Iterator[Markup]:
     if not (records := store.tasks()):
         return
     timings, plan = Timings.of(records), store.attrs.get("plan", {})
-    yield html.tag("h2", "Blocks and load balance" if layout else "Ingest")
+    yield html.tag(
+        "h2", "Blocks and load balance" if layout else "Tasks" if store.attrs.get("parent") else "Ingest"
+    )
     yield html.tiles({
         "Tasks": f"{len(records):,}",
         "Workers": f"{len(set(timings.lanes)):,}",
@@ -95,12 +103,12 @@ def _tasks(store: Store, layout: CubeLayout | None = None) -> Iterator[Markup]:
 
 def _settings(attrs: dict[str, Any]) -> Iterator[Markup]:
     # Where the job holds a fingerprint, the attribute of the same name holds the path.
-    paths = {key: attrs[key] for key in ("survey", "stack", "velocity") if key in attrs}
-    settings = {
-        key: value if isinstance(value, str) else json.dumps(value)
-        for key, value in (attrs.get("job", {}) | paths).items()
-        if value not in (None, "", [], {}) and key not in ("grid", "input_version")
-    }
+    paths = {key: attrs[key] for key in ("survey", "stack", "velocity", "statics_table") if key in attrs}
+    if attrs.get("parent"):
+        paths["survey"] = attrs["parent"]
+    settings = settings_text(
+        attrs.get("job", {}) | paths | dict.fromkeys(("grid", "input_version", "conditioning"))
+    )
     versions = {"dmopipe": attrs.get("dmopipe_version"), **attrs.get("versions", {})}
     yield html.tag("h2", "Settings and versions")
     yield html.beside(html.facts(settings), html.facts(versions | {"store format": attrs["dmopipe_format"]}))

@@ -14,9 +14,10 @@ from dmopipe.pipeline.input.scan import scan
 from dmopipe.store.cube import Cube
 from dmopipe.store.survey import Survey
 from dmopipe.view import html, style
-from dmopipe.view.cuts import Choice, Cut, draw_cuts, mean_of_classes, read_cut
+from dmopipe.view.cuts import Choice, Cut, draw_cuts, mean_of_classes, read_cut, shared_gain
 from dmopipe.view.footprint import SMOOTHING, draw_footprints, footprint
-from dmopipe.view.origins import WithoutDmo, survey_of
+from dmopipe.view.origins import WithoutDmo, statics_of, survey_of
+from dmopipe.view.report_field import elevation_chapter, record_chapter, statics_chapter
 from dmopipe.view.report_survey import figure, survey_chapters
 from dmopipe.view.volume import Volume, middle
 
@@ -34,8 +35,9 @@ class CubeChapters:
         self.inline = self.after.inlines[cube.grid.shape[0] // 2] if inline is None else inline
         self.crossline = self.after.crosslines[cube.grid.shape[1] // 2] if crossline is None else crossline
         if time is None:
-            section = read_cut(self.after, Choice(self.inline), _READ_BYTES).values
-            time = self.after.times[np.median(np.abs(section), axis=0).argmax()]
+            section = read_cut(self.after, Choice(self.inline), _READ_BYTES)
+            strength = np.median(np.abs(section.gained(shared_gain([section])).values), axis=0)
+            time = self.after.times[strength.argmax()]
         self.time = time
         # A plane that does not exist is refused before the slow work.
         *_, self.sample = (
@@ -76,9 +78,16 @@ class CubeChapters:
         yield self._footprint()
         if "operator_velocity" in self.cube.attrs:
             yield html.tag("h2", "Velocities")
-            yield figure(self._velocities(), "Velocities")
+            floating = "floating_datum_time" in self.cube.attrs
+            yield figure(self._velocities(), "Velocities", "Times are from the floating datum." * floating)
+        moves = self.plain.job.statics if self.plain else None
+        if table := moves.table if moves else statics_of(self.cube):
+            yield from statics_chapter(table, self.cube.units)
         if self.survey:
+            yield from record_chapter(self.survey)
             yield from survey_chapters(self.survey, self.cube.grid)
+            if not table:
+                yield from elevation_chapter(self.survey)
 
     def _plane(self, name: str, choice: Choice) -> Markup:
         caption = ""
@@ -125,6 +134,17 @@ class CubeChapters:
                 np.transpose([function.rms(times) for function in some]), times, color=style.PALE_BLUE, lw=0.7
             )
             lines[0].set_label(f"Rms for NMO, at {len(field.functions):,} places")
+        if self.plain and isinstance(self.cube.attrs["velocity"], str):
+            functions = self.plain.job.imaging.velocity.functions
+            some = functions[:: len(functions) // _DRAWN_FUNCTIONS + 1]
+            picks = [
+                pick
+                for each in some
+                if each.form == "rms"
+                for pick in zip(each.velocities, each.times, strict=True)
+            ]
+            if picks:
+                ax.plot(*np.transpose(picks), ".", color=style.INK, markersize=4, label="Picks", zorder=3)
         squares = np.diff(rms**2 * np.maximum(times, 0)) / np.diff(times)  # Dix
         interval, between = np.sqrt(np.where(squares > 0, squares, np.nan)), (times[1:] + times[:-1]) / 2
         ax.plot(rms, times, color=style.BLUE, label="Rms of the operator", lw=2.2)

@@ -4,7 +4,8 @@ from typing import Any
 
 from dmopipe.errors import DmopipeError
 from dmopipe.view import html, style
-from dmopipe.view.cuts import Choice, draw_cuts, read_cut
+from dmopipe.view.cuts import Choice, draw_cuts, read_cut, shared_gain
+from dmopipe.view.plots.gain import DisplayGain
 from dmopipe.view.volume import Volume, listed
 from dmopipe.view.widgets import load_widgets
 
@@ -14,9 +15,9 @@ _READ_BYTES = 500 * 10**6  # for each plane, so that a step is quick
 def viewer(cubes: Any) -> Any:
     """A widget that scrolls through the inlines, crosslines and time slices of a cube of any size.
 
-    `cubes` is a path, a URL, a Dataset, or a list of them to show side by side. The scale stays
-    fixed while you scroll. Of a plane too large to read quickly it shows the middle; the range sliders
-    move to any other part.
+    `cubes` is a path, a URL, a Dataset, or a list of them to show side by side. The scale and the
+    display gain stay fixed while you scroll. Of a plane too large to read quickly it shows the middle; the
+    range sliders move to any other part.
     """
     widgets = load_widgets("the viewer")
     if not (cubes := listed(cubes)):
@@ -29,7 +30,12 @@ class _Viewer:
         first = volumes[0]
         self.volumes = volumes
         self.axes = {"inline": first.inlines, "crossline": first.crosslines, "time": first.times}
-        self.clip = style.shared_clip(*(read_cut(volume, Choice(), _READ_BYTES).values for volume in volumes))
+        middles = [read_cut(volume, Choice(), _READ_BYTES) for volume in volumes]
+        # The gain and the clip, with the automatic gain off and on.
+        self.scales = [
+            (gain, gain.clip(*(cut.gained(gain).values for cut in middles)))
+            for gain in (DisplayGain(), shared_gain(middles))
+        ]
 
         # Each kind of plane, and the axes on which it has one place rather than a range.
         planes = {"Inline": "inline", "Crossline": "crossline", "Time slice": "time"}
@@ -57,11 +63,14 @@ class _Viewer:
         self.gain = widgets.IntSlider(
             0, min=-24, max=24, step=3, description="Gain (dB)", continuous_update=False
         )
+        self.levelled = widgets.Checkbox(True, description="Gain with time")
         self.image = widgets.Image(format="png", layout={"max_width": "100%", "align_self": "flex-start"})
         self.problem = widgets.HTML()
 
         upper = [self.plane, *self.places.values()]
         lower = [*self.ranges.values(), *self.classes.values(), self.gain]
+        if self.scales[True][0].text:
+            lower.append(self.levelled)
         for control in upper + lower:
             control.observe(self.redraw, "value")
         rows = [widgets.HBox(controls, layout={"flex_flow": "row wrap"}) for controls in (upper, lower)]
@@ -82,5 +91,6 @@ class _Viewer:
             self.problem.value = str(html.card(html.tag("p", str(error), kind="alert")))
             self.image.layout.display = "none"
             return
-        self.image.value = style.render(draw_cuts(cuts, self.clip / 10 ** (self.gain.value / 20), height=4.8))
+        gain, clip = self.scales[self.levelled.value]
+        self.image.value = style.render(draw_cuts(cuts, clip / 10 ** (self.gain.value / 20), 4.8, gain))
         self.problem.value, self.image.layout.display = "", None

@@ -11,7 +11,6 @@ import numpy as np
 
 from dmopipe.errors import DmopipeError
 from dmopipe.geometry.window import Window
-from dmopipe.pipeline.opening import AS_STORED
 from dmopipe.store.cube import Cube
 from dmopipe.store.urls import display
 
@@ -19,6 +18,7 @@ Place = float | Sequence[float] | None  # a value picks a plane; a pair limits a
 
 READ_BYTES = 2 * 10**9  # of chunks fetched for one panel
 HELD_VALUES = 16 * 10**6  # kept in memory for one panel
+_AS_STORED = "read-amplitude-"  # begins the name of an opened Dask array, until it is changed
 _DIMS = ("inline", "crossline", "offset", "azimuth", "time")
 
 
@@ -46,7 +46,7 @@ class Volume:
         if not hasattr(source, "data_vars"):
             source = source.to_dataset(name="amplitude")
         volume = _from_dataset(source)
-        as_stored = getattr(source.amplitude.data, "name", "").startswith(AS_STORED.format("amplitude"))
+        as_stored = getattr(source.amplitude.data, "name", "").startswith(_AS_STORED)
         if as_stored and "source" in source.encoding:
             # The store's own chunks are finer than Dask's, so more of a plane is affordable.
             cube = Cube.open(source.encoding["source"])

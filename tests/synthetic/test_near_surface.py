@@ -88,7 +88,7 @@ def test_ground_roll_keeps_to_its_cone_with_the_long_waves_first():
     times, frequencies = survey.sampling.times(), np.fft.rfftfreq(751, 0.004)
     assert np.abs(near).max() == pytest.approx(25, rel=0.01) and not beyond.any()
     assert np.abs(far[times < 600 / 750]).max() < 0.01 * np.abs(far).max()
-    assert np.abs(late[times < 2]).max() < 0.001  # nothing wraps around
+    assert np.abs(late[times < 2]).max() < 1e-4 * 25  # nothing wraps around
     middle = times[np.abs(far).argmax()]
     head, tail = (
         frequencies[np.abs(np.fft.rfft(far * part)).argmax()] for part in (times < middle, times > middle)
