@@ -9,7 +9,7 @@ from dmopipe.cli.dmo_options import FLAGS, Store, with_settings
 from dmopipe.cli.progress import showing
 from dmopipe.errors import DmopipeError
 
-_NOT_FOR_VELAN = ("offset_edges", "offset_classes", "azimuth_sectors", "split")
+_NOT_FOR_VELAN = ("offset_edges", "offset_classes", "azimuth_sectors", "split", "remove_nmo")
 
 
 @with_settings(*(name for name in FLAGS if name not in _NOT_FOR_VELAN))
@@ -18,12 +18,14 @@ def velan(
     picks: Annotated[str, Argument(metavar="PICKS.csv", help="The table to write, for dmo --velocity.")],
     *,
     spacing: Annotated[
-        float | None, Option(metavar="DISTANCE", help="Between places. Default: half the longest offset.")
+        float | None,
+        Option(metavar="DISTANCE", help="Between places. Default: at least half the longest offset."),
     ] = None,
     picture: Annotated[str | None, Option(metavar="FILE", help="The picture. Default: PICKS.png.")] = None,
     picture_at: Annotated[
         str | None, Option(metavar="IL,XL", help="Draw the place nearest this bin. Default: a central one.")
     ] = None,
+    passes: Annotated[int, Option(metavar="N", help="The most passes of DMO and picking.")] = 6,
     workers: Workers = None,
     memory: Memory = None,
     scheduler: Scheduler = None,
@@ -31,7 +33,7 @@ def velan(
     overwrite: Annotated[bool, Option("--overwrite", help="Replace the picks and the picture.")] = False,
     **settings: Any,
 ) -> None:
-    """Pick stacking velocities after DMO, starting from --velocity."""
+    """Pick stacking velocities after DMO. --velocity is a start, and may be left out."""
     from dmopipe.steps.velan import velan as analyse
 
     with showing(dashboard):
@@ -41,6 +43,7 @@ def velan(
             spacing=spacing,
             picture=picture,
             picture_at=None if picture_at is None else _bin(picture_at),
+            passes=passes,
             workers=workers,
             memory=memory,
             scheduler=scheduler,

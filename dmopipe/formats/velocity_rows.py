@@ -63,7 +63,9 @@ def read_rows(table: Table, units: str) -> Rows:
     def settle(role: str, judge: Judge) -> tuple[np.ndarray, str]:
         return _settled(table, used[role][0], readings[role], judge)
 
-    level_stated, speed_stated = used[axis][1], used[speed][1]
+    listed = _listed_length(table)
+    level_stated = used[axis][1] or (listed if axis == "depth" else None)
+    speed_stated = used[speed][1] or (listed and f"{listed}/s")
     # One stated unit of length tells whether the whole table is metric.
     stated = speed_stated or (level_stated if axis == "depth" else None) or units
     length = "ft" if "ft" in stated else "m"
@@ -79,7 +81,7 @@ def read_rows(table: Table, units: str) -> Rows:
     places = np.empty((len(levels), len(keys)))
     for position, key in enumerate(keys):
         if key in ("x", "y"):
-            unit = used[key][1] or units
+            unit = used[key][1] or listed or units
             places[:, position] = settle(key, lambda _: "")[0] * (LENGTHS[unit] / LENGTHS[units])
         else:
             places[:, position] = settle(key, _whole_numbers)[0]
@@ -118,6 +120,20 @@ def _only_column(table: Table, columns: list[Column | None], role: str) -> tuple
         known = TIMES if role == "time" else LENGTHS if role in ("depth", "x", "y") else SPEEDS
         raise DmopipeError(f"{table.name}: the unit of column {title} is not known; use {', '.join(known)}")
     return index, column.unit
+
+
+def _listed_length(table: Table) -> str | None:
+    """The unit of length in a column called units. It serves the columns whose titles state none."""
+    titles = [title.strip().casefold() for title in table.header]
+    if "units" not in titles:
+        return None
+    column = titles.index("units")
+    named = {cell: unit_named(cell, LENGTHS) for cell in dict.fromkeys(table.cells(column)) if cell}
+    first = next(filter(None, named.values()), None)
+    for cell, unit in named.items():
+        if first and unit != first:
+            raise table.fault(table.cells(column).index(cell), column, f"give {first}, as other rows do")
+    return first
 
 
 def _filled_down(table: Table, columns: list[int]) -> Table:

@@ -1,5 +1,7 @@
 """Automatic picks: the events of one velocity spectrum, each with its uncertainty."""
 
+from collections.abc import Iterable
+
 import numpy as np
 
 from dmopipe.processing.picking.semblance import Spectrum
@@ -25,6 +27,11 @@ def trial_velocities(slowest: float, fastest: float) -> np.ndarray:
     return slowest * np.exp(VELOCITY_STEP * np.arange(np.log(fastest / slowest) / VELOCITY_STEP + 1))
 
 
+def as_picks(rows: Iterable[Iterable[float]]) -> np.ndarray:
+    """PICK records from rows of their fields."""
+    return np.array([tuple(row) for row in rows], dtype=PICK)
+
+
 def pick_events(spectrum: Spectrum) -> np.ndarray:
     """PICK records along the trend of a spectrum, in order of time.
 
@@ -40,7 +47,7 @@ def pick_events(spectrum: Spectrum) -> np.ndarray:
     for sample in np.flatnonzero((strength == nearby) & (strength > 0) & (spectrum.times > 0)).tolist():
         if pick := _pick(spectrum, sample, int((spectrum.semblance[sample] * corridor[sample]).argmax())):
             picks.append(pick)
-    found = np.array(picks, dtype=PICK)
+    found = as_picks(picks)
     near = np.abs(found["time"] - found["time"][:, None]) <= _RIVALRY
     return found[found["semblance"] >= _OUTSHONE * (near * found["semblance"]).max(axis=1, initial=0)]
 

@@ -3,14 +3,19 @@
 Undoing that NMO and applying a trial one is a single change of the time axis, so each is one lookup.
 """
 
+from collections.abc import Iterable
 from dataclasses import dataclass
+from typing import Any
 
+import numba
 import numpy as np
+from scipy import fft
 
 from dmopipe.geometry.sampling import Sampling
 
 _UPSAMPLING = 8  # the nearest of these samples is within 1/16 of an interval
 _WINDOW = 0.024  # s; short, since analytic traces have no zero crossings to bridge
+_SLOPE_WINDOW = 0.08  # s; about the length of a wavelet
 _BAND_SMOOTHING = 20.0  # Hz
 _LEAST_SHARE = 0.01
 # Energy under this share of a nearby event's is taken for its side lobes and DMO's residue, however coherent.
@@ -25,9 +30,10 @@ class Gathers:
     weight: np.ndarray  # (class, time): each class's share of the traces, times its mute
     offsets: np.ndarray  # (class,) rms
     sampling: Sampling
-    velocity: np.ndarray  # (time,) rms
+    velocity: np.ndarray  # (time,) rms; infinite for traces without NMO
     heterogeneity: np.ndarray  # (time,) S of the shifted hyperbola; 1 is the plain one
     stretch_mute: float
+    late: np.ndarray | float = 0.0  # (class, time): seconds by which each sample lies below its true time
 
 
 @dataclass(frozen=True)
@@ -43,15 +49,16 @@ class Spectrum:
 
 def velocity_spectrum(gathers: Gathers, velocities: np.ndarray) -> Spectrum:
     """Semblance of analytic traces. Bins are stacked apart and their powers summed, so dip does no harm."""
-    rescan, sampling = _Rescan(gathers, denoise=True), gathers.sampling
-    energy = _power(rescan.analytic)
-    stacked, alone, total = np.zeros((3, sampling.count, len(velocities)))
-    for trial, velocity in enumerate(velocities):
-        places, weight = rescan.lookup(velocity)
-        stacked[:, trial] = _power(rescan.stack(places, weight))
-        alone[:, trial] = (weight**2 * energy[places]).sum(axis=0)
-        total[:, trial] = (weight * energy[places]).sum(axis=0)
-    stacked, alone, total = (_smoothed(each, _WINDOW / sampling.interval) for each in (stacked, alone, total))
+    return pooled_spectrum([gathers], velocities)
+
+
+def pooled_spectrum(pool: Iterable[Gathers], velocities: np.ndarray) -> Spectrum:
+    """One spectrum of the gathers of several places, which share a sampling."""
+    sums: Any = 0.0
+    for gathers in pool:
+        rescan, sampling = _Rescan(gathers, denoise=bool(np.isfinite(gathers.velocity[0]))), gathers.sampling
+        sums = sums + np.stack([rescan.along(velocity)[1] for velocity in velocities], axis=2)
+    stacked, alone, total = (_smoothed(each, _WINDOW / sampling.interval) for each in sums)
     faint = _FAINT * _afterglow(total.max(axis=1), _FAINT_FADES / sampling.interval)[:, None]
     semblance = np.maximum(stacked - alone, 0) / (total - alone + faint)
     return Spectrum(sampling.times(), velocities, semblance, stacked, stacked / (alone + 1e-3 * faint))
@@ -60,7 +67,21 @@ def velocity_spectrum(gathers: Gathers, velocities: np.ndarray) -> Spectrum:
 def constant_velocity_stacks(gathers: Gathers, velocities: np.ndarray) -> np.ndarray:
     """The stack (velocity, bin, time) with each velocity in place of the one applied."""
     rescan = _Rescan(gathers, denoise=False)
-    return np.array([rescan.stack(*rescan.lookup(velocity)).real.T for velocity in velocities])
+    return np.array([rescan.along(velocity)[0].real.T for velocity in velocities])
+
+
+def steepness(stack: np.ndarray, spacing: np.ndarray, interval: float) -> np.ndarray:
+    """The slope (time,) of the events in a stack (row, column, time), in seconds per unit of distance.
+
+    It is the turn of phase from bin to bin over that from sample to sample, so it must not be aliased.
+    """
+    count = stack.shape[2]
+    analytic = fft.ifft(fft.rfft(stack.astype(float), count + 32), count + 32)[..., : count + 1]
+    here = analytic[..., :-1]
+    pairs = (here[1:], here[:-1]), (here[:, 1:], here[:, :-1]), (analytic[..., 1:], here)
+    products = np.transpose([(one * other.conj()).sum(axis=(0, 1)) for one, other in pairs])
+    across, along, down = np.angle(_smoothed(products, _SLOPE_WINDOW / interval)).T
+    return np.hypot(across / spacing[0], along / spacing[1]) * interval / np.maximum(down, 1e-3)
 
 
 class _Rescan:
@@ -69,41 +90,69 @@ class _Rescan:
     def __init__(self, gathers: Gathers, *, denoise: bool) -> None:
         self._gathers, count = gathers, gathers.sampling.count
         self._times = gathers.sampling.times()
-        self._samples = np.arange(count)
-        self._recorded = np.maximum.accumulate(self._arrivals(gathers.velocity), axis=1)
-        self._starts = np.arange(len(gathers.offsets))[:, None] * count
-        length = 1 << (count + 32).bit_length()
-        spectra = np.fft.rfft(gathers.amplitude, length).transpose(1, 2, 0)
+        true = self._times - gathers.late
+        apex = np.maximum(true, 0) / gathers.heterogeneity
+        direct = gathers.offsets[:, None] * np.interp(true, self._times, 1 / gathers.velocity)
+        arrivals = true - apex + np.sqrt(apex**2 + direct**2 / gathers.heterogeneity)
+        self._recorded = np.maximum.accumulate(arrivals, axis=1)
+        length = fft.next_fast_len(count + 32, real=True)
+        spectra = fft.rfft(gathers.amplitude, length).transpose(1, 2, 0)
         if denoise:
             spectra *= _signal_share(spectra, _BAND_SMOOTHING * length * gathers.sampling.interval)[:, None]
-        # (class and fine time, bin). Dropping the negative frequencies gives the analytic trace.
-        self.analytic = np.empty((len(spectra) * _UPSAMPLING * count, len(gathers.amplitude)), np.complex64)
-        for part, spectrum in zip(np.split(self.analytic, len(spectra)), spectra, strict=True):
-            part[:] = 2 * _UPSAMPLING * np.fft.ifft(spectrum, _UPSAMPLING * length, axis=0)[: len(part)]
+        # (class, fine time, bin). Dropping the negative frequencies gives the analytic trace.
+        analytic = np.empty((len(spectra), _UPSAMPLING * count, len(gathers.amplitude)), np.complex64)
+        for part, spectrum in zip(analytic, spectra, strict=True):
+            part[:] = 2 * _UPSAMPLING * fft.ifft(spectrum, _UPSAMPLING * length, axis=0)[: len(part)]
+        self._parts = analytic.view(np.float32)
+        self._energy = _power(self._parts)
+        self._weight = np.ascontiguousarray(gathers.weight, dtype=float)
 
-    def lookup(self, velocity: float) -> tuple[np.ndarray, np.ndarray]:
-        """Rows of `analytic` (class, time) on the curves of this velocity, and weights that sum to 1 or 0."""
-        arrivals = self._arrivals(velocity)
-        samples = np.array(
-            [np.interp(*pair, self._samples) for pair in zip(arrivals, self._recorded, strict=True)]
-        )
-        live = (arrivals >= self._recorded[:, :1]) & (arrivals <= self._recorded[:, -1:])
-        live &= arrivals <= self._gathers.stretch_mute * self._times
-        weight = live * self._gathers.weight.ravel()[self._starts + np.rint(samples).astype(np.intp)]
-        weight /= np.maximum(weight.sum(axis=0), 1e-9)
-        places = _UPSAMPLING * self._starts + np.rint(_UPSAMPLING * samples).astype(np.intp)
-        return places, weight.astype(np.float32)
+    def along(self, velocity: float) -> tuple[np.ndarray, np.ndarray]:
+        """The analytic stack (time, bin); and (3, time) its power, that of noise, and the classes' mean."""
+        gathers, count = self._gathers, len(self._times)
+        stack, sums = np.zeros((count, self._parts.shape[2]), np.float32), np.zeros((3, count))
+        curves = (gathers.offsets / velocity, self._times, gathers.heterogeneity, float(gathers.stretch_mute))
+        _add_classes(self._parts, self._energy, self._weight, self._recorded, *curves, stack, sums)
+        weight, alone, total = sums
+        weight = np.maximum(weight, 1e-9)
+        stack /= weight[:, None]
+        return stack.view(np.complex64), np.array([_power(stack), alone / weight**2, total / weight])
 
-    def stack(self, places: np.ndarray, weight: np.ndarray) -> np.ndarray:
-        """Analytic traces (time, bin)."""
-        parts = self.analytic.view(np.float32).take(places.T, axis=0)
-        return (weight.T[:, None] @ parts)[:, 0].view(np.complex64)
 
-    def _arrivals(self, velocity: np.ndarray | float) -> np.ndarray:
-        """Recorded time (class, time)."""
-        heterogeneity = self._gathers.heterogeneity
-        apex, direct = np.maximum(self._times, 0) / heterogeneity, self._gathers.offsets[:, None] / velocity
-        return self._times - apex + np.sqrt(apex**2 + direct**2 / heterogeneity)
+@numba.njit(cache=True, nogil=True, error_model="numpy")
+def _add_classes(
+    parts: np.ndarray,
+    energy: np.ndarray,
+    weights: np.ndarray,
+    recorded: np.ndarray,
+    direct: np.ndarray,
+    times: np.ndarray,
+    heterogeneity: np.ndarray,
+    stretch_mute: float,
+    stack: np.ndarray,
+    sums: np.ndarray,
+) -> None:
+    """Sum along shifted hyperbolas. `direct` is each class's offset over the trial velocity."""
+    for kind in range(len(direct)):
+        held, at = recorded[kind], 0
+        for sample in range(len(times)):
+            time, shift = times[sample], 1 / heterogeneity[sample]
+            apex = max(time, 0.0) * shift
+            arrival = time - apex + np.sqrt(apex**2 + direct[kind] ** 2 * shift)
+            if not held[0] <= arrival <= min(held[-1], stretch_mute * time):
+                continue
+            while held[at + 1] < arrival:
+                at += 1
+            while held[at] > arrival:
+                at -= 1
+            place = at + (arrival - held[at]) / max(held[at + 1] - held[at], 1e-12)
+            weight, fine = weights[kind, int(place + 0.5)], int(_UPSAMPLING * place + 0.5)
+            sums[0, sample] += weight
+            sums[1, sample] += weight**2 * energy[kind, fine]
+            sums[2, sample] += weight * energy[kind, fine]
+            factor = np.float32(weight)
+            for part in range(stack.shape[1]):
+                stack[sample, part] += factor * parts[kind, fine, part]
 
 
 def _signal_share(spectra: np.ndarray, smoothing: float) -> np.ndarray:
@@ -117,10 +166,9 @@ def _signal_share(spectra: np.ndarray, smoothing: float) -> np.ndarray:
     return share / share.max()
 
 
-def _power(analytic: np.ndarray) -> np.ndarray:
+def _power(parts: np.ndarray) -> np.ndarray:
     """Summed over the bins, in double precision since amplitudes come in any unit."""
-    parts = analytic.view(np.float32)
-    return np.einsum("tb,tb->t", parts, parts, dtype=float)
+    return np.einsum("...b,...b->...", parts, parts, dtype=float)
 
 
 def _smoothed(panel: np.ndarray, samples: float) -> np.ndarray:

@@ -14,6 +14,10 @@ _OUTLIER = 2.5  # deviations from the fit at which a pick counts half
 _STIFFNESSES = (1000, 1000, 300, 100, 30, 10, 3, 1, 1, 1)  # of the curvature, in the order tried
 _FITS = 1.5  # deviations within which 19 picks in 20 lie when a fit is close enough
 _INTERVAL_LIMITS = (0.7, 2.5)  # of interval velocity over rms velocity
+_BIAS = 0.003  # deviation that all events share and none shows, as measured on clean synthetics
+_STEEPEST_START = 0.3  # growth of log velocity in a second; 1500 + 0.8 z gives 0.25
+_BELOW_COSTS = 3.0  # times what an event as far above the start does
+_WILD = 0.2  # an event farther off than this costs no more
 
 
 def smooth_velocities(
@@ -24,18 +28,11 @@ def smooth_velocities(
     `picks` has the PICK records of each place, `neighbours` the pairs (n, 2) of places side by side, and
     `start` (place, time) the velocities whose shape is kept where there are no picks.
     """
-    places, count = start.shape
-    every, place = np.concatenate(picks), np.repeat(np.arange(places), list(map(len, picks)))
-    position = np.interp(every["time"], times, np.arange(count))
-    before = np.minimum(position.astype(int), count - 2)
-    share, first = position - before, place * count + before
-    reading = sparse.coo_array(
-        (np.r_[1 - share, share], (np.tile(np.arange(len(every)), 2), np.r_[first, first + 1])),
-        shape=(len(every), start.size),
-    ).tocsr()
+    every = np.concatenate(picks)
+    reading = sparse.block_diag([_reading(each["time"], times) for each in picks], format="csr")
     wanted = np.log(every["velocity"]) - reading @ np.log(start).ravel()
 
-    bending, rest = _roughness(places, neighbours, times)
+    bending, rest = _roughness(len(start), neighbours, times)
     trust = np.ones(len(every))
     # The stiffest curve that fits is kept. A lone wild pick loses its weight before one can bend to it.
     for stiffness in _STIFFNESSES:
@@ -46,6 +43,42 @@ def smooth_velocities(
             break
         trust = 1 / (1 + (misfit / _OUTLIER) ** 2)
     return _plausible(times, start * np.exp(change.reshape(start.shape)))
+
+
+def error_bounds(
+    picks: list[np.ndarray], neighbours: np.ndarray, times: np.ndarray, velocities: np.ndarray
+) -> np.ndarray:
+    """The share (place, time) within which the smoothed velocities should be true 19 times in 20.
+
+    It is two deviations of the most supple curve through each place's own events, so it grows away from
+    them. An event that the velocities miss counts as that much less sure, and adds its miss.
+    """
+    bending, rest = _roughness(1, np.empty((0, 2), int), times)
+    supple, variance = (bending + rest).toarray(), np.empty(velocities.shape)
+    for place, events in enumerate(picks):
+        reading = _reading(events["time"], times).toarray()
+        miss = np.log(events["velocity"]) - reading @ np.log(velocities[place])
+        weighted = reading.T / (events["error"] ** 2 + miss**2)
+        covariance = np.linalg.inv(weighted @ reading + supple)
+        variance[place] = covariance.diagonal() + (covariance @ weighted @ miss) ** 2
+    # A place is known no worse than its neighbour is, but for the change expected between them.
+    for _ in range(len(picks)):
+        before = variance.copy()
+        for here, there in (neighbours.T, neighbours.T[::-1]):
+            np.minimum.at(variance, here, variance[there] + _LATERAL**2)
+        if np.array_equal(before, variance):
+            break
+    return 2 * np.sqrt(variance + _BIAS**2)
+
+
+def first_trend(picks: np.ndarray, times: np.ndarray) -> np.ndarray:
+    """A start (time,) from events picked without DMO. Dip only raises those, so it runs under most."""
+    slopes = np.linspace(0, _STEEPEST_START, 31)
+    levels = np.log(picks["velocity"]) - slopes[:, None] * picks["time"]  # of a line through each event
+    above = levels[:, None, :] - levels[:, :, None]
+    misses = np.minimum(np.where(above > 0, above, -_BELOW_COSTS * above), _WILD) @ picks["semblance"]
+    slope, through = np.unravel_index(misses.argmin(), misses.shape)
+    return np.exp(levels[slope, through] + slopes[slope] * np.minimum(times, picks["time"].max() + 1))
 
 
 def straight_trend(
@@ -61,6 +94,15 @@ def straight_trend(
     lag = picks["time"] - middle
     slope = (weight * lag) @ (change - level) / (weight @ lag**2 + _SLOPE**-2)
     return _plausible(times, (start * np.exp(level + slope * (times - middle)))[None])[0]
+
+
+def _reading(at: np.ndarray, times: np.ndarray) -> Any:
+    """The sparse matrix that interpolates a function on `times` at other times."""
+    position, rows = np.interp(at, times, np.arange(len(times))), np.arange(len(at))
+    before = np.minimum(position.astype(int), len(times) - 2)
+    share = position - before
+    cells = np.r_[rows, rows], np.r_[before, before + 1]
+    return sparse.coo_array((np.r_[1 - share, share], cells), shape=(len(at), len(times)))
 
 
 def _roughness(places: int, neighbours: np.ndarray, times: np.ndarray) -> tuple[Any, Any]:

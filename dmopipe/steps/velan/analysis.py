@@ -8,31 +8,67 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from dmopipe.errors import DmopipeError
-from dmopipe.formats.velocity_table import is_number
+from dmopipe.pipeline.input.datasets import as_stored
+from dmopipe.pipeline.job import Job
 from dmopipe.pipeline.requests import understand
 from dmopipe.pipeline.running.cluster import Resources
 from dmopipe.pipeline.running.progress import note, warn
-from dmopipe.steps.velan.passes import SORTING, Picked, gathers_to_show, pick_velocities
+from dmopipe.pipeline.settings import DmoSettings
+from dmopipe.steps.velan.journal import Journal
+from dmopipe.steps.velan.passes import (
+    WITHOUT_DMO,
+    job_with,
+    pass_memory,
+    pick_velocities,
+    scanned_velocities,
+    table_times,
+)
+from dmopipe.steps.velan.picked import Picked
+from dmopipe.steps.velan.picture import draw_picks, panel
+from dmopipe.steps.velan.places import Places
+from dmopipe.steps.velan.start import PLAUSIBLE, first_scan, scan_memory
 from dmopipe.store.ancestry import refuse_field_files
+from dmopipe.store.catalog import find_entry
 from dmopipe.store.files import File
 from dmopipe.store.lifecycle import refuse_own_input
+from dmopipe.store.survey import Survey
 from dmopipe.store.urls import Location, display
-from dmopipe.view.plots.velan import draw_velan
 from dmopipe.view.style import picture_format, render, save
-from dmopipe.wording import counted
+from dmopipe.wording import counted, size_text
 
 if TYPE_CHECKING:
     import xarray as xr
     from distributed import Client
     from matplotlib.figure import Figure
 
+_SORTING = {"offset_classes": 24, "offset_edges": None, "azimuth_sectors": 1, "remove_nmo": False}
+_LOOSE = 0.04  # a typical error, beyond which the user is warned
+_LEAST_FOLD = 10
+
 
 @dataclass(frozen=True, repr=False)
 class VelocityAnalysis:
-    """`picks` has `vrms(place, time)`, with inline, crossline, x and y on `place`."""
+    """What `velan` found.
+
+    Attributes
+    ----------
+    picks
+        `vrms(place, time)` and its `error`, with inline, crossline, x and y on `place`.
+    figure
+        The picture, which a notebook displays.
+    change
+        The share of the start within which the picks lie, at nine events in ten.
+    error
+        The median error at the events, as a share of the velocity.
+    doubt
+        Why the picks may be wrong; empty if nothing speaks against them.
+    """
 
     picks: "xr.Dataset"
     figure: "Figure"
+    change: float
+    error: float
+    doubt: str
 
     def __repr__(self) -> str:
         return f"<velocity analysis at {counted(self.picks.sizes['place'], 'place')}>"
@@ -48,6 +84,7 @@ def velan(
     spacing: float | None = None,
     picture: Location | None = None,
     picture_at: tuple[int, int] | None = None,
+    passes: int = 6,
     workers: int | None = None,
     memory: int | str | None = None,
     scheduler: str | None = None,
@@ -55,73 +92,152 @@ def velan(
     overwrite: bool = False,
     **settings: Any,
 ) -> VelocityAnalysis:
-    """Pick stacking velocities after DMO, and write them to `picks` as a table that `dmo` reads.
+    """Pick stacking velocities after DMO, and write them as a table that `dmo` reads.
 
-    The settings are those of `dmo`, and `velocity` is the start. Places are `spacing` apart, by default half
-    the longest offset. The picture shows the place nearest `picture_at` (inline, crossline), by default a
-    central one, and is saved as `picture`, by default beside the picks. `overwrite` replaces both files.
+    Parameters
+    ----------
+    survey
+        A store, a catalog entry, or any Dataset of traces and positions.
+    picks
+        The CSV file to write. With statics, its times count from the floating datum.
+    spacing
+        The distance between places. By default at least half the longest offset.
+    picture
+        Where the picture goes. By default beside the picks.
+    picture_at
+        Draw the place nearest this (inline, crossline). By default a central one.
+    passes
+        The most passes of DMO and picking. They end sooner once the picks stand still.
+    workers, memory, scheduler, client
+        Where the work runs, as for `dmo`.
+    overwrite
+        Replace the picks and the picture.
+    **settings
+        Those of `dmo`, but for the sorting of gathers. `velocity` is the start; without one, a scan of
+        CMP supergathers makes it.
 
-    Returns the picks as a Dataset (`.picks`) and the picture (`.figure`), which a notebook displays.
+    Returns
+    -------
+    VelocityAnalysis
+        The picks, their error, their change from the start, and the picture.
+
+    Raises
+    ------
+    DmopipeError
+        Also if no reflection stands out. The picture is then written all the same.
     """
     resources, table = Resources(workers, memory, scheduler, client), File(picks)
-    if spacing is not None and not (isinstance(spacing, Real) and 0 < spacing < np.inf):
-        raise DmopipeError(f"--spacing is {spacing!r}; give a positive distance, such as 1000")
-    if picture_at is not None and not _is_bin(picture_at):
-        raise DmopipeError(f"--picture-at is {picture_at!r}; give INLINE,CROSSLINE")
-    if own := [key for key in SORTING if settings.get(key) is not None]:
-        raise DmopipeError(f"velan sorts its own gathers, so it takes no {own[0]}; leave it out")
+    _check(spacing, picture_at, passes, settings)
     picture = picture or re.sub(r"(\.[^./\\]*)?$", ".png", display(table.url), count=1)
     picture_format(picture)
     if File(picture).url == table.url:
         raise DmopipeError(f"{table} would be both the picks and the picture; end the picks' name in .csv")
-    opened, checked = understand(survey, settings)
-    refuse_field_files([table], opened.url)
-    inputs = [opened.url, *([] if is_number(checked.velocity) else [str(checked.velocity)])]
-    for file in (table, File(picture)):
-        refuse_own_input(file.url, inputs)
-        if not overwrite and file.exists():
-            raise DmopipeError(f"{file} exists; choose another name, or replace it with --overwrite")
 
-    picked = pick_velocities(opened, checked, spacing, resources)
-    place = _place_to_show(picked, picture_at)
-    figure = draw_velan(picked, place, *gathers_to_show(picked, place, resources))
-    save(figure, picture)
-    note(f"The picture is in {File(picture)}")
-    # Last, so that a job that is stopped leaves nothing to keep the same command from running.
-    table.write(picked.table().encode())
-    note(f"The picks are in {table} ({counted(len(picked.bins), 'place')})")
-    if picked.doubt:
-        warn(f"{picked.doubt}: look at the picture before you use them")
-    return VelocityAnalysis(_as_dataset(picked), figure)
+    with as_stored(survey, picks, resources) as location:
+        opened, checked, has_start = _understand(location, settings)
+        refuse_field_files([table], opened.url)
+        for file in (table, File(picture)):
+            refuse_own_input(file.url, [opened.url, *checked.tables])
+            if not overwrite and file.exists():
+                raise DmopipeError(f"{file} exists; choose another name, or replace it with --overwrite")
 
-
-def _is_bin(value: Any) -> bool:
-    return np.shape(value) == (2,) and all(isinstance(number, Integral) for number in value)
-
-
-def _place_to_show(picked: Picked, wanted: tuple[int, int] | None) -> int:
-    """The place nearest the one wanted, or else the most central of those with the usual number of events."""
-    grid = picked.job.imaging.grid
-    if wanted is not None:
-        bins = (np.array(wanted) - grid.first) / grid.step
-        return int(np.hypot(*((picked.bins - bins) * grid.spacing).T).argmin())
-    counts = np.array(list(map(len, picked.events)))
-    distances = np.hypot(*(picked.positions - picked.positions.mean(axis=0)).T)
-    return int(np.where(counts >= np.median(counts[counts > 0]), distances, np.inf).argmin())
+        job = Job.prepare(opened, checked.model_copy(update=_SORTING), floating=True, resources=resources)
+        address, mark, query = table.url.partition("?") if not table.is_local else (table.url, "", "")
+        journal = Journal(File(f"{address}.unfinished{mark}{query}"), [job.identity, spacing], resources)
+        try:
+            picked = _analyse(job, has_start, spacing, passes, journal)
+        except DmopipeError as error:
+            if type(error) is DmopipeError and not journal.has("velan, pass 1"):  # refused, not stopped
+                journal.remove()
+            raise
+        doubt = _doubt(picked)
+        figure = draw_picks(picked, picture_at, doubt, resources)
+        journal.remove()
+        save(figure, picture)
+        if not picked.count:
+            raise DmopipeError(_why_nothing(picked.job, File(picture)))
+        note(f"The picture is in {File(picture)}")
+        # Last, so that a job that is stopped leaves nothing to keep the same command from running.
+        table.write(picked.table().encode())
+    places = counted(len(picked.bins), "place")
+    note(f"The picks are in {table} ({places}, typically within {100 * picked.error:.1f} %)")
+    if doubt:
+        warn(f"{doubt}: look at the picture before you use them")
+    return VelocityAnalysis(picked.dataset(), figure, picked.change, picked.error, doubt)
 
 
-def _as_dataset(picked: Picked) -> "xr.Dataset":
-    import xarray as xr
+def _check(spacing: Any, picture_at: Any, passes: Any, settings: dict[str, Any]) -> None:
+    if spacing is not None and not (isinstance(spacing, Real) and 0 < spacing < np.inf):
+        raise DmopipeError(f"--spacing is {spacing!r}; give a positive distance, such as 1000")
+    is_bin = np.shape(picture_at) == (2,) and all(isinstance(number, Integral) for number in picture_at)
+    if picture_at is not None and not is_bin:
+        raise DmopipeError(f"--picture-at is {picture_at!r}; give INLINE,CROSSLINE")
+    if isinstance(passes, bool) or not isinstance(passes, Integral) or passes < 1:
+        raise DmopipeError(f"--passes is {passes!r}; give a whole number, 1 or more")
+    if own := [key for key in _SORTING if settings.get(key) is not None and settings[key] is not False]:
+        raise DmopipeError(f"velan sorts its own gathers, so it takes no {own[0]}; leave it out")
 
-    units = picked.job.survey.units
-    (inline, crossline), (x, y) = picked.numbers.T, picked.positions.T
-    return xr.Dataset(
-        {"vrms": (("place", "time"), picked.velocities, {"units": f"{units}/s"})},
-        coords={
-            "time": ("time", picked.times, {"units": "s"}),
-            "inline": ("place", inline),
-            "crossline": ("place", crossline),
-            "x": ("place", x, {"units": units}),
-            "y": ("place", y, {"units": units}),
-        },
+
+def _understand(location: Location, settings: dict[str, Any]) -> tuple[Survey, DmoSettings, bool]:
+    """The survey, the settings, and whether they hold a start. If not, the fastest rock stands in for it."""
+    entry = find_entry(location)
+    section = entry.metadata.section("dmo") if entry else None
+    if settings.get("velocity") is not None or (section and "velocity" in section.keywords()):
+        return *understand(location, settings), True
+    survey, checked = understand(location, settings | {"velocity": f"{PLAUSIBLE[1]:g} m/s"})
+    if checked.nmo_applied:
+        raise DmopipeError("--nmo-applied needs --velocity; give the velocities that were applied")
+    return survey, checked, False
+
+
+def _analyse(job: Job, has_start: bool, spacing: float | None, passes: int, journal: Journal) -> Picked:
+    for text in job.notes:
+        if has_start or not text.startswith(("Velocity", "Operator")):
+            note(text)
+    places = Places.find(job, spacing, journal)
+    windows = [places.supergather(job, place) for place in places.used]
+    windows += [panel(job, places.bins[place], places.halves[place]) for place in places.used]
+    budget = journal.resources.capacity().memory
+    if not has_start:
+        _refuse_small_budget(scan_memory(job), budget)
+        plain = job_with(job, job.imaging.velocity, **WITHOUT_DMO)
+        job = job_with(job, first_scan(plain, places, table_times(job), journal))
+        for text in job.notes:
+            if text.startswith(("Operator", "Mute")):
+                note(text)
+    _refuse_small_budget(pass_memory(job, windows), budget)
+    return pick_velocities(job, places, passes, journal)
+
+
+def _refuse_small_budget(needed: int, budget: int) -> None:
+    if needed > budget:
+        raise DmopipeError(
+            f"--memory {size_text(budget)} for each worker cannot hold the gathers of one place; "
+            f"give at least {size_text(needed, up=True)}"
+        )
+
+
+def _doubt(picked: Picked) -> str:
+    if not picked.count:
+        return "No reflection stands out"
+    reasons = {
+        "have not settled": not picked.settled,
+        f"rest on only {counted(picked.count, 'event')}": picked.count < max(len(picked.bins), 2),
+        f"are uncertain by about {100 * picked.error:.0f} %": picked.error > _LOOSE,
+    }
+    found = " and ".join(reason for reason, holds in reasons.items() if holds)
+    return found and f"The picks {found}"
+
+
+def _why_nothing(job: Job, picture: File) -> str:
+    start = f"no reflection stands out in {display(job.survey.url)}"
+    if (fold := job.survey.live / np.prod(job.imaging.grid.shape)) < _LEAST_FOLD:
+        return (
+            f"{start}, whose mean fold is {fold:.2g}; look at {picture}, then ingest more shots, "
+            "or give dmo velocities from elsewhere"
+        )
+    scanned = scanned_velocities(job)
+    return (
+        f"{start} between {scanned[0]:.0f} and {scanned[-1]:.0f} {job.survey.units}/s; look at {picture}, "
+        "then try `dmopipe condition`, statics, or another --velocity"
     )

@@ -1,100 +1,119 @@
 """Semblance, gathers and constant-velocity stacks at one place: a row without DMO above a row with it."""
 
-from dataclasses import replace
-from typing import TYPE_CHECKING
+from dataclasses import dataclass, replace
 
 import numpy as np
 from matplotlib.collections import QuadMesh
 from matplotlib.figure import Figure
 from matplotlib.image import AxesImage
 
-from dmopipe.processing.picking.semblance import Gathers, constant_velocity_stacks, velocity_spectrum
 from dmopipe.view.style import BLUE, INK, RED, draw_section, label, new_figure, shared_clip
-
-if TYPE_CHECKING:
-    from dmopipe.steps.velan.passes import Picked
-
-Pair = tuple[Gathers, Gathers]
 
 _ROWS = ("without DMO", "with DMO")
 _STACKS = 7
-_SEMBLANCE_BINS = 4  # either side of the place
 
 
-def draw_velan(picked: "Picked", place: int, plain: Gathers | None, corrected: Gathers | None) -> Figure:
-    """`plain` and `corrected` hold the bins of the place's panel, without and with DMO."""
+@dataclass(frozen=True)
+class Curves:
+    """The velocities of the place."""
+
+    times: np.ndarray
+    start: np.ndarray
+    picks: np.ndarray
+    errors: np.ndarray  # shares of the picks; infinite if there are none
+    events: np.ndarray  # records with a time and a velocity
+
+
+@dataclass(frozen=True)
+class Panels:
+    """One row of the picture."""
+
+    times: np.ndarray
+    velocities: np.ndarray
+    semblance: np.ndarray  # (time, velocity)
+    offsets: np.ndarray
+    gather: np.ndarray  # (offset, time)
+    crosslines: np.ndarray
+    speeds: np.ndarray
+    stacks: np.ndarray  # (speed, crossline, time)
+
+
+Pair = tuple[Panels, Panels]
+
+
+def draw_velan(
+    plain: Panels | None, corrected: Panels | None, curves: Curves, *, title: str, warning: str, units: str
+) -> Figure:
+    """Either row is None if it has no traces."""
     figure, axes = new_figure(2, 2 + _STACKS, size=(14, 9), sharey=True, width_ratios=[3, 2, *[1] * _STACKS])
-    title = "Velocity analysis at inline {}, crossline {}".format(*picked.numbers[place])
-    figure.suptitle(
-        title if corrected else f"{title}: no traces on this inline", color=INK, x=0.01, ha="left"
-    )
-    if picked.doubt:
-        figure.text(0.99, 0.995, picked.doubt, color=RED, ha="right", va="top", size="large")
+    # Fixed margins, since fitting them to so many axes takes longer than drawing.
+    figure.set_layout_engine("none")
+    axes[0, 0].get_gridspec().update(left=0.05, right=0.99, top=0.93, bottom=0.135, wspace=0.08, hspace=0.2)
+    figure.suptitle(title if corrected else f"{title}: no traces here", color=INK, x=0.01, y=0.99, ha="left")
+    figure.text(0.99, 0.99, warning, color=RED, ha="right", va="top", size="large")
     if not corrected:
         return figure
     # DMO fills bins that hold no midpoint.
-    both = (plain or replace(corrected, amplitude=0 * corrected.amplitude), corrected)
-    columns = picked.panel(place).columns
-    middle = columns.index(picked.bins[place, 1])
+    blank = {name: 0 * getattr(corrected, name) for name in ("semblance", "gather", "stacks")}
+    both = (plain or replace(corrected, **blank), corrected)
     scales = (
-        (_draw_semblance(axes[:, 0], both, middle, picked, place), axes[:, 0], 3, "Semblance"),
-        (_draw_gathers(axes[:, 1], both, middle, picked.job.survey.units), axes[:, 1], 2, "Gather amplitude"),
-        (_draw_stacks(axes[:, 2:], both, picked, place), axes[:, 2:], _STACKS + 0.7, "Stack amplitude"),
+        (_draw_semblance(axes[:, 0], both, curves, units), axes[1, :1], "Semblance"),
+        (_draw_gathers(axes[:, 1], both, units), axes[1, 1:2], "Balanced gather"),
+        (_draw_stacks(axes[:, 2:], both, units), axes[1, 2:], "Stack of balanced traces"),
     )
-    for image, group, width, name in scales:
-        figure.colorbar(image, ax=group, location="bottom", aspect=10 * width, pad=0.01, label=name)
+    for image, group, name in scales:
+        left, right = group[0].get_position().x0, group[-1].get_position().x1
+        bar = figure.add_axes((left + 0.01, 0.055, right - left - 0.02, 0.015))
+        figure.colorbar(image, cax=bar, orientation="horizontal", label=name)
     return figure
 
 
-def _draw_semblance(axes: np.ndarray, both: Pair, middle: int, picked: "Picked", place: int) -> QuadMesh:
-    near = slice(max(middle - _SEMBLANCE_BINS, 0), middle + _SEMBLANCE_BINS + 1)
-    scanned, events = picked.scanned, picked.events[place]
-    spectra = [
-        velocity_spectrum(replace(gathers, amplitude=gathers.amplitude[near]), scanned) for gathers in both
-    ]
-    top = max(0.1, *(spectrum.semblance.max() for spectrum in spectra))
-    for ax, spectrum, name in zip(axes, spectra, _ROWS, strict=True):
-        mesh = ax.pcolormesh(
-            scanned, spectrum.times, spectrum.semblance, cmap="Greys", vmin=0, vmax=top, rasterized=True
-        )
-        ax.plot(picked.start[place], picked.times, "--", color=BLUE, linewidth=1, label="Start")
-        ax.plot(picked.velocities[place], picked.times, color=RED, linewidth=1.2, label="Picks")
-        ax.plot(events["velocity"], events["time"], "o", color=RED, mfc="white", markersize=4, label="Events")
-        label(ax, f"Semblance {name}", f"Velocity ({picked.job.survey.units}/s)", "Time (s)")
-    ax.legend(loc="upper right", fontsize=8)
-    return mesh
-
-
-def _draw_gathers(axes: np.ndarray, both: Pair, middle: int, units: str) -> AxesImage:
-    clip = shared_clip(*(gathers.amplitude[middle] for gathers in both))
-    for ax, gathers, name in zip(axes, both, _ROWS, strict=True):
-        offsets = np.linspace(gathers.offsets[0], gathers.offsets[-1], 200)  # the classes are uneven
-        gather = gathers.amplitude[middle, np.abs(offsets[:, None] - gathers.offsets).argmin(axis=1)]
-        times, xlabel = gathers.sampling.times(), f"Offset ({units})"
-        image = draw_section(ax, gather, offsets, times, clip=clip, xlabel=xlabel, title=f"Gather {name}")
-    return image
-
-
-def _draw_stacks(axes: np.ndarray, both: Pair, picked: "Picked", place: int) -> AxesImage:
-    imaging, speeds = picked.job.imaging, _stacking_velocities(picked, place)
-    crosslines, times = imaging.grid.crosslines[picked.panel(place).columns], imaging.sampling.times()
-    stacks = [constant_velocity_stacks(gathers, speeds) for gathers in both]
-    clip = shared_clip(*stacks, percentile=99.9)
-    for row, panels, name in zip(axes, stacks, _ROWS, strict=True):
-        for ax, panel, speed in zip(row, panels, speeds, strict=True):
-            title = f"{speed:.0f} {picked.job.survey.units}/s"
-            image = draw_section(ax, panel, crosslines, times, clip=clip, xlabel="", title=title)
-            ax.locator_params(axis="x", nbins=2, integer=True)
-        row[_STACKS // 2].set_xlabel(f"Crossline, in constant-velocity stacks {name}", color=INK)
-    return image
-
-
-def _stacking_velocities(picked: "Picked", place: int) -> np.ndarray:
+def stacking_velocities(curves: Curves) -> np.ndarray:
     """Even steps through a typical pick, from below the picks to where dip pushes them without DMO."""
-    events = picked.events[place]
-    picks = np.interp(events["time"] if len(events) else picked.times, picked.times, picked.velocities[place])
+    picks = np.interp(
+        curves.events["time"] if len(curves.events) else curves.times, curves.times, curves.picks
+    )
     step = (1.4 * picks.max() - 0.8 * picks.min()) / (_STACKS - 1)
     rounding = 10 ** np.floor(np.log10(step)) / 2
     step, typical = rounding * np.rint(step / rounding), np.rint(np.median(picks) / 10) * 10
     below = min(np.rint((typical - 0.8 * picks.min()) / step), (typical - 1) // step)
     return typical + step * (np.arange(_STACKS) - below)
+
+
+def _draw_semblance(axes: np.ndarray, both: Pair, curves: Curves, units: str) -> QuadMesh:
+    top = max(0.1, *(row.semblance.max() for row in both))
+    for ax, row, name in zip(axes, both, _ROWS, strict=True):
+        mesh = ax.pcolormesh(
+            row.velocities, row.times, row.semblance, cmap="Greys", vmin=0, vmax=top, rasterized=True
+        )
+        ax.set_xlim(row.velocities[[0, -1]])
+        ax.plot(curves.start, curves.times, "--", color=BLUE, linewidth=1, label="Start")
+        if np.isfinite(curves.errors).all():
+            events, bounds = curves.events, curves.picks * (1 + np.outer((-1, 1), curves.errors))
+            ax.plot(curves.picks, curves.times, color=RED, linewidth=1.2, label="Picks")
+            ax.fill_betweenx(curves.times, *bounds, color=RED, alpha=0.15, linewidth=0, label="Error")
+            ax.plot(events["velocity"], events["time"], "o", color=RED, mfc="white", ms=4, label="Events")
+        label(ax, f"Semblance {name}", f"Velocity ({units}/s)", "Time (s)")
+    ax.legend(loc="upper right", fontsize=8)
+    return mesh
+
+
+def _draw_gathers(axes: np.ndarray, both: Pair, units: str) -> AxesImage:
+    clip = shared_clip(*(row.gather for row in both))
+    for ax, row, name in zip(axes, both, _ROWS, strict=True):
+        offsets = np.linspace(row.offsets[0], row.offsets[-1], 200)  # the classes are uneven
+        gather = row.gather[np.abs(offsets[:, None] - row.offsets).argmin(axis=1)]
+        xlabel = f"Offset ({units})"
+        image = draw_section(ax, gather, offsets, row.times, clip=clip, xlabel=xlabel, title=f"Gather {name}")
+    return image
+
+
+def _draw_stacks(axes: np.ndarray, both: Pair, units: str) -> AxesImage:
+    clip = shared_clip(*(row.stacks for row in both), percentile=99.9)
+    for group, row, name in zip(axes, both, _ROWS, strict=True):
+        for ax, stack, speed in zip(group, row.stacks, row.speeds, strict=True):
+            title = f"{speed:.0f} {units}/s"
+            image = draw_section(ax, stack, row.crosslines, row.times, clip=clip, xlabel="", title=title)
+            ax.locator_params(axis="x", nbins=2, integer=True)
+        group[_STACKS // 2].set_xlabel(f"Crossline, in constant-velocity stacks {name}", color=INK)
+    return image
