@@ -26,9 +26,9 @@ def condition(
 ) -> None:
     """Edit, filter, gain and deconvolve traces, into a new survey.
 
-    With no step named, it measures the survey and chooses steps that keep relative amplitude. Otherwise exactly
-    the named steps run, in the order below. The value auto measures a step's numbers or takes its defaults,
-    and off keeps a step out of the automatic choice.
+    With no step named, it measures the survey and chooses steps that keep relative amplitude. Otherwise
+    exactly the named steps run, in the order below. The value auto measures a step's numbers or takes its
+    defaults, and off keeps a step out of the automatic choice.
     """
     from dmopipe.pipeline.running.cluster import Resources
     from dmopipe.steps.condition.writing import write_conditioned

@@ -68,7 +68,7 @@ class Bandpass(Step):
 
 @lru_cache(8)
 def _response(step: Bandpass, sampling: Sampling) -> tuple[int, np.ndarray]:
-    """The FFT's length, and the gain of each real and imaginary part. A ramp of w Hz rings for 1/w seconds."""
+    """The FFT's length, and the gain of each real and imaginary part. A ramp of w Hz rings for 1/w s."""
     rise, fall = max(step.low_pass - step.low_cut, 1e-6), max(step.high_cut - step.high_pass, 1e-6)
     narrowest = min(rise, fall) if step.low_pass else fall
     length = padded_length(sampling.count, 1 / (narrowest * sampling.interval))

@@ -21,7 +21,7 @@ class Despike(Step):
     title = "Spikes"
     removes_noise = True
 
-    # A wavelet's peak is under three times its side lobes, and Gaussian noise under five times its neighbours.
+    # A wavelet's peak is under three times its side lobes, and noise under five times its neighbours.
     ratio: float = setting("", "how many times a spike exceeds the samples around it", 6.0)
 
     def __post_init__(self) -> None:

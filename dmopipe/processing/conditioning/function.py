@@ -37,7 +37,7 @@ class Batch:
 class Function(Step):
     title = "Function"
 
-    function: Callable[[Batch], Any] = setting("", "a Python function of a batch of traces")
+    function: Callable[[Batch], Any] = setting("", "a Python function of a batch of traces")  # noqa: RUF009
 
     @classmethod
     def parse(cls, value: Any, read_velocity: ReadVelocity | None = None) -> Self:

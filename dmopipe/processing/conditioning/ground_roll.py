@@ -91,7 +91,7 @@ class GroundRoll(Step):
             top += 1
         fastest = velocities[loud[:, : top + 1].any(axis=1)].max()
         step = cls(rounded(fastest), min(rounded(top * subbands.spacing), sample.sampling.nyquist / 2))
-        found = f"{10 * np.log10(loudness.max()):.0f} dB over its surroundings near {band * subbands.spacing:.0f} Hz"
+        found = f"{10 * np.log10(loudness.max()):.0f} dB over its surroundings"
         return cls(step.velocity, step.frequency, step._ratio_outside_cone(traces, sample.sampling)), found
 
     def _ratio_outside_cone(self, traces: Traces, sampling: Sampling) -> float:

@@ -32,7 +32,7 @@ class Resample(Step):
         ratio = Fraction(sampling.interval / self.interval).limit_denominator(100)
         require(
             ratio <= 16 and abs(ratio * self.interval / sampling.interval - 1) < 1e-6,
-            f"give a simple multiple or fraction of the survey's {sampling.interval:g} s, from 1/16 to 100 times it",
+            f"give a simple multiple of the survey's {sampling.interval:g} s, from 1/16 to 100 times it",
         )
         return ratio.numerator, ratio.denominator
 

@@ -19,7 +19,7 @@ class Spreading(Step):
 
     title = "Spreading"
 
-    velocity: VelocityFunction = setting("length/s", "a velocity, or a table of them as for dmo")
+    velocity: VelocityFunction = setting("length/s", "a velocity, or a table as for dmo")  # noqa: RUF009
 
     @classmethod
     def parse(cls, value: Any, read_velocity: ReadVelocity | None = None) -> Self:

@@ -12,7 +12,7 @@ from dmopipe.processing.conditioning.bandpass import Bandpass
 from dmopipe.processing.conditioning.spectrum import signal_band
 from dmopipe.processing.conditioning.step import Sample, Step, median_slope, recorded_times, require, setting
 
-LEAST_DECAY = 0.5  # halfway between none and spreading in constant velocity
+_LEAST_DECAY = 0.5  # halfway between none and spreading in constant velocity
 
 
 @dataclass(frozen=True)
@@ -35,7 +35,7 @@ class Tpow(Step):
     @classmethod
     def measure(cls, sample: Sample) -> tuple[Self | None, str]:
         power = round(_decay(sample), 1)
-        if power < LEAST_DECAY:
+        if power < _LEAST_DECAY:
             return None, "the reflections do not fade with time"
         return cls(min(power, 4.0)), f"the reflections fade as t^-{power:g}"
 
@@ -60,3 +60,13 @@ def _decay(sample: Sample) -> float:
     return -median_slope(
         np.log(times[used][:: 1 + used.sum() // 200]), np.log(signal[:: 1 + used.sum() // 200])
     )
+
+
+def background_decay(sample: Sample) -> float:
+    """The power of time by which the median sample fades. Steady noise between few reflections gives 0."""
+    size, times = np.abs(sample.traces.amplitude), sample.sampling.times()
+    gates = [gate for gate in np.array_split(np.flatnonzero(times > 0), 12)[1:] if size[:, gate].any()]
+    levels = np.array([np.median((part := size[:, gate])[part > 0]) for gate in gates], float)
+    if len(gates) < 6 or levels[-1] < 1e-3 * np.median(size.max(axis=1)):  # a synthetic without noise
+        return 0.0
+    return -median_slope(np.log([times[gate].mean() for gate in gates]), np.log(levels))

@@ -9,11 +9,13 @@ from typing import Any
 import numpy as np
 
 from dmopipe.errors import DmopipeError
+from dmopipe.pipeline.trace_sample import read_sample
+from dmopipe.processing.conditioning.agc import Agc
 from dmopipe.processing.conditioning.chain import Chain, step_class
 from dmopipe.processing.conditioning.spectrum import signal_band
 from dmopipe.processing.conditioning.step import BadSetting, ReadVelocity, Sample, Step
+from dmopipe.processing.conditioning.tpow import background_decay
 from dmopipe.steps.condition.keywords import STEP_NAMES
-from dmopipe.steps.condition.sampling import read_sample
 from dmopipe.store.survey import Survey
 from dmopipe.velocity.function import VelocityFunction
 from dmopipe.wording import flag
@@ -23,8 +25,9 @@ Wanted = dict[str, Step | None]  # by keyword, in the order of running; None is 
 
 AUTOMATIC = ("despike", "hum", "ground_roll", "mute", "kill_noisy", "tpow", "bandpass")
 _ON, _OFF = ("auto", "on", "true", "yes"), ("off", "false", "no", "none")
-# Spreading goes as t vrms², which is about t^1.5 where velocity rises fast. What fades faster is absorbed.
-_STEEPEST_SPREADING = 1.7
+# Spreading goes as t vrms², which is about t^1.5 where velocity rises fast. A record that is full to its end
+# and fades faster has absorption and shot noise too, which vary from trace to trace.
+_STEEPEST_SPREADING = 1.5
 
 
 @dataclass(frozen=True)
@@ -38,18 +41,20 @@ class Choices:
 def choose_conditioning(survey: Survey, *, for_imaging: bool = False) -> Choices:
     """The conditioning that a sample of the survey needs.
 
-    `for_imaging` leaves spreading to `dmo`, which has the velocities, and allows AGC where that is not enough.
+    `for_imaging` leaves spreading to `dmo`, which has the velocities, and allows AGC if that is too little.
     """
     steps, lines, sample = settle(dict.fromkeys(AUTOMATIC), survey)
     assert sample is not None
     settings = {name: step.plain() for name, step in steps.items()}
     decays = "tpow" in settings
     if for_imaging and decays:
-        power, found = settings.pop("tpow"), lines["tpow"].partition(";")[0]
+        del settings["tpow"]
+        power, found = background_decay(sample), lines["tpow"].partition(";")[0]
         lines["tpow"] = f"{found}; spreading is undone in imaging, which keeps relative amplitude"
-        if power > _STEEPEST_SPREADING and (agc := step_class("agc").measure(sample)[0]):
+        if power > _STEEPEST_SPREADING and (agc := Agc.measure(sample)[0]):
             settings["agc"] = agc.plain()
-            lines["tpow"] = f"{found}, faster than spreading explains; AGC with {agc.describe(survey.units)}"
+            lines["tpow"] = f"Gain: the record fades as t^-{power:.1f}, faster than spreading; AGC with "
+            lines["tpow"] += agc.describe(survey.units)
     return Choices(settings, list(lines.values()), decays, round(signal_band(sample).fmax, 1))
 
 

@@ -1,7 +1,7 @@
 """The public function, which is also the list of steps.
 
-To add a step, write processing/conditioning/NAME.py, and give `condition` the keyword NAME with an entry in its
-docstring. Steps run in the order of the keywords. The flag, its help and the job-file key follow from these.
+To add a step, write processing/conditioning/NAME.py, and give `condition` the keyword NAME with an entry in
+its docstring. Steps run in the order of the keywords. The flag, its help and the job-file key follow.
 """
 
 import inspect

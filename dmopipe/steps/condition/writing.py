@@ -9,9 +9,9 @@ from dmopipe.pipeline.input.datasets import as_stored
 from dmopipe.pipeline.input.rewriting import rewrite_survey
 from dmopipe.pipeline.running.cluster import Resources
 from dmopipe.pipeline.running.progress import note
+from dmopipe.pipeline.trace_sample import read_sample
 from dmopipe.processing.conditioning.chain import Chain
 from dmopipe.steps.condition.choosing import check_conditioning, settle, wanted_steps
-from dmopipe.steps.condition.sampling import read_sample
 from dmopipe.store.survey import Survey
 from dmopipe.store.urls import Location
 from dmopipe.velocity.function import VelocityFunction

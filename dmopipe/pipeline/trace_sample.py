@@ -1,4 +1,4 @@
-"""The traces on which conditioning is measured."""
+"""A bounded sample of whole traces, on which conditioning is measured and spectra are drawn."""
 
 import numpy as np
 
