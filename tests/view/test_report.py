@@ -16,7 +16,7 @@ from dmopipe.view.footprint import footprint, typical
 from dmopipe.view.timings import Timings
 from dmopipe.view.volume import Volume
 from tests.support import store_of
-from tests.view.stores import JOB, SURVEY, chunks_read, random_cube
+from tests.view.stores import JOB, SURVEY, random_cube
 
 HOSTILE = "<img src=x onerror=alert(1)>&"
 
@@ -46,6 +46,8 @@ def test_the_report_of_a_job_has_every_chapter(stack, report):
         "Fold map",
         "Acquisition footprint",
         "Velocities",
+        "Shot record",
+        "Amplitude spectrum",
         "Shots and receivers",
         "Offset and azimuth rose",
         "Tasks by worker",
@@ -87,9 +89,9 @@ def test_gathers_of_a_line_with_lateral_picks_and_then_without_their_survey(tmp_
     assert "The survey and the planes before DMO are not shown" in page
 
 
-def test_a_survey_too_large_to_stack_again_is_not_read(stack, report, monkeypatch):
+def test_a_survey_too_large_to_stack_again_is_not_stacked(stack, report, monkeypatch):
     monkeypatch.setattr(origins, "SURVEY_BYTES", 1000)
-    with mock.patch("dmopipe.store.survey.Survey.read", side_effect=AssertionError):
+    with mock.patch.object(origins, "image_window", side_effect=AssertionError):
         page = report(stack)
     assert page.count("Not shown before DMO") == 4
 
@@ -103,9 +105,7 @@ def test_the_report_of_a_survey_counts_what_is_left_out_and_escapes_text(tmp_pat
         str(tmp_path / f"{HOSTILE}.sgy"), [(columns, traces.amplitude)], SURVEY.sampling, text=[HOSTILE]
     )
     store = dmopipe.ingest(tmp_path / f"{HOSTILE}.sgy", tmp_path / f"{HOSTILE}.zarr")
-    with chunks_read() as read:
-        page = report(store)
-    assert "amplitude" not in read
+    page = report(store)
     assert "<td>all zero</td>\n<td>3</td>" in page and "<td>NaN or infinite</td>\n<td>1</td>" in page
     assert "<img src=x" not in page
     assert re.search(r"<pre>[^<]*&lt;img src=x onerror=alert\(1\)&gt;&amp;", page)

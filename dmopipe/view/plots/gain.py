@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
-from scipy.ndimage import maximum_filter1d, uniform_filter1d
+from scipy.ndimage import uniform_filter1d
 
 from dmopipe.errors import DmopipeError
 from dmopipe.view import style
@@ -103,11 +103,11 @@ def _levelling_curve(panels: Sequence[Panel]) -> tuple[np.ndarray, np.ndarray] |
     if not len(levels):
         return None
     background = np.maximum(np.minimum.accumulate(levels[::-1])[::-1], _ROUNDING * levels.max())
-    events = np.flatnonzero(levels > _ABOVE_BACKGROUND * background)
-    if not len(events):
+    # The last loud gate may hold only the skirt of an event, which must not be raised to its height.
+    if not (end := np.flatnonzero(levels > _ABOVE_BACKGROUND * background).max(initial=0)):
         return None
     below = np.maximum.accumulate(below[::-1])[::-1]
-    times, wanted = times[: events[-1] + 1], np.log(below[0] / below[: events[-1] + 1])
+    times, wanted = times[:end], np.log(below[0] / below[:end])
     ramp = _STEEPEST_POWER * np.log(np.maximum(times, _GATE_SECONDS))
     rise = ramp + np.minimum.accumulate(wanted - ramp)
     return (times, rise * 20 / np.log(10)) if rise[-1] > np.log(_BALANCED) else None
@@ -119,9 +119,8 @@ def _loudness(values: np.ndarray, times: np.ndarray, edges: np.ndarray) -> np.nd
     sizes = np.nan_to_num(np.abs(traces[:: len(traces) // _MOST_TRACES + 1], dtype=float), posinf=0)
     members = np.digitize(times, edges[1:-1])[:, None] == np.arange(len(edges) - 1)
     gates = sizes @ (members / np.maximum(members.sum(axis=0), 1))
-    # Trace by trace, so that a dipping event counts as a flat one does. An event's skirts reach into the
-    # gate after it, which must not be raised to its height.
-    below = np.maximum.accumulate(maximum_filter1d(gates, 3)[:, ::-1], axis=1)[:, ::-1]
+    # Trace by trace, so that a dipping event counts as a flat one does.
+    below = np.maximum.accumulate(gates[:, ::-1], axis=1)[:, ::-1]
     levels = np.zeros((2, gates.shape[1]))
     for gate in np.flatnonzero(gates.any(axis=0)):
         live = gates[:, gate] > 0
