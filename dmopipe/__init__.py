@@ -13,6 +13,7 @@ __version__ = "0.1.0"
 
 # Loaded on first use, so that the command line starts without numpy, Dask or numba.
 _HOMES = {
+    "condition": "steps.condition",
     "dmo": "pipeline.dmo",
     "export": "pipeline.output.export",
     "ingest": "pipeline.input.ingest",
@@ -27,12 +28,13 @@ _HOMES = {
     "scan": "pipeline.input.scan",
     "slope_dmo": "pipeline.slope",
     "start": "view.live",
+    "statics": "steps.statics",
     "synth": "pipeline.synth",
     "velan": "steps.velan",
     "viewer": "view.viewer",
     "write_survey": "steps.write_survey",
 }
-_ON_CLUSTERS = ("dmo", "ingest", "migrate", "process", "run", "velan", "write_survey")
+_ON_CLUSTERS = ("condition", "dmo", "ingest", "migrate", "process", "run", "statics", "velan", "write_survey")
 
 __all__ = ["DmopipeError", *_HOMES]
 

@@ -13,7 +13,7 @@ import typer
 from dmopipe.errors import DmopipeError
 
 COMMANDS = (
-    "demo", "process", "scan", "ingest", "velan", "dmo", "plan", "migrate",
+    "demo", "process", "scan", "ingest", "condition", "velan", "statics", "dmo", "plan", "migrate",
     "run", "plot", "report", "export", "synth",
 )  # fmt: skip
 

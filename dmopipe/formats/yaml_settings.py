@@ -12,7 +12,8 @@ from dmopipe.store.files import File
 from dmopipe.store.urls import absolute, parent, scrub
 
 _PATHS = (
-    "files", "sps", "store", "survey", "cube", "out", "path", "page", "picks", "table", "picture", "statics_table",
+    "files", "sps", "store", "survey", "cube", "out", "path", "page",
+    "picks", "table", "picture", "statics_table",
 )  # fmt: skip
 VELOCITIES = ("velocity", "spreading")  # a number, or the path of a table
 _PLACEHOLDER = re.compile(r"\{\{([^{}]*)\}\}")

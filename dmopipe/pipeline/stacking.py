@@ -40,7 +40,9 @@ def write_cube(
 ) -> Cube:
     """Run the job, or what is left of it. Whatever can be refused is refused before `out` is touched."""
     with as_stored(survey, out, resources) as location:
-        return _write_cube(Job.prepare(*understand(location, settings)), out, resources, overwrite)
+        return _write_cube(
+            Job.prepare(*understand(location, settings), resources=resources), out, resources, overwrite
+        )
 
 
 def _write_cube(job: Job, out: Location, resources: Resources, overwrite: bool) -> Cube:
