@@ -42,6 +42,7 @@ def picks_text(picks: Picks) -> str:
 
 
 def _rows(value: Any) -> np.ndarray:
+    names: tuple[str, ...]
     if hasattr(value, "coords"):  # xarray
         vrms = value["vrms"] if hasattr(value, "data_vars") else value
         names = ("x", "y", "time") if vrms.ndim > 1 else ("time",)

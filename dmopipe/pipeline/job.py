@@ -28,6 +28,7 @@ from dmopipe.pipeline.job_statics import describe_statics, note_missing, table_o
 from dmopipe.pipeline.retiming import MoveoutRestored, OnFlatDatum
 from dmopipe.pipeline.running.cluster import Resources
 from dmopipe.pipeline.settings import DmoSettings
+from dmopipe.pipeline.station_scan import scan_stations
 from dmopipe.processing.statics.datum import Statics
 from dmopipe.processing.statics.stations import StaticsTable
 from dmopipe.store.cube import CubeLayout, FlatDatum
@@ -38,6 +39,7 @@ from dmopipe.store.urls import absolute, display
 from dmopipe.velocity.field import VelocityField
 
 _OFFSETS_CHECKED = 1000
+_SCANNED_HERE = 2_000_000  # traces whose stations can all be found without workers
 
 
 @dataclass(frozen=True)
@@ -84,7 +86,15 @@ class Job:
         max_offset = min(offsets[1], _farthest_heard(velocity, survey, settings))
         moves, floating = None, floating or settings.remove_nmo
         if table := statics or table_of(survey, settings, resources):
-            missing = note_missing(table, source, receiver, whole=len(source) == survey.live)
+            ends, whole = (source, receiver), len(source) == survey.live
+            if (
+                settings.statics_table
+                and not (statics or whole)
+                and (resources or survey.live <= _SCANNED_HERE)
+            ):
+                shots, groups = scan_stations(survey, resources)
+                ends, whole = (shots["xy"], groups["xy"]), True
+            missing = note_missing(table, *ends, whole=whole)
             # The spread is the survey's, so that every choice of offsets has the same floating datum.
             spread = float(np.quantile(offset_of(receiver - source), 0.99))
             moves = Statics.of(table, grid, spread, max_offset)
@@ -136,9 +146,7 @@ class Job:
         job = cls.prepare(survey, DmoSettings.checked(kept | tables | changes))
         for key, name in tables.items():
             if job.identity[key] != made.get(key):
-                raise DmopipeError(
-                    f"{name or 'the statics table'} has changed since this cube was made with it"
-                )
+                raise DmopipeError(f"{name or key} has changed since this cube was made with it")
         return job
 
     @property

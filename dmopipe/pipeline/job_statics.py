@@ -56,7 +56,7 @@ def at_datum(table: StaticsTable, datum: float | None, velocity: float | None, u
 
 
 def note_missing(table: StaticsTable, source: np.ndarray, receiver: np.ndarray, whole: bool) -> list[str]:
-    """Count the stations of these traces that the table lacks. Lacking most of either kind is an error."""
+    """Count the stations, of all or of a sample, that the table lacks. Most of either kind is an error."""
     notes = []
     for kind, stations, xy in (("shots", table.sources, source), ("receivers", table.receivers, receiver)):
         xy = xy[np.unique(position_keys(xy), return_index=True)[1]]

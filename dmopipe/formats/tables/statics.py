@@ -35,7 +35,7 @@ _KINDS = {
     "receiver": r"[rg]|rec|rcv|rcvr|rp|receivers?|geophone|group",
 }
 _SIGNS = {"added": r"add.*", "subtracted": r"subtract.*"}
-_STATED = r"\b{}\W*?[:= ]\s*([-+]?\d[\d.,]*\d|\d)"
+_STATED = r"\b{}\s*[:=]\s*([-+]?\d+(?:[.,]\d+)?)(?![-/.]?\d)"  # a number, and not the start of a date
 
 
 def statics_text(table: StaticsTable, units: str) -> str:
@@ -106,13 +106,17 @@ class _Columns:
             if role and self.found.setdefault(role, column) != column:
                 first = shown(table.header[self.found[role]])
                 raise DmopipeError(f"{table.name}: {first} and {shown(title)} both give the {role}; keep one")
-        # "1,500" is read as the table's other numbers are, and with a decimal point if they do not tell.
         self._read = {
             role: read_numbers(table.cells(column))
             for role, column in self.found.items()
             if role not in ("kind", "units", "sign")
         }
-        self._notation = int(np.argmin(sum(np.isnan(both).sum(axis=1) for both in self._read.values())))
+        # "1,500" is read as the table's other numbers are, or else so that no static is in the thousands.
+        failures = sum(np.isnan(both).sum(axis=1) for both in self._read.values())
+        sizes = sum(
+            np.nansum(np.abs(self._read[role]), axis=1) for role in {"static", "gain"} & set(self._read)
+        )
+        self._notation = int(np.lexsort((sizes, failures))[0])
 
     def unit(self, role: str) -> str | None:
         title = self.table.header[self.found[role]] if role in self.found else ""
@@ -188,6 +192,8 @@ def _from_sps(file: File, units: str | None) -> StaticsTable:
     points = read_points([file.url], units)
     if not any(np.nan_to_num(each["static"]).any() for each in points):
         raise DmopipeError(f"the SPS records of {file} hold no statics; for elevation statics give --datum")
+    if not all(len(each["xy"]) for each in points):
+        raise DmopipeError(f"{file} lacks either S or R records; join the two SPS files into one")
     sources, receivers = (
         _stations(
             np.c_[each["xy"], each["elevation"], np.nan_to_num(each["static"]), np.ones(len(each["xy"]))],
@@ -212,7 +218,7 @@ def _meaning(title: str) -> tuple[str | None, str]:
     """The role of a title such as "Static (ms)" or "static_ms", and what it gives as the unit."""
     bare, *inside = re.split(r"[(\[]", _plain(title), maxsplit=1)
     words = re.findall(r"[^\W_]+|/", bare)
-    for count in range(min(len(words), 4), 0, -1):
+    for count in range(1, min(len(words), 4) + 1):  # shortest first: "static_s" is not "statics"
         rest = " ".join(words[count:]).removeprefix("in ").removeprefix("/ ")
         for role, (pattern, units) in _ROLES.items():
             if re.fullmatch(pattern, "".join(words[:count])) and (not rest or unit_named(rest, units)):
