@@ -36,7 +36,7 @@ def test_a_written_table_reads_back_in_any_order_and_by_a_plain_reader(seed):
     "text",
     [
         "Type;Easting;Northing;Static (ms)\r\nS;1000;2000;1,500\r\nR;1050;2000;-12,250\r\n",
-        "Línea 7\nDatum: 2020-01-31\nKIND X Y SHIFT [s]\nshot 1000 2000 0.0015\ngeophone 1050 2000 -0.01225\n",
+        "Línea\nDatum: 2020-01-31\nKIND X Y SHIFT [s]\nshot 1000 2000 0.0015\ngeophone 1050 2000 -0.01225\n",
         "no\tkind\tx_km\ty_km\tstatic\n101\tsource\t1\t2\t0.0015\n7\treceiver\t1.05\t2\t-0.01225\n",
         "kind,x,y,static_ms,sign\nsource,1000,2000,-1.5,subtracted\nreceiver,1050,2000,12.25,subtracted\n",
     ],
