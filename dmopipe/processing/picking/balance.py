@@ -1,11 +1,13 @@
 """Evens out amplitudes, so that semblance measures how many traces agree and not which are loud."""
 
 import numpy as np
+from scipy.ndimage import convolve1d
 
 _BLOCK = 0.1  # s over which power is summed
 _REACH = 0.5  # s; the half width of the triangle that smooths it, long enough to leave a wavelet whole
 _QUIETEST = 1e-3  # share of the greatest level of a trace: under this it is taken for a mute
-_LOUDEST_CLASS = 2.0  # times the power of a typical one
+_LOUDEST = 1.5  # times the power of a typical trace of the gathers
+_LOW_FOLD = 20  # under this most classes of a bin hold no trace of their own
 
 
 def balanced(amplitude: np.ndarray, interval: float) -> np.ndarray:
@@ -23,14 +25,26 @@ def balanced(amplitude: np.ndarray, interval: float) -> np.ndarray:
     return amplitude * (gain @ ramps.astype(np.float32))
 
 
-def class_weights(amplitude: np.ndarray, fold: np.ndarray, mute: np.ndarray) -> np.ndarray:
-    """Weights (class, time) of gathers (bin, class, time): each class's share of the traces, and its mute.
+def evened(image: np.ndarray, traces: np.ndarray, mute: np.ndarray, fold: float) -> np.ndarray:
+    """Gathers (row, column, class, time) made fit for semblance, given the `traces` in each class.
 
-    DMO divides a class of few traces by little, which can leave it far louder than the rest. Such a class
-    weighs that much less.
+    Where a class has few traces DMO divides by little, which leaves its noise far louder than the rest:
+    that is turned down. At a low `fold`, each bin is also mixed with those beside it.
     """
-    power = np.einsum("bct,bct->c", amplitude, amplitude, dtype=float) / (np.sum(mute**2, axis=1) + 1e-9)
-    order = np.argsort(power)
-    typical = power[order[np.searchsorted(np.cumsum(fold[order]), fold.sum() / 2)]]
-    weight = fold / np.maximum(power / (_LOUDEST_CLASS * typical + 1e-300), 1) if typical else fold
-    return mute * (weight / weight.sum())[:, None]
+    image = image * mute
+    power = np.einsum("...t,...t->...", image, image, dtype=float) / (np.sum(mute**2, axis=1) + 1e-9)
+    if (live := power > 0).any():
+        counts = np.broadcast_to(traces, power.shape)
+        typical = np.quantile(power[live], 0.5, weights=counts[live], method="inverted_cdf")
+        image /= np.sqrt(np.maximum(power / (_LOUDEST * typical), 1))[..., None]
+    for axis in (0, 1) if fold < _LOW_FOLD else ():
+        image = convolve1d(image, [0.25, 0.5, 0.25], axis=axis)
+    return image
+
+
+def class_weights(traces: np.ndarray, mute: np.ndarray) -> np.ndarray:
+    """Weights (class, time), as the root of each class's count of traces.
+
+    The count itself would hand the semblance to the crowded near offsets, which say least about velocity.
+    """
+    return mute * (np.sqrt(traces) / np.sqrt(traces).sum())[:, None]

@@ -16,7 +16,7 @@ from dmopipe.operators.remainder import Remainder
 from dmopipe.pipeline.blocks import Tally, traces_reaching
 from dmopipe.pipeline.job import Job
 from dmopipe.pipeline.running.tasks import until_cancelled
-from dmopipe.processing.picking.balance import balanced, class_weights
+from dmopipe.processing.picking.balance import balanced, class_weights, evened
 from dmopipe.processing.picking.semblance import Gathers, steepness
 
 _NEAR = 4  # bins round a window whose traces are counted as its own
@@ -60,9 +60,9 @@ def image_gathers(job: Job, window: Window, tally: Tally) -> Gathers | None:
     half = np.outer(offsets / 2, (1, 0))
     typical = Traces(np.zeros((len(half), 1), np.float32), 0, centre - half, centre + half, 0 * offsets)
     mute = Moveout(imaging).live(typical, times)  # again, since DMO moves noise up into it
-    image = image[:, :, filled] * mute
+    image = evened(image[:, :, filled], fold[filled], mute, fold.sum() / near.bins)
     amplitude = image.reshape(window.bins, len(filled), -1)
-    weight = class_weights(amplitude, fold[filled], mute)
+    weight = class_weights(fold[filled], mute)
     gathers = Gathers(
         amplitude,
         weight,

@@ -18,7 +18,7 @@ from dmopipe.store.urls import display
 MAX_PLACES = 2_500
 _USUAL_PLACES = 50  # at most, unless the user gives a spacing
 _SEARCHED = 100  # bins either side of a cell's middle, at most
-_HALF_WIDTHS = {True: range(4, 21), False: range(2, 7)}  # bins, of a supergather on a line and in 3-D
+_HALF_WIDTHS = {True: range(4, 21), False: range(4, 8)}  # bins, of a supergather on a line and in 3-D
 _ENOUGH_TRACES = 240  # in a supergather: ten for each offset class
 _GOOD_ENOUGH = 0.7  # share of a cell's best leverage for which a place nearer its middle is preferred
 _FRINGE = 0.05  # share of the survey's best leverage under which a cell has no place

@@ -1,5 +1,6 @@
 """A start where none is given: a scan of plain CMP supergathers over every plausible velocity."""
 
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -22,9 +23,10 @@ from dmopipe.velocity.function import VelocityFunction
 from dmopipe.wording import counted
 
 PLAUSIBLE = (1000.0, 9000.0)  # m/s: room for a whole peak round any rock's velocity
-_SCAN_TRACES = 120  # those nearest a place; more would smear dipping events
+_SCAN_TRACES = 240  # those nearest a place; more would smear dipping events
 _USUAL = 3000.0  # m/s. The passes look from about half to twice their start
 _MOST_PLACES = 6
+_NOISE_GAIN = 4.0  # a stack of noise passes this, in power, one time in fifty
 
 
 def first_scan(job: Job, places: Places, times: np.ndarray, journal: Journal) -> VelocityField:
@@ -55,7 +57,10 @@ def _scan(job: Job, windows: list[Window]) -> Outcome:
     tally = Tally()
     trials = trial_velocities(*np.divide(PLAUSIBLE, LENGTHS[job.survey.units]))
     spectrum = pooled_spectrum((_supergather(job, window, tally) for window in windows), trials)
-    return Outcome(tally.samples, tally.bytes_read, pick_events(spectrum).tolist())
+    # Semblance is highest where the mute leaves few traces, as on first breaks. Gain counts the traces.
+    excess = np.maximum(spectrum.gain - _NOISE_GAIN, 0)
+    events = pick_events(replace(spectrum, semblance=excess / max(excess.max(), _NOISE_GAIN)))
+    return Outcome(tally.samples, tally.bytes_read, events.tolist())
 
 
 def _supergather(job: Job, window: Window, tally: Tally) -> Gathers:

@@ -48,7 +48,9 @@ def draw_velan(
     figure, axes = new_figure(2, 2 + _STACKS, size=(14, 9), sharey=True, width_ratios=[3, 2, *[1] * _STACKS])
     # Fixed margins, since fitting them to so many axes takes longer than drawing.
     figure.set_layout_engine("none")
-    axes[0, 0].get_gridspec().update(left=0.05, right=0.99, top=0.93, bottom=0.135, wspace=0.08, hspace=0.2)
+    axes[0, 0].get_gridspec().update(left=0.05, right=0.99, top=0.93, bottom=0.135, wspace=0.08, hspace=0.22)
+    for ax in axes.flat:
+        ax.set_position(ax.get_subplotspec().get_position(figure))
     figure.suptitle(title if corrected else f"{title}: no traces here", color=INK, x=0.01, y=0.99, ha="left")
     figure.text(0.99, 0.99, warning, color=RED, ha="right", va="top", size="large")
     if not corrected:
