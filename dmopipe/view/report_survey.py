@@ -13,7 +13,7 @@ from dmopipe.view.coverage import SAMPLE, Coverage, draw_survey
 from dmopipe.view.maps import draw_spread, map_size
 
 _WHY = {
-    "dead": "the header marks the trace as dead",
+    "dead": "the header marks the trace as dead, or conditioning killed it",
     "auxiliary": "the header marks it as not seismic data",
     "NaN or infinite": "at least one sample is not a finite number",
     "all zero": "every sample is zero",
@@ -28,7 +28,11 @@ def survey_chapters(survey: Survey, grid: Grid | None = None) -> Iterator[Markup
     yield html.tag("h2", "Survey")
     yield html.facts([row for row in summary.rows() if not (grid and row[0] == "Grid")])
     files = [(file["name"], f"{file['traces']:,}") for file in summary.files]
-    yield html.table(("Input file", "Traces"), files)
+    if parent := survey.attrs.get("parent"):
+        yield html.tag("p", f"Made from {parent}.")
+        yield html.table(("Field file",), [(name,) for name in survey.field_files])
+    else:
+        yield html.table(("Input file", "Traces"), files)
     if summary.text:
         text = html.tag("pre", "\n".join(summary.text))
         yield html.tag("details", html.tag("summary", "Text header of the first file"), text)
