@@ -29,7 +29,7 @@ class Record:
     receiver: np.ndarray
 
     def read(self, survey: Survey, chosen: np.ndarray) -> np.ndarray:
-        """The samples of some of the traces. Those left out of the survey are NaN, and so is a choice of -1."""
+        """The samples of some of the traces. Dead ones are NaN, and so is a choice of -1."""
         result = np.full((len(chosen), survey.sampling.count), np.nan, np.float32)
         height = survey.chunk_shape[0]
         chunks, within = np.divmod(np.append(self.rows, -1)[chosen], height)

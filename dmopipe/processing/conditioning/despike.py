@@ -59,14 +59,14 @@ class Despike(Step):
 
 @kernel
 def _mark_spikes(size: np.ndarray, least: np.ndarray, ratio: float, spikes: np.ndarray) -> None:
-    """`least` spares the steep flank of a wavelet that the end of the record cuts off."""
+    """At the record's ends a spike must be one sample: two could be the flank of a wavelet."""
     count = size.shape[1]
     for row in range(len(size)):
         trace, floor = size[row], least[row]
         for i in range(count):
             if trace[i] > floor:
-                around = 0.0
+                around, width = 0.0, 1 if 1 < i < count - 2 else 0
                 for j in range(max(i - _REACH, 0), min(i + _REACH + 1, count)):
-                    if abs(j - i) > 1:
+                    if abs(j - i) > width:
                         around = max(around, trace[j])
                 spikes[row, i] = trace[i] > ratio * around

@@ -8,7 +8,9 @@ _SHORTEST_MUTE = 4  # samples; integer recordings begin with a zero or two by ch
 
 def padded_length(samples: int, padding: float) -> int:
     """A quick FFT length, with room for what a filter would otherwise wrap round the record."""
-    return next_fast_len(samples + int(min(padding, 2 * samples)), real=True)
+    return 8 * next_fast_len(
+        -(-(samples + int(min(padding, 2 * samples))) // 8), real=True
+    )  # radix 4 is quickest
 
 
 def muted_samples(amplitude: np.ndarray) -> np.ndarray:

@@ -66,13 +66,19 @@ class GroundRoll(Step):
         bands = subbands.split(amplitude, 2 * count + 1)
         size = np.abs(bands)
         above = size[:, count + 1 :].max(axis=1, keepdims=True)
+        # Near the shot the first break hides the reflections' level, so their loudest later one stands for it.
+        early = subbands.times < 1.2 / subbands.spacing
+        if not early.all():
+            above[:, :, early] = np.minimum(
+                above[:, :, early], above[:, :, ~early].max(axis=2, keepdims=True)
+            )
         above += 1e-6 * size.max(axis=(1, 2), keepdims=True) + np.float32(1e-30)
         return bands[:, : count + 1], size[:, : count + 1] / above
 
     def _cone(self, traces: Traces, subbands: Subbands) -> np.ndarray:
-        """1 inside the cone, and 0 from one band's time resolution before it."""
+        """1 inside the cone and for 1 / spacing before it, over which a band smears; then falling to 0."""
         late = subbands.times + (traces.delay - traces.offset / self.velocity)[:, None]
-        return np.clip(1 + late * subbands.spacing, 0, 1).astype(np.float32)
+        return np.clip(3 + 2 * late * subbands.spacing, 0, 1).astype(np.float32)
 
     @classmethod
     def measure(cls, sample: Sample) -> tuple[Self | None, str]:

@@ -106,10 +106,11 @@ def _onsets(sample: Sample) -> tuple[np.ndarray, np.ndarray]:
     traces, sampling = sample.traces, sample.sampling
     level = local_rms(traces.amplitude, max(round(0.008 / sampling.interval), 1))
     picks = []
-    for rows in np.array_split(np.argsort(traces.offset), min(_GROUPS, len(traces))):
+    groups = np.rint(_GROUPS * traces.offset / max(np.quantile(traces.offset, 0.99), 1))
+    for rows in (groups == group for group in np.unique(groups)):
         profile = np.median(level[rows], axis=0)
         loud = profile > max(2 * np.quantile(profile, 0.1), 0.1 * profile.max())
-        if loud.any():
+        if loud.any() and rows.sum() >= min(3, len(traces) / 100):
             onset = sampling.time(int(loud.argmax())) + np.median(traces.delay[rows])
             picks.append((np.median(traces.offset[rows]), onset))
     offsets, onsets = np.reshape(picks, (-1, 2)).T

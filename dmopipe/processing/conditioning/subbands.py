@@ -12,7 +12,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft
 
 from dmopipe.geometry.sampling import Sampling
-from dmopipe.processing.conditioning.filtering import padded_length
+from dmopipe.processing.conditioning.filtering import padded_length, ramp
 
 
 @dataclass(frozen=True)
@@ -47,11 +47,22 @@ class Subbands:
 
     def split(self, amplitude: np.ndarray, bands: int) -> np.ndarray:
         """The lowest bands: (trace, band, time). Those beyond Nyquist are zero."""
-        spectra = fft.rfft(amplitude, self.length)[:, : bands * self.hop]
+        spectra = fft.rfft(self._extended(amplitude))[:, : bands * self.hop]
         padded = np.zeros((len(amplitude), (bands + 1) * self.hop), np.complex64)
         padded[:, self.hop : self.hop + spectra.shape[1]] = spectra
         pieces = sliding_window_view(padded, 2 * self.hop, axis=1)[:, :: self.hop]
         return fft.ifft(pieces * self._window, len(self.times))
+
+    def _extended(self, amplitude: np.ndarray) -> np.ndarray:
+        """Both ends mirrored into the padding and faded out. A sudden end would be loud in every band."""
+        count = self.sampling.count
+        room = min((self.length - count) // 2, count - 1)
+        fade = ramp(1 - np.arange(room, dtype=np.float32) / max(room, 1))
+        extended = np.zeros((len(amplitude), self.length), np.float32)
+        extended[:, :count] = amplitude
+        extended[:, count : count + room] = amplitude[:, -2::-1][:, :room] * fade
+        extended[:, ::-1][:, :room] = amplitude[:, 1 : room + 1] * fade
+        return extended
 
     def join(self, bands: np.ndarray) -> np.ndarray:
         """The traces that hold only these, the lowest bands."""

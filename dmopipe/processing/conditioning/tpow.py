@@ -12,7 +12,8 @@ from dmopipe.processing.conditioning.bandpass import Bandpass
 from dmopipe.processing.conditioning.spectrum import signal_band
 from dmopipe.processing.conditioning.step import Sample, Step, median_slope, recorded_times, require, setting
 
-_LEAST_DECAY = 0.5  # halfway between none and spreading in constant velocity
+_LEAST_DECAY = 0.4  # level synthetics measure under 0.1, and noisy ones with spreading over 0.7
+_MEDIAN_SQUARE = 0.455  # of Gaussian noise, over its variance
 
 
 @dataclass(frozen=True)
@@ -43,30 +44,47 @@ class Tpow(Step):
 def _decay(sample: Sample) -> float:
     """The power of time by which the reflections fade.
 
-    It is fitted to the largest amplitude still to come on a trace. Unlike the rms in a window, that does not
-    fall in a gap between reflectors, or for one that dips. The fit ends where only noise is left.
+    The rms in a gate would fall between reflectors, and for one that dips through several gates. The ratio of
+    the fourth moment to the second is the square of the events' size, however few they are. Gaussian noise
+    is taken out of both moments.
     """
-    sampling, traces = sample.sampling, sample.traces
-    traces = traces.take(np.flatnonzero(traces.offset <= np.median(traces.offset))[::2])
-    size = np.abs(Bandpass.around(signal_band(sample), sampling).apply(traces, sampling, Counter()))
-    to_come = np.median(np.maximum.accumulate(size[:, ::-1], axis=1)[:, ::-1], axis=0).astype(float)
-    times = sampling.times() + np.median(traces.delay)
-    first = max(np.median(times[size.argmax(axis=1)]), 0.1 * times[-1])
-    noise = min(to_come[int(0.9 * len(times))], 3.5 * np.median(size[:, len(times) // 2 :]))
-    used = (times >= first) & (to_come > max(1.5 * noise, 1e-3 * to_come[0]))
-    if not used.any() or first <= 0 or times[used][-1] < 1.3 * first:
+    sampling, traces = sample.sampling, sample.traces.take(np.arange(0, len(sample.traces), 2))
+    filtered = Bandpass.around(signal_band(sample), sampling).apply(traces, sampling, Counter())
+    power = np.square(filtered, dtype=float)
+    times, gates = (part[:-1] for part in _gates(power, sampling))  # filters ring at the record's end
+    if len(gates) < 3:
         return 0.0
-    signal = np.sqrt(to_come[used] ** 2 - noise**2)
-    return -median_slope(
-        np.log(times[used][:: 1 + used.sum() // 200]), np.log(signal[:: 1 + used.sum() // 200])
-    )
+    noise = min(np.median(gate[gate > 0]) for gate in gates) / _MEDIAN_SQUARE
+    level = power.mean(axis=1) + 1e-300
+    weight = 1 / np.maximum(level, np.median(level))  # so that loud traces do not rule the moments
+    moments = []
+    for gate in gates:
+        live = np.mean(gate > 0, axis=1)
+        signal = gate.mean(axis=1) - noise * live
+        fourth = np.mean(gate**2, axis=1) - 6 * noise * signal - 3 * noise**2 * live
+        moments.append((signal @ weight, fourth @ weight**2))
+    second, fourth = np.array(moments).T
+    beside = np.maximum(np.append(second[1:], 0), np.append(0, second[:-1]))
+    # Left out: gates of noise alone, and those that hold only the tail of an event in the next.
+    used = (second > np.maximum(0.2 * noise * weight.sum(), 0.1 * beside)) & (fourth > 0)
+    used &= second > 1e-4 * second.max()
+    if used.sum() < 2 or times[used][-1] < 1.3 * times[used][0]:
+        return 0.0
+    return -median_slope(np.log(times[used]), np.log(fourth[used] / second[used]) / 2)
 
 
 def background_decay(sample: Sample) -> float:
     """The power of time by which the median sample fades. Steady noise between few reflections gives 0."""
-    size, times = np.abs(sample.traces.amplitude), sample.sampling.times()
-    gates = [gate for gate in np.array_split(np.flatnonzero(times > 0), 12)[1:] if size[:, gate].any()]
-    levels = np.array([np.median((part := size[:, gate])[part > 0]) for gate in gates], float)
+    size = np.abs(sample.traces.amplitude)
+    times, gates = _gates(size, sample.sampling)
+    levels = np.array([np.median(gate[gate > 0]) for gate in gates], float)
     if len(gates) < 6 or levels[-1] < 1e-3 * np.median(size.max(axis=1)):  # a synthetic without noise
         return 0.0
-    return -median_slope(np.log([times[gate].mean() for gate in gates]), np.log(levels))
+    return -median_slope(np.log(times), np.log(levels))
+
+
+def _gates(values: np.ndarray, sampling: Sampling) -> tuple[np.ndarray, list[np.ndarray]]:
+    """The middle times and the values of the gates that are not empty. The first, at the shot, is left out."""
+    times = sampling.times()
+    gates = [gate for gate in np.array_split(np.flatnonzero(times > 0), 12)[1:] if values[:, gate].any()]
+    return np.array([times[gate].mean() for gate in gates]), [values[:, gate] for gate in gates]

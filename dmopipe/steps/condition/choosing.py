@@ -49,12 +49,12 @@ def choose_conditioning(survey: Survey, *, for_imaging: bool = False) -> Choices
     decays = "tpow" in settings
     if for_imaging and decays:
         del settings["tpow"]
-        power, found = background_decay(sample), lines["tpow"].partition(";")[0]
+        found = lines["tpow"].partition(";")[0]
         lines["tpow"] = f"{found}; spreading is undone in imaging, which keeps relative amplitude"
-        if power > _STEEPEST_SPREADING and (agc := Agc.measure(sample)[0]):
+        if (power := background_decay(sample)) > _STEEPEST_SPREADING and (agc := Agc.measure(sample)[0]):
             settings["agc"] = agc.plain()
-            lines["tpow"] = f"Gain: the record fades as t^-{power:.1f}, faster than spreading; AGC with "
-            lines["tpow"] += agc.describe(survey.units)
+            found = f"Gain: the record fades as t^-{power:.1f}, faster than spreading"
+            lines["tpow"] = f"{found}; AGC with {agc.describe(survey.units)}"
     return Choices(settings, list(lines.values()), decays, round(signal_band(sample).fmax, 1))
 
 

@@ -46,8 +46,8 @@ def draw_shots(*surveys: Survey, shot: int | None = None) -> Figure:
 
 
 def draw_spectra(*surveys: Survey) -> Figure:
-    """Each survey's rms amplitude spectrum, against its own peak. The traces are balanced first, so that a few
-    loud ones do not stand for the survey."""
+    """Each survey's rms amplitude spectrum, against its own peak. The traces are balanced first, so that a
+    few loud ones do not stand for the survey."""
     figure, ax = new_figure(size=(8, 4))
     ax.set_prop_cycle(color=[RED, BLUE, INK, "#e08214", "#1b7837"][len(surveys) == 1 :])
     lines = [ax.plot(*_spectrum(survey), linewidth=1.2)[0] for survey in surveys]
