@@ -18,6 +18,7 @@ from dmopipe.store.survey import Survey
 from dmopipe.view.volume import Volume, narrowed
 
 SURVEY_BYTES = 10**9  # of traces read for one panel without DMO
+_MEMORY_BYTES = 400 * 10**6  # to stack one; with statics, even a time slice needs a band of times
 _NARROWEST = 24  # bins across a panel that is worth comparing
 
 
@@ -71,11 +72,12 @@ class WithoutDmo:
 
     def crop(self, window: Window) -> Window:
         """As much of the middle of a window as can be stacked from a bounded part of the survey."""
-        while self._bytes(window) > SURVEY_BYTES:
+        while self._bytes(window) > SURVEY_BYTES or self.job.engine.memory(window) > _MEMORY_BYTES:
             axis = "rows" if len(window.rows) > len(window.columns) else "columns"
             if len(span := getattr(window, axis)) <= _NARROWEST:
                 raise DmopipeError(
-                    f"even {_NARROWEST} bins would read over {SURVEY_BYTES / 1e9:g} GB of traces"
+                    f"even {_NARROWEST} bins would read over {SURVEY_BYTES / 1e9:g} GB of traces, "
+                    f"or hold over {_MEMORY_BYTES / 1e6:g} MB"
                 )
             window = replace(window, **{axis: narrowed(span)})
         return window

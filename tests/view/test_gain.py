@@ -5,6 +5,7 @@ import xarray as xr
 import dmopipe
 from dmopipe import DmopipeError
 from dmopipe.synthetic import ricker
+from dmopipe.view import viewer
 from dmopipe.view.plots.gain import DisplayGain, display_gain
 from tests.view.stores import drawn, panels
 
@@ -86,3 +87,15 @@ def test_a_clip_is_an_amplitude_and_other_gains_are_as_asked():
 def test_an_impossible_gain_is_refused(options):
     with pytest.raises(DmopipeError, match="--gain"):
         dmopipe.plot(line(section()), **options)
+
+
+def test_the_viewer_keeps_its_gain_for_a_deep_time_slice(monkeypatch):
+    traces = section(power=2)
+    cube = xr.concat([line(traces), line(traces).assign_coords(inline=[2])], "inline")
+    figures = []
+    monkeypatch.setattr(viewer.style, "render", lambda figure: figures.append(figure) or b"")
+    upper, lower, *_ = viewer.viewer(cube).children
+    upper.children[3].value, upper.children[0].value = 2.1, "time"
+    assert drawn(figures[-1]).mean() > panels(figures[-1])[0].images[0].get_clim()[1] / 2
+    lower.children[-1].value = False
+    np.testing.assert_array_equal(drawn(figures[-1])[0], traces[:, PEAKS[4]])

@@ -68,7 +68,7 @@ def test_the_report_shows_its_pictures_and_fetches_nothing(land, page, tmp_path)
         *("Traces left out", "Geometry", "Blocks and load balance", "Settings and versions"),
     ]
     widths = page.locator("img").evaluate_all("images => images.map(image => image.naturalWidth)")
-    assert len(widths) == 9 and min(widths) > 500
+    assert len(widths) == 11 and min(widths) > 500
     figure(page, "Tasks", "^4$")
     page.get_by_text("Text header of the first file").click()
     see(page, "Analytic survey made by dmopipe synth")
