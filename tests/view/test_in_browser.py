@@ -64,7 +64,7 @@ def test_the_report_shows_its_pictures_and_fetches_nothing(land, page, tmp_path)
     assert fetched == [page.url]
     assert page.locator("h1").inner_text() == f"Cube {cube.name}"
     assert page.locator("h2").all_inner_texts() == [
-        *("Sections and time slices", "Fold", "Acquisition footprint", "Velocities", "Survey"),
+        *("Sections and time slices", "Fold", "Acquisition footprint", "Velocities", "Shot record", "Survey"),
         *("Traces left out", "Geometry", "Blocks and load balance", "Settings and versions"),
     ]
     widths = page.locator("img").evaluate_all("images => images.map(image => image.naturalWidth)")
