@@ -10,15 +10,18 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import sparse
 from scipy.interpolate import CubicSpline
+from scipy.ndimage import gaussian_filter1d
 from scipy.sparse.linalg import spsolve
 
 from dmopipe.processing.statics.residual_pilots import CORRELATION, EXPECTED, LEVEL, TRACES, VARIANCE, WEIGHT
 from dmopipe.processing.statics.stations import StaticsTable, Stations
 
-LEAST_TRACES = 3  # with fewer, a station's static cannot be told from those at the traces' other ends
+_LEAST_TRACES = 3  # with fewer, a station's static cannot be told from those at the traces' other ends
 _CLEAR = 4.0  # deviations of noise; chance gives such a peak to about one station in 2,000
 _REVERSAL = 1.1  # by which a trough must beat the best peak, since reversed stations are rare
 _LARGEST_GAIN = 8.0  # a station that needs more is faulty, and would bring only noise
+_TREND = 4.0  # longest offsets between the knots of the trend: two spreads
+_BLUR = 3.0  # smoothing of the correlations over the rms of the picks; by trial on 15 to 50 Hz wavelets
 _FINE = 16  # steps of the search in one sample
 _STATIONS_AT_ONCE = 10_000
 
@@ -57,26 +60,33 @@ def improve(
     Lags are `interval` apart. `places` (station, 2) are in units of the longest offset, and the first
     `shots` stations are shots. A station with too few traces or no clear peak stays as it was.
     """
-    correlation, (lag, peak) = sums[:, CORRELATION:], np.zeros((2, len(sums)))
-    for first in range(0, len(sums), _STATIONS_AT_ONCE):
-        part = slice(first, first + _STATIONS_AT_ONCE)
-        lag[part], peak[part] = _pick(correlation[part], interval, old.shift[part], old.gain[part], max_shift)
-
     # Noise is taken to have the signal's spectrum, in which this many samples in a row count as one.
-    wavelet = correlation.sum(axis=0)
+    correlation, wavelet = sums[:, CORRELATION:], sums[:, CORRELATION:].sum(axis=0)
     alike = np.sum(wavelet**2) / max(np.max(wavelet**2), 1e-30)
-    clear = (sums[:, TRACES] >= LEAST_TRACES) & (peak**2 > _CLEAR**2 * alike * sums[:, VARIANCE])
+    noise = np.sqrt(alike * sums[:, VARIANCE])
+    lag, peak = _pick(correlation, interval, old.gain, noise)
+    clear = (sums[:, TRACES] >= _LEAST_TRACES) & (np.abs(peak) > _CLEAR * noise)
+    if clear.any():
+        # While the stations still move far, only low frequencies can be trusted not to skip a cycle.
+        spread = np.sqrt(np.average(lag[clear] ** 2, weights=sums[clear, TRACES]))
+        if (width := min(_BLUR * spread, max_shift / 3) / interval) > 0.5:
+            blurred = gaussian_filter1d(correlation, width, mode="constant")
+            lag, low = _pick(blurred, interval, old.gain, 0 * noise)
+            clear &= low != 0
+            peak = np.copysign(peak, low)
+    # A station whose best match is out of range is left alone, since the next best is a skipped cycle.
+    clear &= np.abs(old.shift - lag) <= max_shift
     if not clear.any():
         return old
 
     shift, loudness, traces = old.shift - clear * lag, -np.log(np.abs(old.gain)), old.traces.copy()
     traces[clear] = sums[clear, TRACES]
-    loudness[clear] += _loudness(sums[clear], np.abs(peak[clear]))
+    loudness[clear] += _loudness(sums[clear], np.abs(peak[clear]), noise[clear])
     sign = np.sign(old.gain) * np.where(clear, np.sign(peak), 1)
     for kind in np.split(np.arange(len(sums)), [shots]):
         if len(rows := kind[traces[kind] > 0]):
             both = np.column_stack([shift[rows], loudness[rows]])
-            shift[rows], loudness[rows] = (both - smooth_trend(places[rows], both, traces[rows])).T
+            shift[rows], loudness[rows] = (both - smooth_trend(places[rows] / _TREND, both, traces[rows])).T
             loudness[rows] = loudness[rows].clip(-np.log(_LARGEST_GAIN), np.log(_LARGEST_GAIN))
             # Every station is brought to the mean amplitude, which is the one that the stack had.
             loudness[rows] -= np.log(np.average(np.exp(loudness[rows]), weights=traces[rows]))
@@ -87,7 +97,7 @@ def smooth_trend(places: np.ndarray, values: np.ndarray, weights: np.ndarray) ->
     """The weighted least-squares fit to values (n, ...) of a quadratic spline with knots one unit apart.
 
     Statics that are linear on the map look just like structure, and quadratic ones like an error of velocity
-    or the moveout of a dip. With knots a longest offset apart, this is the part that traces cannot tell.
+    or the moveout of a dip. With knots farther apart than a spread is long, traces cannot tell this part.
     """
     position = places - places.min(axis=0)
     position += (np.ceil(position.max(axis=0)) - position.max(axis=0)) / 2  # centred among the knots
@@ -106,27 +116,35 @@ def smooth_trend(places: np.ndarray, values: np.ndarray, weights: np.ndarray) ->
 
 
 def _pick(
-    correlation: np.ndarray, interval: float, shift: np.ndarray, gain: np.ndarray, max_shift: float
+    correlation: np.ndarray, interval: float, gain: np.ndarray, noise: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """How late each station is, and its correlation there: negative for a trough, 0 if there is no peak.
 
     The whole range is searched in every pass, so a cycle skipped against a blurred pilot is put right later.
     """
+    if len(correlation) > _STATIONS_AT_ONCE:  # the fine curves are large
+        halves = zip(*(np.array_split(values, 2) for values in (correlation, gain, noise)), strict=True)
+        lag, peak = np.hstack([_pick(half, interval, *others) for half, *others in halves])
+        return lag, peak
     lags = interval * (np.arange(correlation.shape[1]) - correlation.shape[1] // 2)
     fine = np.linspace(lags[0], lags[-1], _FINE * (len(lags) - 1) + 1)
     curve = correlation @ CubicSpline(lags, np.eye(len(lags)))(fine).T
-    score = np.abs(curve) / np.where(curve * gain[:, None] < 0, _REVERSAL, 1)
+    size = np.abs(curve)
+    score = np.where(curve * gain[:, None] < 0, size / _REVERSAL - noise[:, None] / 2, size)
     rows, best = np.arange(len(curve)), score.argmax(axis=1)
     before, peak, after = (curve[rows, (best + step).clip(0, len(fine) - 1)] for step in (-1, 0, 1))
     bend = before - 2 * peak + after
     lag = fine[best] + interval / _FINE * (before - after) / np.where(bend, 2 * bend, np.inf)
-    # A station whose best match is out of range is left alone, since the next best is a skipped cycle.
-    inside = (best > 0) & (best < len(fine) - 1) & (np.abs(shift - lag) <= max_shift)
+    inside = (best > 0) & (best < len(fine) - 1)
     return lag * inside, peak * inside
 
 
-def _loudness(sums: np.ndarray, peak: np.ndarray) -> np.ndarray:
-    """The logarithm of each station's signal over its neighbours': its rms, times the share that is signal."""
-    noise = np.sqrt(sums[:, VARIANCE]) * _CLEAR  # keeps the share near 1 where it is poorly known
-    share = (peak + noise) / (np.maximum(sums[:, EXPECTED], 0) + noise)
-    return sums[:, LEVEL] / sums[:, WEIGHT] + np.log(share)
+def _loudness(sums: np.ndarray, peak: np.ndarray, noise: np.ndarray) -> np.ndarray:
+    """The logarithm of how much louder each station is than its neighbours.
+
+    Its rms and its signal agree on that unless noise enters after the coupling. Then evening out the rms
+    would leave the signal uneven, and evening out the signal would raise the noise of weak stations, so
+    the measure lies halfway between.
+    """
+    share = (peak + noise) / (np.maximum(sums[:, EXPECTED], 0) + noise)  # near 1 where it is poorly known
+    return sums[:, LEVEL] / sums[:, WEIGHT] + np.log(share) / 2

@@ -20,7 +20,7 @@ BORDER = 2  # bins around a tile whose traces enter its pilots
 # Columns of a station's sums. The correlation follows them, from the earliest lag to the latest.
 TRACES, WEIGHT, LEVEL, EXPECTED, VARIANCE, CORRELATION = range(6)
 
-_PILOT_TRACES = 25  # more would hardly quieten a pilot, so the rest of the fold goes to narrower classes
+_PILOT_TRACES = 60  # by trial: thinner pilots settle slowly in noise, and thicker ones gain nothing
 _BINS_MIXED = 8 / 3  # how many bins the triangle is worth, along one direction
 _SECTORS, _MOST_RINGS = 3, 6
 _THIN = 1.0  # the fold at which a pilot has half its full weight

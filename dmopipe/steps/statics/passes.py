@@ -1,4 +1,4 @@
-"""The reduce of residual statics: add the tiles' sums, pick them, and go round until the picks stand still."""
+"""The reduce of residual statics: add the tiles' sums, pick them, and repeat until the picks settle."""
 
 import hashlib
 import json

@@ -25,7 +25,8 @@ class SearchSettings:
         shift = _numbers(cls.max_shift if max_shift is None else max_shift)
         if len(shift) != 1 or not 0 < shift[0] <= _LARGEST_SHIFT:
             raise DmopipeError(
-                f"--max-shift is {max_shift!r:.80}; give seconds, up to {_LARGEST_SHIFT}, such as {cls.max_shift}"
+                f"--max-shift is {max_shift!r:.80}; "
+                f"give seconds, up to {_LARGEST_SHIFT}, such as {cls.max_shift}"
             )
         count = _numbers(cls.passes if passes is None else passes)
         if len(count) != 1 or count[0] not in range(1, _MOST_PASSES + 1):

@@ -112,9 +112,9 @@ def _completed(
 
 
 def _summary(residuals: Residuals, change: float, shots: int) -> str:
-    gains = np.abs(residuals.gain[residuals.traces > 0])
+    gains, largest = np.abs(residuals.gain[residuals.traces > 0]), 1e3 * np.abs(residuals.shift).max()
     text = (
-        f"Residual statics: {1e3 * change:.1f} ms rms and {1e3 * np.abs(residuals.shift).max():.1f} ms at most; "
+        f"Residual statics: {1e3 * change:.1f} ms rms and {largest:.1f} ms at most; "
         f"gains of {gains.min():.2f} to {gains.max():.2f}"
     )
     for kind, gain in zip(("shot", "receiver"), np.split(residuals.gain, [shots]), strict=True):
@@ -125,10 +125,10 @@ def _summary(residuals: Residuals, change: float, shots: int) -> str:
 
 
 def _doubt(estimate: Estimate) -> str:
-    picked = np.count_nonzero(estimate.residuals.traces)
+    picked, stations = np.count_nonzero(estimate.residuals.traces), len(estimate.residuals.traces)
     if 2 * picked <= estimate.seen:
         return (
-            f"Only {picked:,} of {counted(len(estimate.residuals.traces), 'station')} match their pilots clearly, "
+            f"Only {picked:,} of {counted(stations, 'station')} match their pilots clearly, "
             "and the others keep their starting statics: condition the survey first, and check --velocity, "
             "--window and --max-shift"
         )
