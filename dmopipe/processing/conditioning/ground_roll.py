@@ -66,7 +66,7 @@ class GroundRoll(Step):
         bands = subbands.split(amplitude, 2 * count + 1)
         size = np.abs(bands)
         above = size[:, count + 1 :].max(axis=1, keepdims=True)
-        # Near the shot the first break hides the reflections' level, so their loudest later one stands for it.
+        # Near the shot the first break hides the reflections' level, so the loudest later one stands in.
         early = subbands.times < 1.2 / subbands.spacing
         if not early.all():
             above[:, :, early] = np.minimum(
@@ -108,7 +108,8 @@ class GroundRoll(Step):
         if not outside.any():
             return self.ratio
         size, excess = np.abs(low).max(axis=1)[outside], excess.max(axis=1)[outside]
-        return max(rounded(2 * np.median(excess[size >= np.quantile(size, 0.75)])), self.ratio)
+        above = size / np.maximum(excess, 1e-6)
+        return max(rounded(2 * np.median(excess[above >= np.quantile(above, 0.75)])), self.ratio)
 
 
 def _loudness_along_lines(

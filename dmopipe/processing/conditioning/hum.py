@@ -52,12 +52,19 @@ class Hum(Step):
     def apply(self, traces: Traces, sampling: Sampling, counts: Counter[str]) -> np.ndarray:
         amplitude, edited = traces.amplitude, np.zeros(len(traces), bool)
         spectra, spacing = _weighted_spectra(amplitude, sampling)
+        lines = []
         for mains in self.frequencies:
             for frequency in np.arange(mains, sampling.nyquist, mains):
                 humming = _stands_out(spectra, round(frequency / spacing), spacing, sampling, _TO_SUBTRACT)
                 if humming.any():
-                    amplitude[humming] = _subtract(amplitude[humming], frequency, sampling)
+                    lines.append((frequency, humming, amplitude[humming] != 0))
                     edited |= humming
+        # In rounds: only when all its lines are out does it show where a trace is quiet.
+        fitted: list[Any] = [0] * len(lines)
+        for place, (frequency, rows, live) in 3 * list(enumerate(lines)):
+            weights, with_line = _weights(amplitude[rows], sampling) * live, amplitude[rows] + fitted[place]
+            fitted[place] = _fit(with_line, weights, frequency, sampling) * live
+            amplitude[rows] = with_line - fitted[place]
         counts["cleared of hum"] += edited.sum()
         return amplitude
 
@@ -122,27 +129,23 @@ def _stands_out(
 
 @lru_cache(64)
 def _sinusoids(frequency: float, sampling: Sampling) -> tuple[np.ndarray, np.ndarray]:
-    """A cosine and a sine whose sizes may change as parabolas, and their products with one another.
+    """A cosine and a sine whose sizes may change as cubics, and their products with one another.
 
-    That follows mains which are off their frequency by a third of a cycle over the record.
+    That follows mains which are off their frequency by a quarter of a cycle over the record.
     """
     phase, along = 2 * np.pi * frequency * sampling.times(), np.linspace(-1, 1, sampling.count)
-    basis = np.array([wave(phase) * along**power for power in range(3) for wave in (np.cos, np.sin)])
+    basis = np.array([wave(phase) * along**power for power in range(4) for wave in (np.cos, np.sin)])
     return basis, (basis[:, None] * basis).reshape(-1, sampling.count)
 
 
-def _subtract(amplitude: np.ndarray, frequency: float, sampling: Sampling) -> np.ndarray:
-    """Weighted least squares, twice: only without the hum does it show where a trace is quiet."""
-    (basis, products), live, rest = _sinusoids(frequency, sampling), amplitude != 0, amplitude
-    size = len(basis)
-    for _ in range(2):
-        # A product for each trace, since one for the whole batch would round differently with its size.
-        weights = (_weights(rest, sampling) * live).astype(float)[:, :, None]
-        normal = (products @ weights).reshape(-1, size, size)
-        normal += (1e-6 * normal[:, :1, :1] + 1e-30) * np.eye(size)
-        sizes = np.linalg.solve(normal, basis @ (weights * amplitude[:, :, None]))
-        rest = ((amplitude - (basis.T @ sizes)[:, :, 0]) * live).astype(np.float32)
-    return rest
+def _fit(amplitude: np.ndarray, weights: np.ndarray, frequency: float, sampling: Sampling) -> np.ndarray:
+    """Each trace's hum, by weighted least squares."""
+    basis, products = _sinusoids(frequency, sampling)
+    # A product for each trace, since one for the whole batch would round differently with its size.
+    columns = weights.astype(float)[:, :, None]
+    normal = (products @ columns).reshape(-1, len(basis), len(basis))
+    normal += (1e-6 * normal[:, :1, :1] + 1e-30) * np.eye(len(basis))
+    return (basis.T @ np.linalg.solve(normal, basis @ (columns * amplitude[:, :, None])))[:, :, 0]
 
 
 def _refine(amplitude: np.ndarray, frequency: float, spacing: float, sampling: Sampling) -> float:

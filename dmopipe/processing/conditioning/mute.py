@@ -28,6 +28,7 @@ _TAPER = 0.03  # s, after the mute
 _GROUPS = 40  # of offset, each with one pick
 _LATEST_INTERCEPT = 0.1  # s; an event that is later than this at the shot is a reflection
 _PERIODS = 2.0  # the length of a first arrival, in periods of the dominant frequency
+_LONGEST = 0.11  # s: two periods at 18 Hz. A lower dominant frequency is that of ground roll
 
 
 @dataclass(frozen=True)
@@ -92,7 +93,7 @@ class Mute(Step):
         bends_up = intercept > np.median(reduced) + 0.03
         if intercept > _LATEST_INTERCEPT or bends_up or slowness * np.ptp(offsets) < max(intercept, 0.05):
             return None, "none found"
-        length = _PERIODS / signal_band(sample).peak
+        length = min(_PERIODS / signal_band(sample).peak, _LONGEST)
         knots = np.linspace(0, offsets[-1], 4)
         delays = [np.median(reduced[np.argsort(np.abs(offsets - knot))[:5]]) for knot in knots]
         pairs = [

@@ -54,14 +54,19 @@ class Subbands:
         return fft.ifft(pieces * self._window, len(self.times))
 
     def _extended(self, amplitude: np.ndarray) -> np.ndarray:
-        """Both ends mirrored into the padding and faded out. A sudden end would be loud in every band."""
+        """Both ends continued into the padding, and faded out. A sudden end is loud in every band."""
         count = self.sampling.count
         room = min((self.length - count) // 2, count - 1)
         fade = ramp(1 - np.arange(room, dtype=np.float32) / max(room, 1))
+        # x(τ) = 2 x(0) cos(ωτ) − x(−τ) keeps any trace's slope, and is exact for a wave in the fourth band.
+        omega = 2 * np.pi * 4 * self.spacing * self.sampling.interval
+        swing = 2 * np.cos(omega * np.arange(1, room + 1, dtype=np.float32))
         extended = np.zeros((len(amplitude), self.length), np.float32)
         extended[:, :count] = amplitude
-        extended[:, count : count + room] = amplitude[:, -2::-1][:, :room] * fade
-        extended[:, ::-1][:, :room] = amplitude[:, 1 : room + 1] * fade
+        extended[:, count : count + room] = (
+            swing * amplitude[:, -1:] - amplitude[:, -2::-1][:, :room]
+        ) * fade
+        extended[:, ::-1][:, :room] = (swing * amplitude[:, :1] - amplitude[:, 1 : room + 1]) * fade
         return extended
 
     def join(self, bands: np.ndarray) -> np.ndarray:

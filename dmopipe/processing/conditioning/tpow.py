@@ -78,13 +78,13 @@ def background_decay(sample: Sample) -> float:
     size = np.abs(sample.traces.amplitude)
     times, gates = _gates(size, sample.sampling)
     levels = np.array([np.median(gate[gate > 0]) for gate in gates], float)
-    if len(gates) < 6 or levels[-1] < 1e-3 * np.median(size.max(axis=1)):  # a synthetic without noise
-        return 0.0
+    if len(gates) < 6 or levels[-1] < 1e-3 * max(np.median(gate.max(axis=1)) for gate in gates):
+        return 0.0  # a synthetic with next to no noise, and nothing at its end
     return -median_slope(np.log(times), np.log(levels))
 
 
 def _gates(values: np.ndarray, sampling: Sampling) -> tuple[np.ndarray, list[np.ndarray]]:
-    """The middle times and the values of the gates that are not empty. The first, at the shot, is left out."""
+    """The middle times and values of the gates that are not empty. The first, at the shot, is left out."""
     times = sampling.times()
     gates = [gate for gate in np.array_split(np.flatnonzero(times > 0), 12)[1:] if values[:, gate].any()]
     return np.array([times[gate].mean() for gate in gates]), [values[:, gate] for gate in gates]
