@@ -15,7 +15,7 @@ def read_sample(survey: Survey, traces: int | None = None, most_chunks: int = 32
     survey.require_positions()
     random, live = np.random.default_rng(0), survey.read_index().live
     # One chunk from each stretch, at a changing place: a fixed step could keep to one side of a swath.
-    stretches = np.array_split(np.flatnonzero(live), min(most_chunks, np.count_nonzero(live)))
+    stretches = np.array_split(np.flatnonzero(live), min(most_chunks, int(np.count_nonzero(live))))
     chunks = [random.choice(stretch) for stretch in stretches]
     share = min((traces or max(_SAMPLES / survey.sampling.count, _FEWEST_TRACES)) / live[chunks].sum(), 1)
     parts = [

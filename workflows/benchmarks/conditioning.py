@@ -1,6 +1,6 @@
 """CPU seconds of whole `dmopipe condition` commands, beside `dmopipe dmo` and Seismic Unix.
 
-    python workflows/benchmarks/conditioning.py [--side 64]
+    python workflows/benchmarks/conditioning.py [--side 90]
 
 Seismic Unix's sufilter and sugain are taken from the folder SU_BIN, or else from PATH. Each side starts from
 its own prepared input, writes its result to disk, and is charged for its whole process tree, start-up
@@ -73,6 +73,6 @@ def main(side: int, folder: Path) -> None:
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("--side", type=int, default=64, help="bins along each side of the survey")
+    parser.add_argument("--side", type=int, default=90, help="bins along each side of the survey")
     with tempfile.TemporaryDirectory() as scratch:
         main(parser.parse_args().side, Path(scratch))

@@ -8,7 +8,7 @@ import numpy as np
 
 from dmopipe.geometry.sampling import Sampling
 from dmopipe.geometry.traces import Traces
-from dmopipe.processing.conditioning.levels import divide_by_local_rms
+from dmopipe.processing.conditioning.levels import local_rms
 from dmopipe.processing.conditioning.step import (
     Sample,
     Step,
@@ -38,8 +38,9 @@ class Agc(Step):
         return f"a window of {self.window:g} s, which does not keep relative amplitude"
 
     def apply(self, traces: Traces, sampling: Sampling, counts: Counter[str]) -> np.ndarray:
-        divide_by_local_rms(traces.amplitude, int(self.window / 2 / sampling.interval + 1e-6))
-        return traces.amplitude
+        rms = local_rms(traces.amplitude, int(self.window / 2 / sampling.interval + 1e-6))
+        rms += np.finfo(np.float32).tiny  # for a window that is all muted
+        return np.divide(traces.amplitude, rms, out=rms)
 
     @classmethod
     def measure(cls, sample: Sample) -> tuple[Self | None, str]:

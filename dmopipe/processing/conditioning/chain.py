@@ -11,7 +11,7 @@ from dmopipe.geometry.sampling import Sampling
 from dmopipe.geometry.traces import Traces
 from dmopipe.processing.conditioning.step import Step
 
-_BATCH_SAMPLES = 1 << 16  # with its spectrum and scratch, a batch of this size stays in a 1 MB cache
+_BATCH_SAMPLES = 100_000  # with its spectrum and scratch, a batch of this size stays in a 1 MB cache
 
 
 def step_class(name: str) -> type[Step]:
@@ -33,7 +33,7 @@ class Chain:
         result = traces.amplitude
         if samplings[-1].count != self.sampling.count:
             result = np.empty((len(traces), samplings[-1].count), np.float32)
-        height = max(_BATCH_SAMPLES // self.sampling.count // 16 * 16, 16)
+        height = max(2 ** int(np.log2(_BATCH_SAMPLES / self.sampling.count)), 16)  # divides a caller's 256
         for first in range(0, len(traces), height):
             rows = slice(first, first + height)
             batch = traces.take(rows)  # type: ignore[arg-type]

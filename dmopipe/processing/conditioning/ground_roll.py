@@ -92,7 +92,7 @@ class GroundRoll(Step):
         if loudness[line, band] < _IS_PRESENT:
             return None, "none found"
         loud = loudness > _EDGE
-        top = max(band, 1)
+        top = max(int(band), 1)
         while top + 1 < count and loud[:, top + 1].any():
             top += 1
         fastest = velocities[loud[:, : top + 1].any(axis=1)].max()

@@ -11,6 +11,7 @@ from functools import lru_cache
 from typing import Any, Self
 
 import numpy as np
+from numpy.polynomial.legendre import legvander
 from scipy import fft
 
 from dmopipe.geometry.sampling import Sampling
@@ -59,9 +60,9 @@ class Hum(Step):
                 if humming.any():
                     lines.append((frequency, humming, amplitude[humming] != 0))
                     edited |= humming
-        # In rounds: only when all its lines are out does it show where a trace is quiet.
+        # Twice: only when all its lines are out does it show where a trace is quiet.
         fitted: list[Any] = [0] * len(lines)
-        for place, (frequency, rows, live) in 3 * list(enumerate(lines)):
+        for place, (frequency, rows, live) in 2 * list(enumerate(lines)):
             weights, with_line = _weights(amplitude[rows], sampling) * live, amplitude[rows] + fitted[place]
             fitted[place] = _fit(with_line, weights, frequency, sampling) * live
             amplitude[rows] = with_line - fitted[place]
@@ -134,7 +135,9 @@ def _sinusoids(frequency: float, sampling: Sampling) -> tuple[np.ndarray, np.nda
     That follows mains which are off their frequency by a quarter of a cycle over the record.
     """
     phase, along = 2 * np.pi * frequency * sampling.times(), np.linspace(-1, 1, sampling.count)
-    basis = np.array([wave(phase) * along**power for power in range(4) for wave in (np.cos, np.sin)])
+    basis = np.array(
+        [wave(phase) * size for size in legvander(along, 3).T for wave in (np.cos, np.sin)], "f4"
+    )
     return basis, (basis[:, None] * basis).reshape(-1, sampling.count)
 
 
@@ -142,9 +145,9 @@ def _fit(amplitude: np.ndarray, weights: np.ndarray, frequency: float, sampling:
     """Each trace's hum, by weighted least squares."""
     basis, products = _sinusoids(frequency, sampling)
     # A product for each trace, since one for the whole batch would round differently with its size.
-    columns = weights.astype(float)[:, :, None]
+    columns = weights[:, :, None]
     normal = (products @ columns).reshape(-1, len(basis), len(basis))
-    normal += (1e-6 * normal[:, :1, :1] + 1e-30) * np.eye(len(basis))
+    normal += (1e-5 * normal[:, :1, :1] + 1e-30) * np.eye(len(basis), dtype=np.float32)
     return (basis.T @ np.linalg.solve(normal, basis @ (columns * amplitude[:, :, None])))[:, :, 0]
 
 

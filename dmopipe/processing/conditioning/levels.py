@@ -7,26 +7,17 @@ from dmopipe.engines.jit import inlined, kernel
 
 def local_rms(amplitude: np.ndarray, half: int) -> np.ndarray:
     """The rms of the live samples within `half` samples of each one."""
-    result = np.empty_like(amplitude)
-    _sliding_rms(amplitude, half, False, result, *_scratch(amplitude, half))
-    return result
-
-
-def divide_by_local_rms(amplitude: np.ndarray, half: int) -> None:
-    _sliding_rms(amplitude, half, True, amplitude, *_scratch(amplitude, half))
-
-
-def _scratch(amplitude: np.ndarray, half: int) -> tuple[np.ndarray, ...]:
-    width = 2 * half + 1
+    result, width = np.empty_like(amplitude), 2 * half + 1
     padded = (amplitude.shape[1] // width + 2) * width
-    return np.zeros(padded), np.zeros(padded), np.zeros(padded), np.zeros(padded + 1, np.int32)
+    squares, heads, tails = np.zeros((3, padded))
+    _sliding_rms(amplitude, half, result, squares, heads, tails, np.zeros(padded + 1, np.int32))
+    return result
 
 
 @kernel
 def _sliding_rms(
     amplitude: np.ndarray,
     half: int,
-    divide: bool,
     result: np.ndarray,
     squares: np.ndarray,
     heads: np.ndarray,
@@ -46,13 +37,8 @@ def _sliding_rms(
             inside[i] = np.float64(trace[i]) ** 2
         for first in range(0, count + width, width):
             _sum_block(squares[first:], heads[first:], tails[first:], live[first:], width)
-        if divide:
-            for i in range(count):
-                rms = _rms(tails[i] + later_heads[i], later_live[i] - live[i])
-                out[i] = trace[i] / rms if rms > 0 else np.float32(0)
-        else:
-            for i in range(count):
-                out[i] = _rms(tails[i] + later_heads[i], later_live[i] - live[i])
+        for i in range(count):
+            out[i] = np.sqrt((tails[i] + later_heads[i]) / max(np.float64(later_live[i] - live[i]), 1.0))
 
 
 @inlined
@@ -68,8 +54,3 @@ def _sum_block(
         tails[back] = tail
         alive += squares[i] > 0
         live[np.uint64(i + 1)] = alive
-
-
-@inlined
-def _rms(energy: float, live: int) -> np.float32:
-    return np.float32(np.sqrt(energy / max(live, 1)))

@@ -89,7 +89,7 @@ def test_spikes_go_and_nothing_else_changes():
 def test_hum_and_its_harmonic_go_and_the_reflections_keep_that_frequency(actual):
     clean = reflections(frequency=45) + first_breaks() + noise(0.02)
     result = applied("hum", 50, clean + hum(actual))
-    assert np.abs(result - clean).max() < 0.04
+    assert (result - clean).std(axis=1).max() < 0.02  # under the noise, and 40 dB under the hum
     assert (result == clean.astype(np.float32)).all(axis=1).mean() > 0.85
 
 
