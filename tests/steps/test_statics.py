@@ -7,7 +7,7 @@ import pytest
 from typer.testing import CliRunner
 
 import dmopipe
-from dmopipe.cli import app
+from dmopipe.cli import build_app
 from dmopipe.errors import DmopipeError
 from dmopipe.formats.tables.statics import read_statics, statics_text
 from dmopipe.pipeline.running.progress import Cancelled, Progress
@@ -139,7 +139,7 @@ def test_the_command_writes_elevation_statics_and_maps_without_a_velocity(tmp_pa
     hilly = replace(LAND, layout=small, surface=replace(LAND.surface, hills=30.0))
     flags = ["--datum", "300", "--replacement-velocity", "2000"]
     done = CliRunner().invoke(
-        app, ["statics", str(store_of(hilly, tmp_path)), str(tmp_path / "s.csv"), *flags]
+        build_app(), ["statics", str(store_of(hilly, tmp_path)), str(tmp_path / "s.csv"), *flags]
     )
     assert done.exit_code == 0 and "elevation statics only" in done.output
     shots = read_statics(tmp_path / "s.csv").sources
