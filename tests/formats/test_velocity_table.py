@@ -263,3 +263,12 @@ def test_a_mutated_table_gives_sound_velocities_or_a_short_error(read, data, edi
     else:
         found = np.r_[speed_at(field, GRID.to_map([(0, 0), (5, 9), (30, -4)])), field.reference.rms([0, 3])]
         assert ((found > 49) & (found < 30_001)).all()
+
+
+def test_a_column_of_units_serves_the_titles_that_state_none(read):
+    field, note = read("units,time,vrms\nft,0.5,10000\nFeet,1,10000\n")
+    assert field.reference.rms(1.0) == pytest.approx(3048) and "10000 ft/s at" in note
+    field, _ = read("units,time,vrms (m/s)\nft,1,3000\n")
+    assert field.reference.rms(1.0) == 3000
+    with pytest.raises(DmopipeError, match=r"line 3.*give ft"):
+        read("units,time,vrms\nft,0.5,6000\nm,1,2000\n")

@@ -74,7 +74,7 @@ def test_only_the_right_constant_velocity_stacks_to_one():
 
 
 def records(times, velocities, error=0.004):
-    return np.array([(*pick, 0.8, error) for pick in zip(times, velocities, strict=True)], PICK)
+    return np.array([(*pick, 0.8, error, 0) for pick in zip(times, velocities, strict=True)], PICK)
 
 
 def curved(times):

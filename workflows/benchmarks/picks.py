@@ -1,4 +1,4 @@
-"""How close velan's picks come to the true rms velocity, from starts that are 15 % off.
+"""How close velan's picks come to the true rms velocity, with no start and from starts 15 % off.
 
 python workflows/benchmarks/picks.py
 """
@@ -23,13 +23,13 @@ CASES = {
 
 
 def worst_errors(survey: dict, folder: Path) -> np.ndarray:
-    """Per cent at each plane's time, at the one place in the centre, for the worse of two constant starts."""
+    """Per cent at each plane's time, at the one place in the centre, for the worst of three starts."""
     dmopipe.synth(folder / "survey.sgy", plane=PLANES, duration=2.2, **survey)
     dmopipe.ingest([folder / "survey.sgy"], folder / "survey.zarr")
     times = [plane[0] for plane in PLANES]
     true = Medium(survey["velocity"], survey.get("gradient", 0)).rms(np.array(times))
     errors = []
-    for start in true.mean() * np.array([0.85, 1.15]):
+    for start in (None, 0.85 * true.mean(), 1.15 * true.mean()):
         found = dmopipe.velan(
             folder / "survey.zarr", folder / "picks.csv", velocity=start, spacing=1e6, overwrite=True
         )

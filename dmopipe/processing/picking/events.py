@@ -8,8 +8,9 @@ from dmopipe.processing.picking.semblance import Spectrum
 
 VELOCITY_STEP = 0.01  # of a spectrum, in the logarithm
 
-# One reflection. `error` is the deviation expected of the logarithm of its velocity.
-PICK = np.dtype([(name, "f8") for name in ("time", "velocity", "semblance", "error")])
+# One reflection. `error` is the deviation expected of the logarithm of its velocity, and `jitter` is
+# the part of that which comes from uneven arrival times, as statics make them, and not from noise.
+PICK = np.dtype([(name, "f8") for name in ("time", "velocity", "semblance", "error", "jitter")])
 
 _FRAME = 0.04  # s between the decisions of the trend
 # Semblance that a change of so many velocity steps in one frame must earn. Slowing down costs more, as
@@ -21,6 +22,7 @@ _RIVALRY, _OUTSHONE = 0.5, 0.25  # s, share: a peak so much fainter than one so 
 _LEAST_SEMBLANCE = 0.1
 _LEAST_GAIN = 3.0
 _LEAST_ERROR = 0.003
+_BACKGROUND = 0.25  # s either side of an event, in which the noise is measured
 
 
 def trial_velocities(slowest: float, fastest: float) -> np.ndarray:
@@ -72,7 +74,7 @@ def _trend(spectrum: Spectrum) -> np.ndarray:
     return np.repeat(path[::-1], length)[: len(believed)]
 
 
-def _pick(spectrum: Spectrum, sample: int, step: int) -> tuple[float, float, float, float] | None:
+def _pick(spectrum: Spectrum, sample: int, step: int) -> tuple[float, ...] | None:
     """The peak at this place, if it is one and stands out of the noise."""
     row, gain = spectrum.semblance[sample], spectrum.gain[sample, step]
     lower = np.flatnonzero(row < 0.8 * row[step])
@@ -86,4 +88,8 @@ def _pick(spectrum: Spectrum, sample: int, step: int) -> tuple[float, float, flo
     velocity = np.exp(np.average(np.log(spectrum.velocities[top]), weights=height))
     width = VELOCITY_STEP * height.sum() / height.max()
     error = np.hypot(_LEAST_ERROR / np.sqrt(row[step]), width * np.sqrt((1.02 - row[step]) / (gain - 1)))
-    return spectrum.times[sample], velocity, row[step], error
+    # Noise is as loud between events as on them. Any further energy that fails to stack is the event's own.
+    energy = spectrum.power[:, step] / (spectrum.gain[:, step] + 1e-30)
+    around = (np.abs(spectrum.times - spectrum.times[sample]) < _BACKGROUND) & (energy > 0)
+    unstacked = max(1 - row[step] - np.quantile(energy[around], 0.25) / energy[sample], 0)
+    return spectrum.times[sample], velocity, row[step], error, width * np.sqrt(unstacked / (gain - 1))

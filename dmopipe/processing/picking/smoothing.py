@@ -15,6 +15,9 @@ _STIFFNESSES = (1000, 1000, 300, 100, 30, 10, 3, 1, 1, 1)  # of the curvature, i
 _FITS = 1.5  # deviations within which 19 picks in 20 lie when a fit is close enough
 _INTERVAL_LIMITS = (0.7, 2.5)  # of interval velocity over rms velocity
 _BIAS = 0.003  # deviation that all events share and none shows, as measured on clean synthetics
+# Deviation from long statics over the jitter that short ones cause, on a line and in 3-D, where more
+# stations average them. From synthetics with 4 to 7 ms of weathering.
+_LONG_STATICS = {True: 4.5, False: 1.0}
 _STEEPEST_START = 0.3  # growth of log velocity in a second; 1500 + 0.8 z gives 0.25
 _BELOW_COSTS = 3.0  # times what an event as far above the start does
 _WILD = 0.2  # an event farther off than this costs no more
@@ -42,16 +45,22 @@ def smooth_velocities(
         if np.quantile(misfit, 0.95) < _FITS and (trust[misfit > _OUTLIER] < 0.5).all():
             break
         trust = 1 / (1 + (misfit / _OUTLIER) ** 2)
-    return _plausible(times, start * np.exp(change.reshape(start.shape)))
+    return plausible(times, start * np.exp(change.reshape(start.shape)))
 
 
 def error_bounds(
-    picks: list[np.ndarray], neighbours: np.ndarray, times: np.ndarray, velocities: np.ndarray
+    picks: list[np.ndarray],
+    neighbours: np.ndarray,
+    times: np.ndarray,
+    velocities: np.ndarray,
+    *,
+    is_line: bool,
 ) -> np.ndarray:
     """The share (place, time) within which the smoothed velocities should be true 19 times in 20.
 
     It is two deviations of the most supple curve through each place's own events, so it grows away from
-    them. An event that the velocities miss counts as that much less sure, and adds its miss.
+    them. An event that the velocities miss counts as that much less sure, and adds its miss. Statics
+    as long as the spread bend all a place's events alike, so their part does not average out.
     """
     bending, rest = _roughness(1, np.empty((0, 2), int), times)
     supple, variance = (bending + rest).toarray(), np.empty(velocities.shape)
@@ -60,7 +69,8 @@ def error_bounds(
         miss = np.log(events["velocity"]) - reading @ np.log(velocities[place])
         weighted = reading.T / (events["error"] ** 2 + miss**2)
         covariance = np.linalg.inv(weighted @ reading + supple)
-        variance[place] = covariance.diagonal() + (covariance @ weighted @ miss) ** 2
+        shared = covariance @ weighted @ np.c_[miss, _LONG_STATICS[is_line] * events["jitter"]]
+        variance[place] = covariance.diagonal() + np.sum(shared**2, axis=1)
     # A place is known no worse than its neighbour is, but for the change expected between them.
     for _ in range(len(picks)):
         before = variance.copy()
@@ -93,7 +103,7 @@ def straight_trend(
     middle, level = (np.average(values, weights=weight) for values in (picks["time"], change))
     lag = picks["time"] - middle
     slope = (weight * lag) @ (change - level) / (weight @ lag**2 + _SLOPE**-2)
-    return _plausible(times, (start * np.exp(level + slope * (times - middle)))[None])[0]
+    return plausible(times, (start * np.exp(level + slope * (times - middle)))[None])[0]
 
 
 def _reading(at: np.ndarray, times: np.ndarray) -> Any:
@@ -122,7 +132,7 @@ def _roughness(places: int, neighbours: np.ndarray, times: np.ndarray) -> tuple[
     return bending, sloping + sideways + 1e-4 * sparse.eye_array(places * count)
 
 
-def _plausible(times: np.ndarray, velocities: np.ndarray) -> np.ndarray:
+def plausible(times: np.ndarray, velocities: np.ndarray) -> np.ndarray:
     """Each velocity moved no further than it takes to keep Dix's interval velocity within limits."""
     for index in range(1, len(times)):
         above = times[index - 1] / times[index]

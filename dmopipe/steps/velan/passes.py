@@ -18,7 +18,7 @@ from dmopipe.pipeline.running.progress import note
 from dmopipe.pipeline.running.tasks import Outcome, Task
 from dmopipe.processing.picking.events import as_picks, pick_events, trial_velocities
 from dmopipe.processing.picking.semblance import velocity_spectrum
-from dmopipe.processing.picking.smoothing import error_bounds, smooth_velocities
+from dmopipe.processing.picking.smoothing import error_bounds, plausible, smooth_velocities
 from dmopipe.steps.velan.gathers import gather_engine, image_gathers
 from dmopipe.steps.velan.journal import Journal
 from dmopipe.steps.velan.picked import Picked
@@ -29,7 +29,8 @@ from dmopipe.wording import counted
 WITHOUT_DMO = {"operator": "none", "engine": "slice", "squeeze": None}
 
 _SETTLED = 0.005  # a change of velocity that is not worth another pass
-_STILL_TO_COME = 0.5  # of a pass's change: further passes on synthetics move the picks by less
+_UNSETTLED = 0.7  # share of a pass's change that counts as error: on synthetics the next is less
+_LONGEST_LEAP = 2.0  # times the last step of the picks
 _SCANNED = (0.55, 1.9)  # times the slowest and the fastest velocity in use
 _ROW_INTERVAL = 0.1  # s between the rows of the table
 SPECTRUM_BYTES = 130, 100  # for each sample of the gathers, and for each of a spectrum
@@ -56,9 +57,10 @@ def pick_velocities(job: Job, places: Places, passes: int, journal: Journal) -> 
     picked = Picked(
         job, places.bins[used], places.halves[used], times, events[: len(used)], *[start[used]] * 2, unknown
     )
+    given, history = start[used], []
     for number in range(1, passes + 1):
         if number > 1:
-            job = job_with(job, picked.field)
+            job = job_with(job, replace(picked, velocities=given).field)
         tasks = [window_task(f"pick {at + 1}:", job, places.supergather(job, at), _pick) for at in used]
         for at, found in zip(used, journal.run(f"velan, pass {number}", tasks), strict=True):
             events[at] = as_picks(found)
@@ -66,15 +68,20 @@ def pick_velocities(job: Job, places: Places, passes: int, journal: Journal) -> 
         if not any(counts):
             break
         velocities = smooth_velocities(events, places.neighbours, times, start).round(1)
-        errors = error_bounds(events, places.neighbours, times, velocities)[used]
-        moved = np.abs(velocities[used] / picked.velocities - 1)
+        errors = error_bounds(events, places.neighbours, times, velocities, is_line=job.imaging.grid.is_line)[
+            used
+        ]
+        history.append(np.log([given, velocities[used]]))
         picked = replace(picked, job=job, events=[events[at] for at in used], velocities=velocities[used])
-        changes = picked.at_events(moved)
+        moved, ahead = np.abs(velocities[used] / given - 1), _still_to_come(picked, history)
+        given = plausible(times, velocities[used] * np.exp(ahead)).round(1)
+        changes, left = picked.at_events(moved), picked.at_events(np.abs(ahead))
         tolerances = np.maximum(np.concatenate(picked.events)["error"] / 2, _SETTLED)
         # Input that is already corrected is tied to the velocities it was corrected with.
         final = job.settings.nmo_applied
-        settled = final or bool(np.quantile(changes / tolerances, 0.9) < 1)
-        picked = replace(picked, errors=np.hypot(errors, _STILL_TO_COME * moved), settled=settled)
+        settled = final or bool(np.quantile(np.maximum(changes, left) / tolerances, 0.9) < 1)
+        unsettled = np.maximum(_UNSETTLED * moved, 2 * np.abs(ahead))
+        picked = replace(picked, errors=np.hypot(errors, unsettled), settled=settled)
         note(
             f"Pass {number}: {counted(picked.count, 'event')} at {np.count_nonzero(counts)} of "
             f"{counted(len(used), 'place')}; velocities changed by {100 * np.quantile(changes, 0.9):.1f} %"
@@ -105,6 +112,19 @@ def pass_memory(job: Job, windows: list[Window]) -> int:
     imaged = max(map(engine.memory, {*windows})) + 3 * job.survey.batch_bytes(samples)
     sizes = largest.bins * job.imaging.classes.count, len(scanned_velocities(job))
     return max(imaged, int(np.dot(SPECTRUM_BYTES, sizes)) * len(samples))
+
+
+def _still_to_come(picked: Picked, history: list[np.ndarray]) -> np.ndarray:
+    """How much further (place, time) the logarithm of the picks is heading, by the secant method.
+
+    `history` has that logarithm before and after each pass. Steep events follow the gradient that shaped
+    the operator, so a wrong gradient would otherwise lose only a third of itself in a pass.
+    """
+    if len(history) < 2:
+        return np.zeros(picked.velocities.shape)
+    before, last = (picked.at_events(found - given) for given, found in history[-2:])
+    leap = last @ (before - last) / (np.sum((before - last) ** 2) + 1e-12)
+    return np.clip(leap, 0, _LONGEST_LEAP) * (history[-1][1] - history[-2][1])
 
 
 def _pick(job: Job, window: Window) -> Outcome:
