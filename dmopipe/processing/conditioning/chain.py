@@ -11,7 +11,7 @@ from dmopipe.geometry.sampling import Sampling
 from dmopipe.geometry.traces import Traces
 from dmopipe.processing.conditioning.step import Step
 
-_BATCH_SAMPLES = 100_000  # with its spectrum and scratch, a batch of this size stays in a 1 MB cache
+_BATCH_SAMPLES = 150_000  # at most: smaller batches cost more in calls, and larger ones leave the cache
 
 
 def step_class(name: str) -> type[Step]:

@@ -51,30 +51,29 @@ class Hum(Step):
         return f"{listed} Hz and harmonics are subtracted from the traces that hum"
 
     def apply(self, traces: Traces, sampling: Sampling, counts: Counter[str]) -> np.ndarray:
-        amplitude, edited = traces.amplitude, np.zeros(len(traces), bool)
-        spectra, spacing = _weighted_spectra(amplitude, sampling)
-        lines = []
-        for mains in self.frequencies:
-            for frequency in np.arange(mains, sampling.nyquist, mains):
-                humming = _stands_out(spectra, round(frequency / spacing), spacing, sampling, _TO_SUBTRACT)
-                if humming.any():
-                    lines.append((frequency, humming, amplitude[humming] != 0))
-                    edited |= humming
-        # Twice: only when all its lines are out does it show where a trace is quiet.
-        fitted: list[Any] = [0] * len(lines)
-        for place, (frequency, rows, live) in 2 * list(enumerate(lines)):
-            weights, with_line = _weights(amplitude[rows], sampling) * live, amplitude[rows] + fitted[place]
-            fitted[place] = _fit(with_line, weights, frequency, sampling) * live
-            amplitude[rows] = with_line - fitted[place]
-        counts["cleared of hum"] += edited.sum()
-        return amplitude
+        weights = _weights(traces.amplitude, sampling)
+        spectra, spacing = _spectra(traces.amplitude * weights, sampling)
+        harmonics = np.concatenate([np.arange(mains, sampling.nyquist, mains) for mains in self.frequencies])
+        found = np.array(
+            [
+                _stands_out(spectra, round(each / spacing), spacing, sampling, _TO_SUBTRACT)
+                for each in harmonics
+            ]
+        )
+        if (rows := np.flatnonzero(found.any(axis=0))).size:
+            lines = [(each, has) for each, has in zip(harmonics, found[:, rows], strict=True) if has.any()]
+            traces.amplitude[rows] = _without(lines, traces.amplitude[rows], weights[rows], sampling)
+        counts["cleared of hum"] += len(rows)
+        return traces.amplitude
 
     @classmethod
     def measure(cls, sample: Sample) -> tuple[Self | None, str]:
         sampling = sample.sampling
         if not _is_long_enough(sampling):
             return None, "not sought in so short a record"
-        spectra, spacing = _weighted_spectra(sample.traces.amplitude, sampling)
+        spectra, spacing = _spectra(
+            sample.traces.amplitude * _weights(sample.traces.amplitude, sampling), sampling
+        )
         spectra = np.asfortranarray(spectra)
         lines = np.zeros(spectra.shape, bool, order="F")
         for column in range(int(_LOWEST / spacing) + 2, int(0.98 * spectra.shape[1]) - 1):
@@ -108,12 +107,10 @@ def _weights(amplitude: np.ndarray, sampling: Sampling) -> np.ndarray:
     return np.square(np.divide(floor, level, out=level), out=level)
 
 
-def _weighted_spectra(amplitude: np.ndarray, sampling: Sampling) -> tuple[np.ndarray, float]:
+def _spectra(weighted: np.ndarray, sampling: Sampling) -> tuple[np.ndarray, float]:
     """Amplitude spectra, and the spacing of their frequencies."""
     length = padded_length(sampling.count, sampling.count / 4)
-    return np.abs(fft.rfft(amplitude * _weights(amplitude, sampling), length)), 1 / (
-        length * sampling.interval
-    )
+    return np.abs(fft.rfft(weighted, length)), 1 / (length * sampling.interval)
 
 
 def _stands_out(
@@ -128,27 +125,43 @@ def _stands_out(
     return spectra[:, column - 1 : column + 2].max(axis=1) > ratio * np.maximum(below, above)
 
 
-@lru_cache(64)
-def _sinusoids(frequency: float, sampling: Sampling) -> tuple[np.ndarray, np.ndarray]:
-    """A cosine and a sine whose sizes may change as cubics, and their products with one another.
+def _without(
+    lines: list[tuple[float, np.ndarray]], amplitude: np.ndarray, weights: np.ndarray, sampling: Sampling
+) -> np.ndarray:
+    """Traces less their lines, each a frequency and which traces have it.
 
-    That follows mains which are off their frequency by a quarter of a cycle over the record.
+    They are fitted twice, since only with all its lines out does it show where a trace is quiet.
     """
-    phase, along = 2 * np.pi * frequency * sampling.times(), np.linspace(-1, 1, sampling.count)
-    basis = np.array(
-        [wave(phase) * size for size in legvander(along, 3).T for wave in (np.cos, np.sin)], "f4"
+    live = amplitude != 0
+    rough = [_fit(amplitude[has], (weights * live)[has], frequency, 1, sampling) for frequency, has in lines]
+    for (_, has), hum in zip(lines, rough, strict=True):
+        amplitude[has] -= hum
+    weights = _weights(amplitude * live, sampling) * live
+    for frequency, has in lines:
+        amplitude[has] -= _fit(amplitude[has], weights[has], frequency, 3, sampling)
+    return amplitude * live
+
+
+@lru_cache(64)
+def _sinusoids(frequency: float, degree: int, sampling: Sampling) -> np.ndarray:
+    """A cosine and a sine, times polynomials of time. A cubic follows a drift of a quarter of a cycle."""
+    phase, sizes = (
+        2 * np.pi * frequency * sampling.times(),
+        legvander(np.linspace(-1, 1, sampling.count), degree),
     )
-    return basis, (basis[:, None] * basis).reshape(-1, sampling.count)
+    return np.array([wave(phase) * size for size in sizes.T for wave in (np.cos, np.sin)], np.float32)
 
 
-def _fit(amplitude: np.ndarray, weights: np.ndarray, frequency: float, sampling: Sampling) -> np.ndarray:
+def _fit(
+    amplitude: np.ndarray, weights: np.ndarray, frequency: float, degree: int, sampling: Sampling
+) -> np.ndarray:
     """Each trace's hum, by weighted least squares."""
-    basis, products = _sinusoids(frequency, sampling)
+    basis = _sinusoids(frequency, degree, sampling)
     # A product for each trace, since one for the whole batch would round differently with its size.
-    columns = weights[:, :, None]
-    normal = (products @ columns).reshape(-1, len(basis), len(basis))
+    weighted = basis * weights[:, None]
+    normal = weighted @ basis.T
     normal += (1e-5 * normal[:, :1, :1] + 1e-30) * np.eye(len(basis), dtype=np.float32)
-    return (basis.T @ np.linalg.solve(normal, basis @ (columns * amplitude[:, :, None])))[:, :, 0]
+    return (basis.T @ np.linalg.solve(normal, weighted @ amplitude[:, :, None]))[:, :, 0]
 
 
 def _refine(amplitude: np.ndarray, frequency: float, spacing: float, sampling: Sampling) -> float:
