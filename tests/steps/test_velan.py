@@ -86,7 +86,7 @@ def test_a_slow_constant_start_finds_a_gradient_in_noise(tmp_path, analyse):
 class Flat(Plane):
     """A flat event whose stacking velocity grows eastward by 0.2 m/s a metre."""
 
-    def times(self, medium, source, receiver):
+    def times(self, medium, source, receiver, heights=None):
         velocity = medium.velocity + 0.2 * (source + receiver)[:, 0] / 2
         return np.hypot(self.time, np.hypot(*(receiver - source).T) / velocity)
 

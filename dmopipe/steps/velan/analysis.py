@@ -167,12 +167,12 @@ def velan(
 
 
 def _check(spacing: Any, picture_at: Any, passes: Any, settings: dict[str, Any]) -> None:
-    if spacing is not None and not (isinstance(spacing, Real) and 0 < spacing < np.inf):
+    if spacing is not None and not (isinstance(spacing, Real) and 0 < float(spacing) < np.inf):
         raise DmopipeError(f"--spacing is {spacing!r}; give a positive distance, such as 1000")
     is_bin = np.shape(picture_at) == (2,) and all(isinstance(number, Integral) for number in picture_at)
     if picture_at is not None and not is_bin:
         raise DmopipeError(f"--picture-at is {picture_at!r}; give INLINE,CROSSLINE")
-    if isinstance(passes, bool) or not isinstance(passes, Integral) or passes < 1:
+    if isinstance(passes, bool) or not isinstance(passes, Integral) or int(passes) < 1:
         raise DmopipeError(f"--passes is {passes!r}; give a whole number, 1 or more")
     if own := [key for key in _SORTING if settings.get(key) is not None and settings[key] is not False]:
         raise DmopipeError(f"velan sorts its own gathers, so it takes no {own[0]}; leave it out")

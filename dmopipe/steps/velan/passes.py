@@ -55,7 +55,14 @@ def pick_velocities(job: Job, places: Places, passes: int, journal: Journal) -> 
     events = [as_picks([])] * len(start)
     unknown = np.full(start[used].shape, np.inf)
     picked = Picked(
-        job, places.bins[used], places.halves[used], times, events[: len(used)], *[start[used]] * 2, unknown
+        job,
+        places.bins[used],
+        places.halves[used],
+        times,
+        events[: len(used)],
+        start[used],
+        start[used],
+        unknown,
     )
     given, history = start[used], []
     for number in range(1, passes + 1):

@@ -40,7 +40,9 @@ def draw_picks(
     plain = job_with(job, job.imaging.velocity, **WITHOUT_DMO)
     curves = Curves(
         picked.times,
-        *(rows[place] for rows in (picked.start, picked.velocities, picked.errors)),
+        picked.start[place],
+        picked.velocities[place],
+        picked.errors[place],
         picked.events[place],
     )
     at, half = picked.bins[place], int(picked.halves[place])
