@@ -14,6 +14,7 @@ from dmopipe.pipeline.requests import understand
 from dmopipe.pipeline.running.cluster import Resources
 from dmopipe.pipeline.running.progress import note, warn
 from dmopipe.pipeline.settings import DmoSettings
+from dmopipe.processing.picking.events import PICK
 from dmopipe.steps.velan.journal import Journal
 from dmopipe.steps.velan.passes import (
     WITHOUT_DMO,
@@ -143,7 +144,9 @@ def velan(
 
         job = Job.prepare(opened, checked.model_copy(update=_SORTING), floating=True, resources=resources)
         address, mark, query = table.url.partition("?") if not table.is_local else (table.url, "", "")
-        journal = Journal(File(f"{address}.unfinished{mark}{query}"), [job.identity, spacing], resources)
+        journal = Journal(
+            File(f"{address}.unfinished{mark}{query}"), [job.identity, spacing, PICK.names], resources
+        )
         try:
             picked = _analyse(job, has_start, spacing, passes, journal)
         except DmopipeError as error:
