@@ -12,8 +12,8 @@ def demo(
         str, Argument(metavar="[DIR]", help="Where to work. Files that the demo did not make are left alone.")
     ] = "demo",
 ) -> None:
-    """Make a small land survey, stack it with and without DMO, and draw both."""
-    from dmopipe.view.demo import demo as run
+    """Make raw shots of a small land survey, process them, and draw the stack."""
+    from dmopipe.steps.demo import demo as run
 
     with showing("off") as progress:
-        progress.note(f"The NMO stack beside the DMO stack: {run(directory)}")
+        progress.note(f"The picture is in {run(directory)}")

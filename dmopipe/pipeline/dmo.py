@@ -40,7 +40,7 @@ def dmo(
 
     The settings are the flags of `dmopipe dmo`. Distances are in the survey's unit and times in seconds.
 
-    velocity         a number, or the path of a table; required unless the catalog entry gives it
+    velocity         a number, the path of a table, pairs of (time, vrms), or what `velan` returns
     bin              size, or (along the inline, across it); by default that of the midpoints' clusters
     origin, azimuth  (x, y) of the first bin's centre; direction of the inlines, clockwise from north
     corners          [(inline, crossline, x, y), ...], in place of origin and azimuth
@@ -56,6 +56,11 @@ def dmo(
     top_mute         [(offset, recorded time), ...]
     fmax             highest frequency that must pass; 80 % of Nyquist by default
     statics          apply the statics in the trace headers
+    statics_table    a table of the stations' statics and gains; a static is added to a trace's times
+    flip_statics     subtract the statics instead, as Seismic Unix's sustatic does
+    datum, replacement_velocity
+                     the cube's time zero; without a table they ask for elevation statics
+    remove_nmo       put the moveout back into gathers
     nmo_applied      the input is already NMO-corrected
     divergence       the input is not yet corrected for spherical spreading
     split            "time", "space" or "both", in place of the planner's choice

@@ -216,9 +216,12 @@ class Survey:
         return batch + (waiting + 1) * (self.amplitude.chunk_bytes + 2 * self.geometry.chunk_bytes)
 
     def read(
-        self, chunks: Iterable[int], samples: range, *, statics: bool = False, keep: Keep | None = None
+        self, chunks: Iterable[int], samples: range, *, statics: int = 0, keep: Keep | None = None
     ) -> Iterator[Traces]:
-        """The live traces that `keep` wants, a batch for each chunk. Every batch is in the same buffer."""
+        """The live traces that `keep` wants, a batch for each chunk. Every batch is in the same buffer.
+
+        `statics` multiplies the headers' statics, which then join each trace's delay.
+        """
         samples = range(max(samples.start, 0), min(samples.stop, self.sampling.count))
         if not samples:
             return

@@ -13,6 +13,7 @@ from dmopipe.cli import build_app
 from dmopipe.cli.dmo_options import FLAGS
 from dmopipe.pipeline import lazy, stacking
 from dmopipe.pipeline.blocks import Tally, image_window, traces_reaching
+from dmopipe.pipeline.input.dataset_checks import is_unchanged
 from dmopipe.pipeline.planner import make_plan
 from dmopipe.pipeline.settings import DmoSettings
 from dmopipe.store.status import open_store
@@ -165,10 +166,8 @@ def test_the_lazy_cube_has_the_even_chunks_that_zarr_needs(line, tmp_path):
     [lambda survey: survey.isel(trace=slice(9)), lambda survey: survey.assign(amplitude=-survey.amplitude)],
 )
 def test_an_edited_dataset_is_not_taken_for_its_store(line, change):
-    assert dmopipe.plan(dmopipe.open_survey(line).load(), velocity=VELOCITY).blocks
-    assert dmopipe.plan(xr.open_zarr(line), velocity=VELOCITY).blocks
-    with pytest.raises(DmopipeError, match="unchanged"):
-        dmopipe.dmo(change(dmopipe.open_survey(line)), velocity=VELOCITY)
+    assert is_unchanged(dmopipe.open_survey(line).load()) and is_unchanged(xr.open_zarr(line))
+    assert not is_unchanged(change(dmopipe.open_survey(line)))
 
 
 @pytest.mark.parametrize("second", [{"workers": 1}, {"workers": 3, "split": "time"}])

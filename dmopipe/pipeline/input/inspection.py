@@ -44,8 +44,8 @@ class _Spot(NamedTuple):
 
 def open_input(locations: Locations, settings: ReadSettings, resources: Resources | None = None) -> Input:
     moved = parse_header_map(settings.headers)
-    files = _open_files(_expand(locations), settings, moved)
-    sps = SpsFiles.open(_expand(settings.sps)) if settings.sps else None
+    files = _open_files(expand_patterns(locations), settings, moved)
+    sps = SpsFiles.open(expand_patterns(settings.sps)) if settings.sps else None
     if sps and resources and 2 * sps.memory > (memory := resources.capacity().memory):
         raise DmopipeError(
             f"--memory {memory / 1e6:.0f}MB is too little for --sps {sps}. "
@@ -81,7 +81,7 @@ def open_input(locations: Locations, settings: ReadSettings, resources: Resource
     )
 
 
-def _expand(locations: Locations) -> list[str]:
+def expand_patterns(locations: Locations) -> list[str]:
     """Absolute URLs, with each `*` pattern replaced by its matches in order of name."""
     urls = [match for location in as_list(locations) for match in _matches(absolute(location))]
     if not urls:

@@ -4,6 +4,7 @@ import os
 import queue
 import re
 import time
+import warnings
 from collections import Counter, deque
 from collections.abc import Sequence
 from concurrent.futures import CancelledError
@@ -104,7 +105,9 @@ class _Dispatcher:
             parcel = Parcel(task.name, self.topic, cloudpickle.dumps((task, self.output)))
             # Dask groups tasks by what comes before the first hyphen.
             key = f"{re.sub('[ ,]+', '-', task.name)}-{os.urandom(4).hex()}"
-            future = self.client.submit(execute, parcel, key=key)
+            with warnings.catch_warnings():  # a Dataset in memory has to travel, and does so a run at a time
+                warnings.filterwarnings("ignore", "Sending large graph")
+                future = self.client.submit(execute, parcel, key=key)
             self.submitted[future] = task
             future.add_done_callback(self.ended.put)
 

@@ -11,7 +11,7 @@ from dmopipe.errors import DmopipeError
 from dmopipe.formats.tables.statics import statics_text
 from dmopipe.formats.velocity_table import is_number
 from dmopipe.pipeline.input.datasets import as_stored
-from dmopipe.pipeline.input.inspection import _expand
+from dmopipe.pipeline.input.inspection import expand_patterns
 from dmopipe.pipeline.requests import understand
 from dmopipe.pipeline.running.cluster import Resources
 from dmopipe.pipeline.running.progress import note, warn
@@ -136,7 +136,7 @@ def statics(
     }  # fmt: skip
     resources, file = Resources(workers, memory, scheduler, client), File(table)
     search: SearchSettings | None = SearchSettings.checked(max_shift, window, passes)
-    points = _expand(sps) if sps else None
+    points = expand_patterns(sps) if sps else None
     picture = picture or re.sub(r"(\.[^./\\]*)?$", ".png", display(file.url), count=1)
     picture_format(picture)
     if File(picture).url == file.url:

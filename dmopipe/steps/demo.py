@@ -1,0 +1,68 @@
+"""`dmopipe demo`: raw land shots over conflicting dips, through `process` to a picture."""
+
+from dmopipe.errors import DmopipeError
+from dmopipe.pipeline.input.read_settings import ReadSettings
+from dmopipe.pipeline.input.scan import scan
+from dmopipe.pipeline.running.cluster import Resources
+from dmopipe.pipeline.running.progress import note
+from dmopipe.pipeline.stacking import write_cube
+from dmopipe.pipeline.synth import write_synthetic
+from dmopipe.steps.process.flow import process_files
+from dmopipe.store.cube import Cube
+from dmopipe.store.files import File
+from dmopipe.store.folder import Folder
+from dmopipe.store.urls import Location
+from dmopipe.synthetic import Synthetic
+from dmopipe.synthetic.demo import DEMO_SURVEY
+from dmopipe.view import style
+from dmopipe.view.plots.demo import draw_demo
+
+_MARK = "dmopipe demo"  # in the picture's metadata
+
+
+def demo(directory: Location, survey: Synthetic = DEMO_SURVEY) -> File:
+    """Run the whole job in a folder, and return the picture. A second run reuses what the first left."""
+    folder, resources = Folder(directory), Resources()
+    segy, picture = folder.file("shots.sgy"), folder.file("demo.png")
+    for file, is_ours in ((segy, _is_demo_survey(segy, survey)), (picture, _is_demo_picture(picture))):
+        if file.exists() and not is_ours:
+            raise DmopipeError(
+                f"{file} is not the demo's, so it is left alone; run the demo in another folder"
+            )
+    if not segy.exists():
+        note(f"Making raw shots of an orthogonal land survey, with hills, weathering and noise: {segy}")
+        write_synthetic(survey, segy.url)
+    try:
+        stack = Cube.open(process_files(segy.url, folder.url, ReadSettings(), {}, resources, overwrite=False))
+        note("For comparison, stacking the raw shots, and then the processed ones without DMO")
+        plain = {"velocity": folder.file("picks.csv").url, "operator": "none"}
+        made = stack.attrs["job"]
+        processed = plain | {
+            "statics_table": folder.file("statics.csv").url,
+            "divergence": made["divergence"],
+        }
+        raw, nmo = (
+            write_cube(folder.file(source).url, folder.file(name).url, settings, resources)
+            for source, name, settings in (
+                ("raw.zarr", "raw-stack.zarr", plain),
+                ("conditioned.zarr", "nmo-stack.zarr", processed),
+            )
+        )
+    except DmopipeError as error:
+        if "--overwrite" in str(error) or str(error).endswith("another output"):  # which the demo has not
+            raise DmopipeError(f"{str(error).rpartition(';')[0]}; run the demo in another folder") from None
+        raise
+    picture.write(style.render(draw_demo(raw, nmo, stack), dpi=110, metadata={"Title": _MARK}))
+    return picture
+
+
+def _is_demo_survey(file: File, survey: Synthetic) -> bool:
+    """Known by its text header, which gives the centre."""
+    try:
+        return "Centre at {:.0f}, {:.0f}.".format(*survey.centre) in "".join(scan(file.url, quick=True).text)
+    except DmopipeError:
+        return False
+
+
+def _is_demo_picture(file: File) -> bool:
+    return file.exists() and f"tEXtTitle\0{_MARK}".encode() in file.read(0, 1000)
