@@ -70,7 +70,9 @@ class _Log:
         progress.on_change.append(self.report)
 
     def report(self, of_stage: bool) -> None:
-        if of_stage or time.monotonic() >= self.due:
+        if of_stage and self.progress.is_quiet:  # only a stage that lasts is worth lines
+            self.due = time.monotonic() + LOG_SECONDS
+        elif of_stage or time.monotonic() >= self.due:
             self.due = time.monotonic() + LOG_SECONDS
             snapshot = self.progress.snapshot()
             self.say(f"{time.strftime('%H:%M:%S')} {snapshot.title}: {summary(snapshot)}")
@@ -103,7 +105,8 @@ def _bar(progress: "Progress") -> Iterator[None]:
             live.start(refresh=True)
         elif of_stage:
             live.stop()
-            console.print(draw())
+            if not progress.is_quiet:
+                console.print(draw())
 
     console = Console()
     live = Live(console=console, get_renderable=draw, refresh_per_second=2, transient=True)

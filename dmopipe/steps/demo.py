@@ -4,7 +4,7 @@ from dmopipe.errors import DmopipeError
 from dmopipe.pipeline.input.read_settings import ReadSettings
 from dmopipe.pipeline.input.scan import scan
 from dmopipe.pipeline.running.cluster import Resources
-from dmopipe.pipeline.running.progress import note
+from dmopipe.pipeline.running.progress import note, quietly
 from dmopipe.pipeline.stacking import write_cube
 from dmopipe.pipeline.synth import write_synthetic
 from dmopipe.steps.process.flow import process_files
@@ -41,13 +41,10 @@ def demo(directory: Location, survey: Synthetic = DEMO_SURVEY) -> File:
             "statics_table": folder.file("statics.csv").url,
             "divergence": made["divergence"],
         }
-        raw, nmo = (
-            write_cube(folder.file(source).url, folder.file(name).url, settings, resources)
-            for source, name, settings in (
-                ("raw.zarr", "raw-stack.zarr", plain),
-                ("conditioned.zarr", "nmo-stack.zarr", processed),
-            )
-        )
+        with quietly():
+            raw = write_cube(folder.file("raw.zarr").url, folder.file("raw-stack.zarr").url, plain, resources)
+            conditioned = folder.file("conditioned.zarr").url
+            nmo = write_cube(conditioned, folder.file("nmo-stack.zarr").url, processed, resources)
     except DmopipeError as error:
         if "--overwrite" in str(error) or str(error).endswith("another output"):  # which the demo has not
             raise DmopipeError(f"{str(error).rpartition(';')[0]}; run the demo in another folder") from None

@@ -97,6 +97,7 @@ def test_process_leaves_edits_and_other_work_alone(done, copy, tmp_path):
         dmopipe.process(done[0], done[0])
 
 
+@pytest.mark.slow
 def test_a_job_that_is_stopped_again_and_again_ends_with_the_same_cube(done, tmp_path):
     stops = 0
     while stops < 2 * len(done[2]):

@@ -102,6 +102,7 @@ class Progress:
         self.on_note: list[Callable[[str], None]] = []
         self.on_warning: Callable[[str], None] | None = None  # by default a warning is a note
         self.on_change: list[Callable[[bool], None]] = []  # told whether a stage or only a task changed
+        self.is_quiet = False  # notes are dropped, and warnings are not
         self._lock = threading.Lock()
         self._cancel = threading.Event()
         self._stage = Snapshot()
@@ -196,7 +197,19 @@ def current() -> Progress:
 
 def note(text: str) -> None:
     """Tell the user something that is not an error."""
-    current().note(text)
+    if not (progress := current()).is_quiet:
+        progress.note(text)
+
+
+@contextmanager
+def quietly() -> Iterator[None]:
+    """For a caller that runs many steps and says itself what matters."""
+    with current().watching() as progress:
+        before, progress.is_quiet = progress.is_quiet, True
+        try:
+            yield
+        finally:
+            progress.is_quiet = before
 
 
 def warn(text: str) -> None:

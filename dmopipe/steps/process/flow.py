@@ -15,7 +15,7 @@ from dmopipe.pipeline.input.ingest import write_survey
 from dmopipe.pipeline.input.read_settings import Locations, ReadSettings, as_list
 from dmopipe.pipeline.opening import open_cube
 from dmopipe.pipeline.running.cluster import Resources
-from dmopipe.pipeline.running.progress import note, warn
+from dmopipe.pipeline.running.progress import note, quietly, warn
 from dmopipe.pipeline.settings import DmoSettings
 from dmopipe.steps.condition import choose_conditioning
 from dmopipe.steps.process.recipe import Recipe, table_name
@@ -161,29 +161,30 @@ def _settle(
         recipe.rounds.append((velan, {}))
         kept = [work.file(table_name(kind, number, 0)) for kind in ("picks", "statics")]
         if number > work.rounds_kept:
-            note(f"Velocities and statics, round {number}")
             work.write_job(recipe.text())
-            run_steps(work.job.url, resources, work.overwrite, ("condition", "velan", "statics"))
+            with quietly():
+                run_steps(work.job.url, resources, work.overwrite, ("condition", "velan", "statics"))
         picks, statics = kept if number <= work.rounds_kept else map(work.file, ("picks.csv", "statics.csv"))
         change = read_receipt(statics)["change"]
+        velocities = np.array(read_velocity(picks.url, units=units, grid=grid)[0].reference.velocities)
+        note(
+            f"Round {number}: velocities of {velocities.min():.0f} to {velocities.max():.0f} {units}/s; "
+            f"the statics moved by {1e3 * change:.1f} ms rms"
+        )
         if number > 1 and (change < _SETTLED_STATICS or number == MOST_ROUNDS):
             break
         if number == 1:
-            recipe.dmo["operator"] = _choose_operator(picks.url, units, grid)
+            recipe.dmo["operator"] = _choose_operator(velocities)
         velan = {"operator": recipe.dmo["operator"]}
         if number > work.rounds_kept:
             for table, copy in zip((picks, statics), kept, strict=True):
                 copy_table(table, copy)
             work.keep_round(number)
-    moved = f"the last of {number} rounds moved the statics by {1e3 * change:.1f} ms rms"
-    if change < _SETTLED_STATICS:
-        note(f"Settled: {moved}")
-    else:
-        warn(f"Not settled: {moved}; look at the report, and add a round to {work.job} if it needs one")
+    if change >= _SETTLED_STATICS:
+        warn(f"The statics have not settled: look at the report, and add a round to {work.job} if need be")
 
 
-def _choose_operator(picks: str, units: str, grid: Grid) -> str:
-    velocities = np.array(read_velocity(picks, units=units, grid=grid)[0].reference.velocities)
+def _choose_operator(velocities: np.ndarray) -> str:
     variation = velocities.max() / velocities.min() - 1
     if variation < _NEARLY_CONSTANT:
         note(f"Operator: squeezed, as velocity varies by only {variation:.0%} with time")
