@@ -72,7 +72,9 @@ def _write_file(step: Step, keywords: dict[str, Any], overwrite: bool, is_own_st
     file, store = File(step.target), Folder(store_url(step.source))
     key = f"{JOB}/wrote-{hashlib.sha256(file.url.encode()).hexdigest()[:16]}.json"
     receipt, stamp = store.read_json(key), _stamp(file)
-    planes = {key: keywords[key] for key in ("inline", "crossline", "time") if key in keywords}
+    planes: dict[str, Any] = {
+        key: keywords[key] for key in ("inline", "crossline", "time") if key in keywords
+    }
     if stamp and receipt == {"stamp": stamp, **planes}:
         note(f"{file} is up to date")
         return

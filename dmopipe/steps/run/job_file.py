@@ -199,7 +199,7 @@ def _settings_of(name: str) -> list[str]:
 
 def _inherited(name: str, source: str, earlier: list[Step]) -> dict[str, Any]:
     """A step reads the latest store and tables that suit it. Migration takes the stack's velocity."""
-    found = {}
+    found: dict[str, Any] = {}
     for step in earlier:
         if step.name in _READS[name]:
             found |= {source: step.target} | _among(step.keywords, ["velocity"] if name == "migrate" else [])
