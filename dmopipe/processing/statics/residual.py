@@ -22,6 +22,7 @@ _REVERSAL = 1.1  # by which a trough must beat the best peak, since reversed sta
 _LARGEST_GAIN = 8.0  # a station that needs more is faulty, and would bring only noise
 _TREND = 4.0  # longest offsets between the knots of the trend: two spreads
 _BLUR = 3.0  # smoothing of the correlations over the rms of the picks; by trial on 15 to 50 Hz wavelets
+_LEAP = 2.0  # times the rms of the picks
 _FINE = 16  # steps of the search in one sample
 _STATIONS_AT_ONCE = 10_000
 
@@ -53,12 +54,19 @@ class Residuals:
 
 
 def improve(
-    old: Residuals, sums: np.ndarray, interval: float, max_shift: float, places: np.ndarray, shots: int
+    old: Residuals,
+    sums: np.ndarray,
+    interval: float,
+    max_shift: float,
+    places: np.ndarray,
+    shots: int,
+    step: float = 1.0,
 ) -> Residuals:
     """The residuals after a pass, given the sums (station, column) that were made with the old ones.
 
     Lags are `interval` apart. `places` (station, 2) are in units of the longest offset, and the first
-    `shots` stations are shots. A station with too few traces or no clear peak stays as it was.
+    `shots` stations are shots. A station with too few traces or no clear peak stays as it was, and the
+    others go the share `step` of the way to their picks.
     """
     # Noise is taken to have the signal's spectrum, in which this many samples in a row count as one.
     correlation, wavelet = sums[:, CORRELATION:], sums[:, CORRELATION:].sum(axis=0)
@@ -79,9 +87,12 @@ def improve(
     if not clear.any():
         return old
 
+    # A pick far beyond the others mends a skipped cycle, and part of that leap would be worse than none.
+    usual = _LEAP * np.sqrt(np.average(lag[clear] ** 2, weights=sums[clear, TRACES]))
+    lag -= (1 - step) * lag.clip(-usual, usual)
     shift, loudness, traces = old.shift - clear * lag, -np.log(np.abs(old.gain)), old.traces.copy()
     traces[clear] = sums[clear, TRACES]
-    loudness[clear] += _loudness(sums[clear], np.abs(peak[clear]), noise[clear])
+    loudness[clear] += step * _loudness(sums[clear], np.abs(peak[clear]), noise[clear])
     sign = np.sign(old.gain) * np.where(clear, np.sign(peak), 1)
     for kind in np.split(np.arange(len(sums)), [shots]):
         if len(rows := kind[traces[kind] > 0]):
@@ -91,6 +102,11 @@ def improve(
             # Every station is brought to the mean amplitude, which is the one that the stack had.
             loudness[rows] -= np.log(np.average(np.exp(loudness[rows]), weights=traces[rows]))
     return Residuals(shift.clip(-max_shift, max_shift), sign * np.exp(-loudness), traces)
+
+
+def stack_power(sums: np.ndarray) -> float:
+    """The correlation of all traces with their pilots at lag 0, which good statics raise."""
+    return float(sums[:, (CORRELATION + sums.shape[1]) // 2].sum())
 
 
 def smooth_trend(places: np.ndarray, values: np.ndarray, weights: np.ndarray) -> np.ndarray:

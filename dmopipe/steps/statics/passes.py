@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -16,7 +17,7 @@ from dmopipe.pipeline.running.cluster import Resources
 from dmopipe.pipeline.running.progress import note
 from dmopipe.pipeline.running.runner import run_tasks
 from dmopipe.pipeline.running.tasks import Task
-from dmopipe.processing.statics.residual import Residuals, improve
+from dmopipe.processing.statics.residual import Residuals, improve, stack_power
 from dmopipe.processing.statics.residual_pilots import TRACES, pilot_classes
 from dmopipe.processing.statics.stations import StaticsTable
 from dmopipe.steps.statics.tiles import Search, mean_fold, sum_tile
@@ -25,6 +26,10 @@ from dmopipe.wording import counted
 
 _SETTLED = 0.0002  # s rms; the error left costs under 1 % of a stack's amplitude at 60 Hz
 _SETTLED_GAIN = 0.03  # rms of the logarithm
+# The share of its pick by which a station moves, in odd and in even passes. Where the shot and the receiver
+# of the same traces share an error, both correct it, and whole steps alone would swing wider each time.
+# A half step cancels that swing.
+_STEPS = (1.0, 0.5)
 _SAMPLED_TRACES = 50_000
 _TILES_AT_ONCE = 256  # whose sums wait on the driver, unless there are more workers to keep busy
 _LONGEST_STEP = 4  # samples; the interpolator is too short to filter for a longer one
@@ -36,6 +41,7 @@ class Estimate:
     passes: int = 0
     is_settled: bool = False
     seen: int = 0  # stations with a trace that had a pilot
+    powers: Sequence[float] = ()  # of the stack, as each pass found it
 
 
 def prepare_search(
@@ -73,11 +79,13 @@ def estimate_residuals(search: Search, most_passes: int, resources: Resources, r
     while estimate.passes < most_passes and not estimate.is_settled:
         old, number = estimate.residuals, estimate.passes + 1
         sums = _sum_survey(search, old, f"statics, pass {number}", resources)
-        new = improve(old, sums, search.interval, search.max_shift, places, len(table.sources.xy))
+        step = _STEPS[estimate.passes % len(_STEPS)]
+        new = improve(old, sums, search.interval, search.max_shift, places, len(table.sources.xy), step)
         moved, weights = new.distance(old), new.traces / max(new.traces.sum(), 1)
         scaled = np.sqrt(weights @ np.log(np.abs(new.gain / old.gain)) ** 2)
-        is_settled = bool(moved < _SETTLED and scaled < _SETTLED_GAIN)
-        estimate = Estimate(new, number, is_settled, int(np.count_nonzero(sums[:, TRACES])))
+        is_settled = bool(moved < step * _SETTLED and scaled < step * _SETTLED_GAIN)
+        seen, powers = int(np.count_nonzero(sums[:, TRACES])), [*estimate.powers, stack_power(sums)]
+        estimate = Estimate(new, number, is_settled, seen, powers)
         _remember(record, identity, estimate)
         note(
             f"Pass {number}: picks at {np.count_nonzero(new.traces):,} of {counted(len(xy), 'station')}; "

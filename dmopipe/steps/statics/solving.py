@@ -29,6 +29,9 @@ _NMO_STACK = {
     "azimuth_sectors": 1, "remove_nmo": False,
 }  # fmt: skip
 _SAMPLED_TRACES = 200_000
+_WEAKER = 0.95  # of the stack's power; a start that is already right changes by about 1 %
+_MOST_REVERSED = 0.2  # of the stations. Crews miswire a few in 100, and picks at random reverse about 40
+_REMEDY = "condition the survey first, and check --velocity, --window and --max-shift"
 
 
 @dataclass(frozen=True)
@@ -66,6 +69,9 @@ def solve(
     prepared = prepare_search(job, start, search.max_shift, search.window)
     estimate = estimate_residuals(prepared, search.passes, resources, record)
     residuals = estimate.residuals
+    if fault := _fault(estimate):
+        doubt = f"The residual statics {fault}, so the table keeps the starting statics: {_REMEDY}"
+        return Solution(start, np.zeros(len(residuals.shift)), doubt=doubt)
     change = residuals.distance(Residuals.none(len(residuals.shift)))
     if residuals.traces.any():
         note(_summary(residuals, change, len(start.sources)))
@@ -124,13 +130,22 @@ def _summary(residuals: Residuals, change: float, shots: int) -> str:
     return text
 
 
+def _fault(estimate: Estimate) -> str:
+    """Why the residuals must not be used, if so."""
+    first, last = estimate.powers[0], estimate.powers[-1]
+    if first > 0 and last < _WEAKER * first and estimate.residuals.traces.any():
+        return f"would lower the power of the stack by {100 * (1 - last / first):.0f} %"
+    if (turned := int((estimate.residuals.gain < 0).sum())) > _MOST_REVERSED * estimate.seen:
+        return f"would reverse {turned:,} of {counted(estimate.seen, 'station')}, which is not plausible"
+    return ""
+
+
 def _doubt(estimate: Estimate) -> str:
     picked, stations = np.count_nonzero(estimate.residuals.traces), len(estimate.residuals.traces)
     if 2 * picked <= estimate.seen:
         return (
             f"Only {picked:,} of {counted(stations, 'station')} match their pilots clearly, "
-            "and the others keep their starting statics: condition the survey first, and check --velocity, "
-            "--window and --max-shift"
+            f"and the others keep their starting statics: {_REMEDY}"
         )
     if not estimate.is_settled:
         return "The residual statics have not settled: look at the maps, or give more --passes"
