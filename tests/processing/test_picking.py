@@ -108,6 +108,16 @@ def test_any_picks_give_velocities_that_dix_can_convert(seed):
     assert (VelocityFunction.from_rms(KNOTS, found).interval(KNOTS) > 0.5 * found.min()).all()
 
 
+@pytest.mark.parametrize("unit", [1.0, 0.3048])
+def test_no_interval_is_faster_than_rock(unit):
+    at = np.array([0.5, 1.0, 1.5, 2.0, 2.5, 2.9])
+    picks = records(at, np.array([1900, 2150, 2400, 2900, 3900, 5000]) / unit, error=1e-3)
+    found = smooth_velocities([picks], ALONE, KNOTS, np.full((1, 31), 2500 / unit), 7500 / unit)[0]
+    dix = np.sqrt(np.diff(KNOTS * found**2) / np.diff(KNOTS))
+    assert dix.max() * unit == pytest.approx(7500)
+    assert np.interp(1.5, KNOTS, found) * unit == pytest.approx(2400, rel=0.01)
+
+
 def test_the_trend_keeps_a_gradient_and_drops_a_ripple():
     steady = 2000 * np.exp(0.15 * KNOTS)
     rippled = steady * (1 + 0.02 * np.cos(2 * np.pi * KNOTS))

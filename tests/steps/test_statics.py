@@ -12,7 +12,8 @@ from dmopipe.errors import DmopipeError
 from dmopipe.formats.tables.statics import read_statics, statics_text
 from dmopipe.pipeline.running.progress import Cancelled, Progress
 from dmopipe.processing.statics.stations import Stations
-from dmopipe.steps.statics import analysis, statics, tiles
+from dmopipe.steps.statics import analysis, passes, statics, tiles
+from tests.steps.raw import RAW
 from tests.steps.weathered import LAND, LINE, VELOCITY, dataset_of, errors, line_positions, stored
 from tests.support import store_of
 
@@ -68,6 +69,28 @@ def test_no_cycle_is_skipped_where_the_delays_step_by_most_of_a_period(line, tmp
     for end in ENDS:
         error, gain = errors(LINE, result.table, end)
         assert np.sqrt(np.mean(error**2)) < 1.5 and np.abs(error).max() < 3 and (gain > 0).all()
+
+
+def test_passes_settle_where_shots_and_receivers_fall_in_families_that_share_no_midpoint(tmp_path):
+    families = replace(RAW, field=None, spreading=False, noise=0.1, surface=replace(RAW.surface, hills=0.0))
+    result, notes = run(dataset_of(families), tmp_path / "s.csv", velocity=2600, passes=20)
+    assert "Pass 9" not in notes and (result.table["gain"] > 0).all()
+    for end in ENDS:
+        assert errors(families, result.table, end)[0].std() < 1.0
+
+
+@pytest.mark.parametrize(
+    ("shift", "sign", "message"), [(0.006, 1, "lower the power of the stack"), (0, -1, "would reverse")]
+)
+def test_a_harmful_or_implausible_solution_is_not_used(shift, sign, message, line, tmp_path, monkeypatch):
+    def astray(old, *_):
+        odd = np.arange(len(old.shift)) % 2
+        return replace(old, shift=shift * (2 * odd - 1), gain=old.gain * sign, traces=old.traces + 1)
+
+    monkeypatch.setattr(passes, "improve", astray)
+    result, notes = run(line, tmp_path / "s.csv", passes=3)
+    assert message in notes and "keeps the starting statics" in notes
+    assert not result.table["static"].any() and (result.table["gain"] == 1).all()
 
 
 def test_a_clean_survey_and_a_wrong_velocity_give_no_statics(tmp_path):

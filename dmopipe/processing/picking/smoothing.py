@@ -6,6 +6,8 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import spsolve
 
+FASTEST_ROCK = 7500.0  # m/s: tight dolomite, or the lower crust
+
 # How much the logarithm of velocity over the starting one is expected to change.
 _SLOPE = 0.5  # in one second
 _CURVATURE = 0.12  # in its slope per second, over one second
@@ -24,12 +26,17 @@ _WILD = 0.2  # an event farther off than this costs no more
 
 
 def smooth_velocities(
-    picks: list[np.ndarray], neighbours: np.ndarray, times: np.ndarray, start: np.ndarray
+    picks: list[np.ndarray],
+    neighbours: np.ndarray,
+    times: np.ndarray,
+    start: np.ndarray,
+    fastest: float = FASTEST_ROCK,
 ) -> np.ndarray:
     """Rms velocities (place, time) on evenly spaced times, by robust least squares.
 
     `picks` has the PICK records of each place, `neighbours` the pairs (n, 2) of places side by side, and
-    `start` (place, time) the velocities whose shape is kept where there are no picks.
+    `start` (place, time) the velocities whose shape is kept where there are no picks. No interval velocity
+    is above `fastest`, which is in the picks' units.
     """
     every = np.concatenate(picks)
     reading = sparse.block_diag([_reading(each["time"], times) for each in picks], format="csr")
@@ -45,7 +52,7 @@ def smooth_velocities(
         if np.quantile(misfit, 0.95) < _FITS and (trust[misfit > _OUTLIER] < 0.5).all():
             break
         trust = 1 / (1 + (misfit / _OUTLIER) ** 2)
-    return plausible(times, start * np.exp(change.reshape(start.shape)))
+    return plausible(times, start * np.exp(change.reshape(start.shape)), fastest)
 
 
 def error_bounds(
@@ -132,10 +139,11 @@ def _roughness(places: int, neighbours: np.ndarray, times: np.ndarray) -> tuple[
     return bending, sloping + sideways + 1e-4 * sparse.eye_array(places * count)
 
 
-def plausible(times: np.ndarray, velocities: np.ndarray) -> np.ndarray:
+def plausible(times: np.ndarray, velocities: np.ndarray, fastest: float = np.inf) -> np.ndarray:
     """Each velocity moved no further than it takes to keep Dix's interval velocity within limits."""
+    velocities[:, 0] = np.minimum(velocities[:, 0], fastest)
     for index in range(1, len(times)):
-        above = times[index - 1] / times[index]
-        limits = np.sqrt(above + (1 - above) * np.square(_INTERVAL_LIMITS))
-        velocities[:, index] = velocities[:, index].clip(*np.outer(limits, velocities[:, index - 1]))
+        above, rms = times[index - 1] / times[index], velocities[:, index - 1]
+        interval = np.minimum(np.outer(_INTERVAL_LIMITS, rms), fastest)
+        velocities[:, index] = velocities[:, index].clip(*np.sqrt(above * rms**2 + (1 - above) * interval**2))
     return velocities

@@ -12,6 +12,7 @@ from scipy import sparse
 from scipy.interpolate import CubicSpline
 from scipy.ndimage import gaussian_filter1d
 from scipy.sparse.linalg import spsolve
+from scipy.spatial import KDTree
 
 from dmopipe.processing.statics.residual_pilots import CORRELATION, EXPECTED, LEVEL, TRACES, VARIANCE, WEIGHT
 from dmopipe.processing.statics.stations import StaticsTable, Stations
@@ -23,6 +24,8 @@ _LARGEST_GAIN = 8.0  # a station that needs more is faulty, and would bring only
 _TREND = 4.0  # longest offsets between the knots of the trend: two spreads
 _BLUR = 3.0  # smoothing of the correlations over the rms of the picks; by trial on 15 to 50 Hz wavelets
 _LEAP = 2.0  # times the rms of the picks
+_NEIGHBOURS = 7  # stations, itself included, whose median is the smooth part of a station's value
+_SWELL = 3.0  # that part over the upper quartile of departures from it; random values reach 1.5
 _FINE = 16  # steps of the search in one sample
 _STATIONS_AT_ONCE = 10_000
 
@@ -102,6 +105,21 @@ def improve(
             # Every station is brought to the mean amplitude, which is the one that the stack had.
             loudness[rows] -= np.log(np.average(np.exp(loudness[rows]), weights=traces[rows]))
     return Residuals(shift.clip(-max_shift, max_shift), sign * np.exp(-loudness), traces)
+
+
+def without_swells(residuals: Residuals, xy: np.ndarray, shots: int) -> Residuals:
+    """The residuals with their smooth part held to a few times their roughness from station to station.
+
+    Moveout that NMO leaves, and amplitude that changes with offset, pass for smooth statics and gains, above
+    all at a survey's edges. The ground's own come with roughness. A lone faulty station keeps its correction.
+    """
+    values = np.column_stack([residuals.shift, np.log(np.abs(residuals.gain))])
+    for kind in np.split(np.arange(len(xy)), [shots]):
+        if len(rows := kind[residuals.traces[kind] > 0]) > _NEIGHBOURS:
+            smooth = np.median(values[rows][KDTree(xy[rows]).query(xy[rows], _NEIGHBOURS)[1]], axis=1)
+            limit = _SWELL * np.quantile(np.abs(values[rows] - smooth), 0.75, axis=0)
+            values[rows] -= smooth - smooth.clip(-limit, limit)
+    return replace(residuals, shift=values[:, 0], gain=np.copysign(np.exp(values[:, 1]), residuals.gain))
 
 
 def stack_power(sums: np.ndarray) -> float:

@@ -14,7 +14,7 @@ from dmopipe.pipeline.running.progress import note
 from dmopipe.pipeline.settings import DmoSettings
 from dmopipe.pipeline.station_scan import scan_stations
 from dmopipe.processing.statics.datum import FloatingDatum
-from dmopipe.processing.statics.residual import Residuals
+from dmopipe.processing.statics.residual import Residuals, without_swells
 from dmopipe.processing.statics.stations import StaticsTable, Stations
 from dmopipe.steps.statics.passes import Estimate, estimate_residuals, prepare_search
 from dmopipe.steps.statics.settings import SearchSettings
@@ -30,6 +30,7 @@ _NMO_STACK = {
 }  # fmt: skip
 _SAMPLED_TRACES = 200_000
 _WEAKER = 0.95  # of the stack's power; a start that is already right changes by about 1 %
+_STRONGER = 1.08  # steep dips on a line with no statics gain 3 %; delays of 1.2 ms at 25 Hz gain this
 _MOST_REVERSED = 0.2  # of the stations. Crews miswire a few in 100, and picks at random reverse about 40
 _REMEDY = "condition the survey first, and check --velocity, --window and --max-shift"
 
@@ -72,6 +73,9 @@ def solve(
     if fault := _fault(estimate):
         doubt = f"The residual statics {fault}, so the table keeps the starting statics: {_REMEDY}"
         return Solution(start, np.zeros(len(residuals.shift)), doubt=doubt)
+    if estimate.passes > 1 and estimate.powers[-1] < _STRONGER * estimate.powers[0]:
+        xy = np.concatenate([start.sources.xy, start.receivers.xy])
+        residuals = without_swells(residuals, xy, len(start.sources))
     change = residuals.distance(Residuals.none(len(residuals.shift)))
     if residuals.traces.any():
         note(_summary(residuals, change, len(start.sources)))

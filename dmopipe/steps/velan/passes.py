@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from dmopipe.formats.velocity_columns import LENGTHS
 from dmopipe.geometry.window import Window
 from dmopipe.pipeline.blocks import Tally
 from dmopipe.pipeline.job import Job
@@ -18,7 +19,7 @@ from dmopipe.pipeline.running.progress import note
 from dmopipe.pipeline.running.tasks import Outcome, Task
 from dmopipe.processing.picking.events import as_picks, pick_events, trial_velocities
 from dmopipe.processing.picking.semblance import velocity_spectrum
-from dmopipe.processing.picking.smoothing import error_bounds, plausible, smooth_velocities
+from dmopipe.processing.picking.smoothing import FASTEST_ROCK, error_bounds, plausible, smooth_velocities
 from dmopipe.steps.velan.gathers import gather_engine, image_gathers
 from dmopipe.steps.velan.journal import Journal
 from dmopipe.steps.velan.picked import Picked
@@ -50,7 +51,7 @@ def table_times(job: Job) -> np.ndarray:
 
 def pick_velocities(job: Job, places: Places, passes: int, journal: Journal) -> Picked:
     """Pick at the places, starting from the job's velocity, until a pass settles or finds nothing."""
-    times, used = table_times(job), places.used
+    times, used, fastest = table_times(job), places.used, FASTEST_ROCK / LENGTHS[job.survey.units]
     start = job.imaging.velocity.rms(job.imaging.grid.to_map(places.bins), times)
     events = [as_picks([])] * len(start)
     unknown = np.full(start[used].shape, np.inf)
@@ -74,14 +75,14 @@ def pick_velocities(job: Job, places: Places, passes: int, journal: Journal) -> 
         counts = list(map(len, events))
         if not any(counts):
             break
-        velocities = smooth_velocities(events, places.neighbours, times, start).round(1)
+        velocities = smooth_velocities(events, places.neighbours, times, start, fastest).round(1)
         errors = error_bounds(events, places.neighbours, times, velocities, is_line=job.imaging.grid.is_line)[
             used
         ]
         history.append(np.log([given, velocities[used]]))
         picked = replace(picked, job=job, events=[events[at] for at in used], velocities=velocities[used])
         moved, ahead = np.abs(velocities[used] / given - 1), _still_to_come(picked, history)
-        given = plausible(times, velocities[used] * np.exp(ahead)).round(1)
+        given = plausible(times, velocities[used] * np.exp(ahead), fastest).round(1)
         changes, left = picked.at_events(moved), picked.at_events(np.abs(ahead))
         tolerances = np.maximum(np.concatenate(picked.events)["error"] / 2, _SETTLED)
         # Input that is already corrected is tied to the velocities it was corrected with.
