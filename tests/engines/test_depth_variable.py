@@ -144,7 +144,7 @@ class StraightEvent:
     slope: float
     amplitude: float = 1.0
 
-    def times(self, earth, source, receiver):
+    def times(self, earth, source, receiver, heights=None):
         offsets, which = np.unique(np.abs(receiver - source)[:, 0].round(3), return_inverse=True)
         midpoints = (source + receiver)[:, 0] / 2
         emergence = np.linspace(-1, 1, 200) * (np.abs(midpoints).max() + offsets[-1] / 2)

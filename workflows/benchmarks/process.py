@@ -2,7 +2,7 @@
 
 python workflows/benchmarks/process.py [--bins 64] [--large 0]
 
---large 200 adds a survey of about 4 GB, on one worker with 1GB.
+--large 150 adds a survey of about 4 GB, on one worker with 1GB.
 """
 
 import argparse

@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, Any
 
 from dmopipe.errors import DmopipeError, without_remedy
 from dmopipe.pipeline.running.cluster import Resources, SchedulerLost, worker_info
+from dmopipe.pipeline.running.heap import release_heap
 from dmopipe.pipeline.running.progress import Cancelled, Progress, TaskStatus, current
 from dmopipe.pipeline.running.tasks import Parcel, Task, execute
 from dmopipe.store.files import MissingFile, StorageFailure
@@ -52,6 +53,7 @@ def run_tasks(
                 if context := hook(client):
                     stack.enter_context(context)
             records |= _Dispatcher(client, resources.is_local, progress, output).run(todo)
+    release_heap()
     return [records[task.name].get("value") for task in tasks]
 
 
