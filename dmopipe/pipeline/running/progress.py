@@ -102,7 +102,7 @@ class Progress:
         self.on_note: list[Callable[[str], None]] = []
         self.on_warning: Callable[[str], None] | None = None  # by default a warning is a note
         self.on_change: list[Callable[[bool], None]] = []  # told whether a stage or only a task changed
-        self.is_quiet = False  # notes are dropped, and warnings are not
+        self.is_quiet = False  # notes and warnings are dropped
         self._lock = threading.Lock()
         self._cancel = threading.Event()
         self._stage = Snapshot()
@@ -214,5 +214,5 @@ def quietly() -> Iterator[None]:
 
 def warn(text: str) -> None:
     """A note that a script or a notebook shows too, though it hides the others."""
-    progress = current()
-    (progress.on_warning or progress.note)(text)
+    if not (progress := current()).is_quiet:
+        (progress.on_warning or progress.note)(text)

@@ -173,24 +173,27 @@ def _settle(
         )
         if number > 1 and (change < _SETTLED_STATICS or number == MOST_ROUNDS):
             break
-        if number == 1:
-            recipe.dmo["operator"] = _choose_operator(velocities)
-        velan = {"operator": recipe.dmo["operator"]}
+        # The picks belong to the moveout of the operator that they were made with, so dmo takes the last.
+        operator, reason = _choose_operator(velocities)
+        velan = {"operator": operator}
         if number > work.rounds_kept:
             for table, copy in zip((picks, statics), kept, strict=True):
                 copy_table(table, copy)
             work.keep_round(number)
+    recipe.dmo["operator"] = operator
+    note(f"Operator: {operator}, as {reason}")
+    for table in (picks, statics):
+        if doubt := read_receipt(table)["doubt"]:
+            warn(f"{table}: {doubt}")
     if change >= _SETTLED_STATICS:
         warn(f"The statics have not settled: look at the report, and add a round to {work.job} if need be")
 
 
-def _choose_operator(velocities: np.ndarray) -> str:
+def _choose_operator(velocities: np.ndarray) -> tuple[str, str]:
     variation = velocities.max() / velocities.min() - 1
     if variation < _NEARLY_CONSTANT:
-        note(f"Operator: squeezed, as velocity varies by only {variation:.0%} with time")
-        return "squeezed"
-    note(f"Operator: exact, as velocity varies by {variation:.0%} with time, which bends the rays")
-    return "exact"
+        return "squeezed", f"velocity varies by only {variation:.0%} with time"
+    return "exact", f"velocity varies by {variation:.0%} with time, which bends the rays"
 
 
 def _among(values: Mapping[str, Any], names: Sequence[str]) -> dict[str, Any]:

@@ -39,7 +39,8 @@ def write_table(step: Step, keywords: dict[str, Any], overwrite: bool) -> None:
         if digest(table) == content:
             _write_receipt(table, receipt | {"begun": None})
         raise
-    _write_receipt(table, {"made_from": made_from, "content": digest(table), "change": result.change})
+    found = {"change": result.change, "doubt": result.doubt}
+    _write_receipt(table, {"made_from": made_from, "content": digest(table), **found})
 
 
 def copy_table(table: File, copy: File) -> None:

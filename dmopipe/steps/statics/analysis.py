@@ -42,6 +42,7 @@ class StaticsAnalysis:
     table: "xr.Dataset"
     change: float  # rms seconds by which residuals moved the starting statics, weighting stations by traces
     figure: "Figure"
+    doubt: str = ""  # why the residuals may be wrong
 
     def __repr__(self) -> str:
         stations = counted(self.table.sizes["station"], "station")
@@ -170,7 +171,9 @@ def statics(
     note(f"The statics are in {file} ({shots}, {receivers})")
     if found.doubt:
         warn(found.doubt)
-    return StaticsAnalysis(_as_dataset(found.table, found.residual, opened.units), found.change, figure)
+    return StaticsAnalysis(
+        _as_dataset(found.table, found.residual, opened.units), found.change, figure, found.doubt
+    )
 
 
 def _catalog_has_velocity(location: Location) -> bool:

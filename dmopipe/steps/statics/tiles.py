@@ -12,6 +12,7 @@ from dmopipe.geometry.classes import Classes
 from dmopipe.geometry.traces import Traces
 from dmopipe.geometry.window import Window, cut
 from dmopipe.pipeline.blocks import Tally, traces_reaching
+from dmopipe.pipeline.costs import PROCESS_BYTES
 from dmopipe.pipeline.job import Job
 from dmopipe.pipeline.running.cluster import Capacity
 from dmopipe.pipeline.running.tasks import Outcome, until_cancelled
@@ -70,7 +71,7 @@ class Search:
             return (height + 2 * BORDER * (rows > 1)) * (length + 2 * BORDER)
 
         pieces = int(np.clip(rows * columns // _NARROWEST ** (2 if rows > 1 else 1), 1, capacity.workers))
-        room = capacity.memory - fixed
+        room = capacity.memory - PROCESS_BYTES - fixed
         # A fifth is to spare, for fold that is above its mean.
         while bins(*shape(pieces)) * (pilot_bytes + 1.2 * trace_bytes) > room and max(shape(pieces)) > 4:
             pieces += 1 + pieces // 8
