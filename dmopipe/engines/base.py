@@ -1,13 +1,14 @@
 """The contract between an engine and the pipeline."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from dmopipe.geometry.classes import Classes
 from dmopipe.geometry.grid import Grid
+from dmopipe.geometry.patches import Box, Fetch, Patch
 from dmopipe.geometry.sampling import Sampling
 from dmopipe.geometry.traces import Traces
 from dmopipe.geometry.window import Window
@@ -36,6 +37,51 @@ class Imaging:
     def passband(self) -> float:
         """The highest frequency that must pass."""
         return min(self.fmax or np.inf, 0.8 * self.sampling.nyquist)
+
+
+class Spreader(ABC):
+    """The linear half of an engine, which tasks can share out by traces and by NMO time.
+
+    A task owns the NMO samples `owned`, and spreads them for the sake of the output samples `wanted`.
+    """
+
+    @abstractmethod
+    def spread(
+        self,
+        owned: range,
+        tile: Window,
+        batches: Iterable[Traces],
+        source: tuple[Window, float] | None = None,
+    ) -> list[Patch]:
+        """What the traces leave on a tile, whose samples are the wanted ones.
+
+        `source` bounds their midpoints and their offset. With it, the patches cover no more than was touched.
+        """
+
+    @abstractmethod
+    def boxes(self, owned: range, wanted: range, tile: Window) -> dict[str, Box]:
+        """The parts of those patches that `Engine.finish` reads for a tile that is `behind` its window."""
+
+    @abstractmethod
+    def recorded(self, owned: range, wanted: range) -> range:
+        """The recorded samples that it needs."""
+
+    @abstractmethod
+    def trace_cost(self, owned: range, wanted: range, offsets: np.ndarray) -> np.ndarray:
+        """Predicted CPU seconds, without reading, for one trace of each offset."""
+
+    @abstractmethod
+    def canvases(self, owned: range, wanted: range) -> Iterator[tuple[Callable, np.ndarray, np.ndarray]]:
+        """Of each canvas: how far an offset reaches, and its layers' longest offsets and floats a bin."""
+
+
+@dataclass(frozen=True)
+class Partials:
+    """Partial images, as `Engine.finish` reads them."""
+
+    owners: tuple[range, ...]  # the bands of NMO samples that were spread apart
+    wanted: range  # the output samples that they were spread for
+    fetch: Fetch
 
 
 class Engine(ABC):
@@ -81,3 +127,20 @@ class Engine(ABC):
     def notes(self, source: np.ndarray, receiver: np.ndarray) -> list[str]:
         """What the user should know about this job, given a sample of its positions (n, 2)."""
         return []
+
+    @property
+    def spreader(self) -> Spreader | None:
+        """Set if `run` can be done in two halves: this one, and then `finish`."""
+        return None
+
+    def behind(self, window: Window) -> Window:
+        """The tile and the samples of the partial images that a window is finished from."""
+        raise NotImplementedError
+
+    def finish(self, window: Window, partials: Partials) -> np.ndarray:
+        """The image that `run` would give, from what the spreader made."""
+        raise NotImplementedError
+
+    def finishing_memory(self, window: Window) -> int:
+        """Peak bytes of `finish`, with what it fetches."""
+        raise NotImplementedError

@@ -1,6 +1,6 @@
 """The exact operator on any survey: a line operator for each trace, then the remainder for each offset."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from functools import cached_property
 from typing import Final
 
@@ -8,10 +8,11 @@ import numpy as np
 
 from dmopipe.engines.delay import KNOT, WAVENUMBERS_AT_ONCE, DelayFilter, outputs
 from dmopipe.engines.rings import Rings
+from dmopipe.engines.slices import cost
 from dmopipe.engines.slices.engine import SliceEngine
-from dmopipe.engines.slices.finishing import Row
+from dmopipe.engines.slices.finishing import Finishing, Row
+from dmopipe.engines.slices.spreading import Spreading
 from dmopipe.geometry.nested import NestedClasses
-from dmopipe.geometry.traces import Traces
 from dmopipe.geometry.window import Window
 from dmopipe.operators.remainder import Remainder, tabulate_remainder
 
@@ -28,37 +29,41 @@ _PER_DESIGNED = 6e-9
 class SaddleEngine(SliceEngine):
     """Both steps reach a fixed distance, so the tile's edges do not show."""
 
-    def recorded(self, samples: range) -> range:
-        return super().recorded(self._inputs(samples))
+    @cached_property
+    def spreader(self) -> Spreading:
+        return Spreading(self.imaging, self._split if self._remainder else None)
 
     def reach(self, samples: range, offsets: np.ndarray) -> np.ndarray:
-        return super().reach(self._inputs(samples), offsets) + (self._rings.outer if self._filters else 0)
-
-    def may_touch(self, window: Window, source: np.ndarray, receiver: np.ndarray) -> np.ndarray:
-        return super().may_touch(self._tile(window), source, receiver)
-
-    def trace_cost(self, samples: range, offsets: np.ndarray) -> np.ndarray:
-        return super().trace_cost(self._inputs(samples), offsets)
+        return super().reach(samples, offsets) + (self._rings.outer if self._filters else 0)
 
     def window_cost(self, window: Window) -> float:
         if not self._filters:
             return super().window_cost(window)
         used = [delay for gather in range(self.imaging.classes.count) for delay in self._filters_of(gather)]
         filtered, rings = self._needs(window), len(self._rings.wavenumbers)
-        tile, taps = self._tile(filtered), sum(len(delay.lags) for delay in used) * len(filtered.samples)
+        tile, taps = (
+            self._line_window(filtered),
+            sum(len(delay.lags) for delay in used) * len(filtered.samples),
+        )
         each_bin = len(used) * len(tile.samples) * _PER_TRANSFORMED + taps * (_PER_TAP + _PER_MIXED * rings)
-        line = self._split.count * super().window_cost(self._tile(window))
-        return line + tile.bins * each_bin + _PER_DESIGNED * taps * rings
+        return super().window_cost(window) + tile.bins * each_bin + _PER_DESIGNED * taps * rings
 
     def memory(self, window: Window) -> int:
+        sums = sum(strip.pitch for strip in self._strips(window.samples)) * self.behind(window).bins
+        return self.finishing_memory(window) + (4 * sums * self.spreader.layers if self._filters else 0)
+
+    def finishing_memory(self, window: Window) -> int:
+        """One layer of the sums is fetched at a time."""
         if not self._filters:
-            return super().memory(window)
-        tile, rings = self._tile(self._needs(window)), len(self._rings.wavenumbers)
+            return super().finishing_memory(window)
+        tile, rings = self._line_window(self._needs(window)), len(self._rings.wavenumbers)
         count, lags = len(tile.samples), max(len(delay.lags) for delay in self._filters)
         taps = (rings + 2 * WAVENUMBERS_AT_ONCE) * lags * count // KNOT
-        filtering = 4 * (taps + tile.bins * (6 * count + 4 * rings)) + self._cube_bytes(tile)
-        spreading = self._working_memory(tile, self._split.count)
-        return (self._split.count + 1) * self._cube_bytes(tile) + max(spreading, filtering)
+        filtering = 4 * (taps + tile.bins * (7 * count + 4 * rings))
+        shaping = cost.memory_of(
+            self._strips(window.samples), self.behind(window), self.imaging.classes.count, 1
+        )
+        return 3 * self._cube_bytes(self._needs(window)) + filtering + shaping
 
     def notes(self, source: np.ndarray, receiver: np.ndarray) -> list[str]:
         if self._remainder is None:
@@ -68,28 +73,28 @@ class SaddleEngine(SliceEngine):
             errors += f", and {1e3 * self._remainder.azimuth_error:.1f} ms from grouping azimuths"
         return [f"The exact operator's rms timing error over all dips is {errors}."]
 
-    def _rows(self, window: Window, batches: Iterable[Traces]) -> Iterator[Row]:
+    def _rows(self, window: Window, finishing: Finishing) -> Iterator[Row]:
         """The sums after both steps, and their divisor."""
         if self._remainder is None:
-            return super()._rows(window, batches)
-        tile = self._tile(window)
-        sums, divisor = self.accumulate(tile, batches, self._split)
+            return super()._rows(window, finishing)
+        tile, classes = self._line_window(window), self.imaging.classes.count
         bins = (_within(window.rows, tile.rows), _within(window.columns, tile.columns))
-        divisor = divisor[(*bins, slice(None), _within(window.samples, tile.samples))]
-        weights, moved = self._rings.spectra(_fast_shape(sums)), np.empty(divisor.shape, np.float32)
-        for gather in range(self.imaging.classes.count):
-            stack = self._remove_delays(sums[:, :, gather], self._filters_of(gather), window.samples, weights)
-            moved[:, :, gather] = stack[bins]
-        return zip(moved, divisor, strict=True)
+        weights = self._rings.spectra(_fast_shape(tile))
+        moved = np.empty((*window.shape[:2], classes, len(window.samples)), np.float32)
+        for gather in range(classes):
+            moved[:, :, gather] = self._remove_delays(finishing, tile, gather, window.samples, weights)[bins]
+        return zip(moved, finishing.divisors(self._padded(window)), strict=True)
 
     def _remove_delays(
-        self, sums: np.ndarray, filters: list[DelayFilter], samples: range, weights: np.ndarray
+        self, finishing: Finishing, tile: Window, gather: int, samples: range, weights: np.ndarray
     ) -> np.ndarray:
-        """The stack (row, column, time) of sums (row, column, offset class, time), each with its filter."""
-        shape, made, held = _fast_shape(sums), outputs(samples), self._inputs(samples)
-        total = np.zeros((len(weights), len(made)), np.complex64)
-        for place, delay in enumerate(filters):
-            cube = sums[:, :, place, _within(delay.inputs(samples), held)]
+        """A gather's stack (row, column, time): the sum of its offset classes, each through its filter."""
+        shape, made = _fast_shape(tile), outputs(samples)
+        total, sums = np.zeros((len(weights), len(made)), np.complex64), np.empty(tile.shape, np.float32)
+        for layer, delay in enumerate(self._filters_of(gather), gather * self._split.count):
+            for row, values in enumerate(finishing.sums(self._padded(tile), range(layer, layer + 1))):
+                sums[row] = values[:, 0]
+            cube = sums[..., _within(delay.inputs(samples), tile.samples)]
             if cube.any():
                 spectrum = np.fft.rfft2(cube, shape, axes=(0, 1), norm=_NORM).reshape(len(weights), -1)
                 delay.apply(np.ascontiguousarray(spectrum, np.complex64), weights, samples, total)
@@ -106,8 +111,7 @@ class SaddleEngine(SliceEngine):
         first, last = min(f.lags.start for f in self._filters), max(f.lags.stop for f in self._filters)
         return range(samples.start - 2 * KNOT + first, samples.stop + 2 * KNOT + last)
 
-    def _tile(self, window: Window) -> Window:
-        """What the line operator must image."""
+    def _line_window(self, window: Window) -> Window:
         if self._remainder is None:
             return window
         return Window(window.rows, window.columns, self._inputs(window.samples)).padded(*self._rings.halo)
@@ -150,9 +154,9 @@ def _within(inner: range, outer: range) -> slice:
     return slice(inner.start - outer.start, inner.stop - outer.start)
 
 
-def _fast_shape(cube: np.ndarray) -> tuple[int, int]:
+def _fast_shape(tile: Window) -> tuple[int, int]:
     """The next numbers of rows and columns with no prime factor above 5, found without importing scipy."""
     rows, columns = (
-        next(size for size in range(least, 2 * least) if 30**20 % size == 0) for least in cube.shape[:2]
+        next(size for size in range(least, 2 * least) if 30**20 % size == 0) for least in tile.shape[:2]
     )
     return rows, columns

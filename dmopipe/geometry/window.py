@@ -34,6 +34,14 @@ class Window:
             self.samples,
         )
 
+    def within(self, other: "Window") -> "Window":
+        """The part of the tile that lies in another."""
+        return Window(common(self.rows, other.rows), common(self.columns, other.columns), self.samples)
+
+
+def common(one: range, other: range) -> range:
+    return range(max(one.start, other.start), min(one.stop, other.stop))
+
 
 def cut(span: range, length: int) -> list[range]:
     """Consecutive pieces of this length. The last may be shorter."""

@@ -12,7 +12,7 @@ from dmopipe.geometry.traces import Traces, offset_of
 from dmopipe.geometry.window import Window
 from dmopipe.pipeline.job import Job
 from dmopipe.pipeline.trace_map import chunk_extents
-from dmopipe.store.survey import Survey
+from dmopipe.store.survey import Keep, Survey
 
 _OFFSET_STEPS = 64  # of the table of reach
 
@@ -40,11 +40,28 @@ def traces_reaching(job: Job, window: Window, tally: Tally | None = None) -> Ite
     catchment = _Catchment(job, window, reach, max_offset)
     chunks, tally = catchment.chunks(), tally or Tally()
     tally.bytes_read += len(chunks) * job.survey.geometry.chunk_bytes
-    read, inner = (
-        partial(job.survey.read, samples=samples, statics=job.settings.header_statics),
-        catchment.encloses(chunks),
-    )
-    both = chain(read(chunks[inner].tolist()), read(chunks[~inner].tolist(), keep=catchment.holds))
+    inner = catchment.encloses(chunks)
+    return _read(job, samples, chunks[inner], chunks[~inner], catchment.holds, tally)
+
+
+def traces_of(job: Job, chunks: np.ndarray, samples: range, tally: Tally) -> Iterable[Traces]:
+    """Batches of the traces of these chunks that the job uses."""
+    low, high = job.offsets[0], job.imaging.max_offset
+
+    def admits(source: np.ndarray, receiver: np.ndarray) -> np.ndarray:
+        offset = offset_of(receiver - source)
+        return (offset >= low) & (offset <= high)
+
+    tally.bytes_read += len(chunks) * job.survey.geometry.chunk_bytes
+    return _read(job, samples, chunks[:0], chunks, admits, tally)
+
+
+def _read(
+    job: Job, samples: range, whole: np.ndarray, partly: np.ndarray, keep: Keep, tally: Tally
+) -> Iterable[Traces]:
+    """All live traces of some chunks, and those of others that `keep` wants."""
+    read = partial(job.survey.read, samples=samples, statics=job.settings.header_statics)
+    both = chain(read(whole.tolist()), read(partly.tolist(), keep=keep))
     batches = _counted(both, tally, stored_bytes(job.survey, samples))
     if job.statics:
         batches = job.statics.apply(batches)
@@ -53,15 +70,19 @@ def traces_reaching(job: Job, window: Window, tally: Tally | None = None) -> Ite
 
 def count_fold(job: Job, window: Window) -> np.ndarray:
     """Live midpoints in each bin and class of a window's tile, int32 (row, column, class)."""
+    reach = np.full(_OFFSET_STEPS + 1, np.hypot(*job.imaging.grid.bin) / 2)
+    return fold_of(job, window, _Catchment(job, window, reach, job.offsets[1]).chunks())
+
+
+def fold_of(job: Job, window: Window, chunks: np.ndarray) -> np.ndarray:
+    """As `count_fold`, of these chunks alone."""
     grid, classes = job.imaging.grid, job.imaging.classes
     fold = np.zeros((len(window.rows), len(window.columns), classes.count), dtype=np.int32)
-    reach = np.full(_OFFSET_STEPS + 1, np.hypot(*grid.bin) / 2)
-    tile = _Catchment(job, window, reach, job.offsets[1])
-    for source, receiver in job.survey.geometry.folder.map(job.survey.positions, tile.chunks().tolist()):
-        bins = grid.nearest((source + receiver) / 2)
+    for source, receiver in job.survey.geometry.folder.map(job.survey.positions, chunks.tolist()):
+        bins, offset = grid.nearest((source + receiver) / 2), offset_of(receiver - source)
         rows, columns = bins[:, 0] - window.rows.start, bins[:, 1] - window.columns.start
         kinds = classes.index(receiver - source)
-        counted = tile.admits(offset_of(receiver - source)) & (kinds >= 0)
+        counted = (offset >= job.offsets[0]) & (offset <= job.offsets[1]) & (kinds >= 0)
         counted &= (rows >= 0) & (rows < fold.shape[0]) & (columns >= 0) & (columns < fold.shape[1])
         if job.statics:
             counted &= job.statics.of_traces(source, receiver)[1] != 0

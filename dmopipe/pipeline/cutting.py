@@ -1,5 +1,6 @@
 """Cuts of equal predicted cost, in time and in space. Every cut falls on an edge of the cube's chunks."""
 
+from collections.abc import Callable
 from itertools import pairwise
 
 import numpy as np
@@ -15,8 +16,13 @@ def whole_grid(model: CostModel) -> np.ndarray:
 
 
 def cut_time(model: CostModel, count: int) -> list[range]:
-    """`count` ranges of samples, whose costs are as equal as the chunks allow, overlap included."""
+    """`count` ranges of samples for blocks that own their output."""
     samples, chunk = model.job.imaging.sampling.count, model.chunk_shape[2]
+    return equal_bands(samples, chunk, count, lambda band: model.price(band, whole_grid(model)).seconds[0])
+
+
+def equal_bands(samples: int, chunk: int, count: int, price: Callable[[range], float]) -> list[range]:
+    """`count` ranges of samples, whose prices are as equal as the chunks allow, overlap included."""
     edges = np.append(np.arange(0, samples, chunk), samples)
     weights = np.diff(edges).astype(float)
     tried: dict[tuple[range, ...], float] = {}
@@ -25,7 +31,7 @@ def cut_time(model: CostModel, count: int) -> list[range]:
         bands = tuple(range(start, stop) for start, stop in pairwise(edges[cuts].tolist()))
         if bands in tried:
             break
-        costs = [model.price(band, whole_grid(model)).seconds[0] for band in bands]
+        costs = list(map(price, bands))
         tried[bands] = max(costs)
         for (start, stop), cost in zip(pairwise(cuts), costs, strict=True):
             weights[start:stop] *= cost / weights[start:stop].sum()
@@ -42,6 +48,14 @@ def cut_space(model: CostModel, samples: range, count: int, budget: int) -> np.n
     while (pieces := _pieces_to_fit(model, samples, tiles, budget)).max() > 1:
         tiles = _bisect(model, samples, tiles, pieces, 1.0)
     return tiles
+
+
+def apportion(costs: np.ndarray, total: int, fewest: int) -> list[int]:
+    """Tasks for each band, in proportion to its cost."""
+    counts = np.maximum(np.floor(costs / costs.sum() * total), fewest).astype(int)
+    while counts.sum() < total:
+        counts[(costs / counts).argmax()] += 1
+    return counts.tolist()
 
 
 def _equal_shares(weights: np.ndarray, count: int) -> list[int]:

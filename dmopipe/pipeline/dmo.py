@@ -94,4 +94,5 @@ def plan(
     """
     resources = Resources(workers, memory, scheduler, client)
     with as_stored(survey, None, resources) as location:
-        return make_plan(Job.prepare(*understand(location, settings)), *resources.capacity())
+        job = Job.prepare(*understand(location, settings))
+        return make_plan(job, *resources.capacity(), machine=resources.machine())

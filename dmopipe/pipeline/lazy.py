@@ -12,7 +12,7 @@ from dmopipe.geometry.window import Window, cut
 from dmopipe.pipeline.blocks import count_fold, image_window
 from dmopipe.pipeline.job import Job
 from dmopipe.pipeline.opening import as_dask
-from dmopipe.pipeline.planner import make_plan
+from dmopipe.pipeline.planner import own_output
 from dmopipe.pipeline.plans import Plan
 from dmopipe.pipeline.running.progress import note
 from dmopipe.store.folder import to_json
@@ -63,7 +63,7 @@ class _Computed:
 
 def _fine_plan(job: Job, workers: int, memory: int) -> Plan:
     """More blocks than the workers need, so that a selection skips most, unless they cost too much."""
-    planned = partial(make_plan, job, memory=memory)
+    planned = partial(own_output, job, memory=memory)
     plain = planned(workers)
     if job.settings.split != "auto" or len(plain.blocks) >= 4 * _FEWEST_BLOCKS:
         return plain

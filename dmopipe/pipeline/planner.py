@@ -7,20 +7,24 @@ from functools import cached_property
 import numpy as np
 
 from dmopipe.errors import DmopipeError
-from dmopipe.geometry.window import Window, cut
+from dmopipe.geometry.window import cut
 from dmopipe.pipeline.costs import CostModel, Costs
-from dmopipe.pipeline.cutting import cut_space, cut_time, whole_grid
+from dmopipe.pipeline.cutting import apportion, cut_space, cut_time, whole_grid
+from dmopipe.pipeline.group_costs import GroupModel, as_window
 from dmopipe.pipeline.job import Job
-from dmopipe.pipeline.plans import Block, Plan, finishing_times
+from dmopipe.pipeline.plans import LONGEST_BLOCK, Block, Plan, finishing_times
+from dmopipe.pipeline.running.machine import Machine
+from dmopipe.pipeline.schedule import Graph
 from dmopipe.pipeline.settings import Split
+from dmopipe.pipeline.sharing import best_shared
 from dmopipe.store.cube import CubeLayout
 from dmopipe.wording import size_text
 
-LONGEST_BLOCK = 90.0  # seconds of work that an interruption may lose, unless shorter blocks cost too much
 _MODEL_ERROR = 0.05  # share of its length by which the last block is taken to overrun
 _BALANCE = 0.96  # below which idle workers are taken to be a cost of their own
 _READ_RATIO = 2.5  # beyond which reading is taken to slow a store that others share
 _MOST_BLOCKS = 80_000
+_NEAR_IDEAL = 1.08  # partial images cost about this much themselves, so they are not priced
 
 
 def chunk_shape_for(layout: CubeLayout) -> tuple[int, int, int]:
@@ -40,18 +44,47 @@ def make_plan(
     memory: int,
     split: Split | None = None,
     chunk_shape: tuple[int, int, int] | None = None,
+    *,
+    machine: Machine | None = None,
+    owners: tuple[range, ...] | None = None,
 ) -> Plan:
-    """The blocks that should finish soonest on these workers, each with this many bytes."""
-    split = split or job.settings.split
+    """The cheaper of the best plan whose tasks own the output, and the best whose tasks own the traces.
+
+    `owners` are the bands of NMO time of partial images that exist already, to be kept if that is possible.
+    """
+    plan = own_output(job, workers, memory, split, chunk_shape, machine)
+    if (spreader := job.engine.spreader) is None or (
+        plan.score < _NEAR_IDEAL * plan.ideal_seconds and not owners
+    ):
+        return plan
+    model = GroupModel(job, spreader)
+    if not len(model.chunks):
+        return plan
+    if owners and (resumed := best_shared(model, plan, owners)):
+        return resumed
+    shared = best_shared(model, plan)
+    return shared if shared and shared.score < plan.score else plan
+
+
+def own_output(
+    job: Job,
+    workers: int,
+    memory: int,
+    split: Split | None = None,
+    chunk_shape: tuple[int, int, int] | None = None,
+    machine: Machine | None = None,
+) -> Plan:
+    """The blocks that should finish soonest on these workers, if each reads every trace that reaches it."""
+    split, machine = split or job.settings.split, machine or Machine()
     model = CostModel(job, chunk_shape or chunk_shape_for(job.layout))
     _refuse_small_budget(model, memory, split)
-    best = _Search(model, workers, memory, split).best()
+    best = _Search(model, workers, memory, split, LONGEST_BLOCK / machine.rough_slowness).best()
     blocks = [
-        Block(Window(range(*tile[:2]), range(*tile[2:]), samples), model.band(samples).recorded, *values)
+        Block(as_window(tile, samples), model.band(samples).recorded, *values)
         for samples, tiles, costs in best.bands
         for tile, *values in zip(
-            tiles.tolist(),
-            costs.seconds.tolist(),
+            tiles,
+            (machine.slowness * costs.seconds).tolist(),
             costs.memory.astype(int).tolist(),
             costs.bytes_read.astype(int).tolist(),
             strict=True,
@@ -59,7 +92,18 @@ def make_plan(
     ]
     blocks.sort(key=lambda block: -block.seconds)
     return Plan(
-        job.layout, tuple(blocks), workers, memory, split, model.chunk_shape, model.bytes_stored, job.notes
+        layout=job.layout,
+        blocks=tuple(blocks),
+        workers=workers,
+        budget=memory,
+        split=split,
+        chunk_shape=model.chunk_shape,
+        bytes_stored=model.bytes_stored,
+        notes=job.notes,
+        machine=machine,
+        one_piece_seconds=machine.slowness
+        * float(model.price(job.whole.samples, whole_grid(model)).seconds[0]),
+        graph=Graph(np.array([block.seconds for block in blocks])),
     )
 
 
@@ -68,6 +112,7 @@ class _Candidate:
     bands: list[tuple[range, np.ndarray, Costs]]  # samples, tiles and their costs
     workers: int
     bytes_stored: int
+    longest_wanted: float
 
     @cached_property
     def seconds(self) -> np.ndarray:
@@ -88,7 +133,7 @@ class _Candidate:
             wall += _MODEL_ERROR * longest
         reads = sum(costs.bytes_read.sum() for _, _, costs in self.bands) / self.bytes_stored
         # Halving long blocks is worth a fifth more time, and halving heavy reading a tenth.
-        excess = max(longest / LONGEST_BLOCK, 1) ** 0.27 * max(reads / _READ_RATIO, 1) ** 0.14
+        excess = max(longest / self.longest_wanted, 1) ** 0.27 * max(reads / _READ_RATIO, 1) ** 0.14
         # A cut in time is preferred when it is about as cheap: its blocks have no halo to mispredict.
         in_space = len(self.seconds) > len(self.bands)
         return float(wall * excess * (1 + 3 * idle + 0.02 * in_space))
@@ -101,8 +146,9 @@ class _Candidate:
 class _Search:
     """Tries ever more bands of time, and for each ever more tiles, until that stops paying."""
 
-    def __init__(self, model: CostModel, workers: int, budget: int, split: Split) -> None:
+    def __init__(self, model: CostModel, workers: int, budget: int, split: Split, longest: float) -> None:
         self.model, self.workers, self.budget, self.split = model, workers, budget, split
+        self.longest = longest
 
     def best(self) -> _Candidate:
         best, misses = None, 0
@@ -146,7 +192,7 @@ class _Search:
         rounds = max(len(rival.seconds) // self.workers // 2, 1) if rival else 1
         best, misses = None, 0
         while misses < 2 and (best is None or rounds * self.workers <= _MOST_BLOCKS):
-            found = self._candidate(bands, _apportion(uncut, rounds * self.workers, fewest))
+            found = self._candidate(bands, apportion(uncut, rounds * self.workers, fewest))
             if best is None or found.beats(best):
                 best, misses = found, 0
             else:
@@ -162,15 +208,7 @@ class _Search:
         priced = [
             (band, tiles, self.model.price(band, tiles)) for band, tiles in zip(bands, tilings, strict=True)
         ]
-        return _Candidate(priced, self.workers, self.model.bytes_stored)
-
-
-def _apportion(costs: np.ndarray, total: int, fewest: int) -> list[int]:
-    """Tiles for each band, in proportion to its cost."""
-    counts = np.maximum(np.floor(costs / costs.sum() * total), fewest).astype(int)
-    while counts.sum() < total:
-        counts[(costs / counts).argmax()] += 1
-    return counts.tolist()
+        return _Candidate(priced, self.workers, self.model.bytes_stored, self.longest)
 
 
 def _least_memory(model: CostModel, samples: range, split: Split) -> int:

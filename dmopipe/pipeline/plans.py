@@ -1,30 +1,70 @@
 """A job cut into blocks, and what they are predicted to take."""
 
+import hashlib
 import heapq
 from collections.abc import Iterable
 from dataclasses import asdict, dataclass
 from functools import cached_property
 from typing import Any
 
+import numpy as np
+
 from dmopipe.geometry.window import Window
+from dmopipe.pipeline.running.machine import Machine
+from dmopipe.pipeline.schedule import Graph, Schedule
 from dmopipe.store.cube import CubeLayout
 from dmopipe.wording import counted, duration_text, size_text
 
+LONGEST_BLOCK = 90.0  # seconds of work that an interruption may lose, unless shorter blocks cost too much
 _LISTED_BANDS = 40
+_MODEL_ERROR = 0.1  # deviation of a task's time from the predicted, as cost_model.py measures it
+_TOLERATED = 1.25  # times the CPU of the job in one piece, and times the survey's bytes
 
 
 @dataclass(frozen=True)
 class Block:
-    window: Window  # what it writes
-    recorded: range  # the samples it reads
+    """A task."""
+
+    window: Window  # what it makes
+    recorded: range  # the samples of the survey that it reads
     seconds: float
     memory: int  # of its worker's whole process
     bytes_read: int
 
 
-@dataclass(frozen=True, repr=False)
+@dataclass(frozen=True, eq=False)
+class Group(Block):
+    """A task that owns chunks of traces. Its window holds their midpoints, and its NMO samples."""
+
+    chunks: np.ndarray
+    farthest: float  # offset
+    reached: Window  # holds its partial image
+
+    def origin(self) -> dict[str, Any]:
+        """Plain data from which another run can spread the same traces."""
+        spans = (*vars(self.window).values(), *vars(self.reached).values(), self.recorded)
+        ends = [(span.start, span.stop) for span in spans]
+        return {"spans": ends, "chunks": self.chunks.tolist(), "farthest": self.farthest}
+
+    @classmethod
+    def from_origin(cls, origin: dict[str, Any]) -> "Group":
+        spans = [range(*ends) for ends in origin["spans"]]
+        chunks, farthest = np.array(origin["chunks"], int), origin["farthest"]
+        return cls(Window(*spans[:3]), spans[6], 0.0, 0, 0, chunks, farthest, Window(*spans[3:6]))
+
+    def name(self, layout: CubeLayout) -> str:
+        """It stands for the content, since the same chunks may be spread by another run."""
+        digest = hashlib.sha256(np.sort(self.chunks).astype("<i8").tobytes()).hexdigest()[:12]
+        return f"{block_name(layout, self.window, 'spread')} traces {digest}"
+
+
+@dataclass(frozen=True, repr=False, eq=False)
 class Plan:
-    """Blocks in the order they start, longest first. Times, memory and bytes are predictions."""
+    """Tasks in the order they start. Times, memory and bytes are predictions.
+
+    The `blocks` read the survey. Either each writes its own window of the cube, or they are Groups, whose
+    partial images are added, by the `sums` if there are any, and finished and written by the `tiles`.
+    """
 
     layout: CubeLayout
     blocks: tuple[Block, ...]
@@ -34,6 +74,17 @@ class Plan:
     chunk_shape: tuple[int, int, int]  # rows, columns and samples of the cube's chunks
     bytes_stored: int
     notes: tuple[str, ...]
+    machine: Machine
+    one_piece_seconds: float  # the CPU of the job as a single block
+    graph: Graph  # of the blocks, sums and tiles
+    sums: tuple[Block, ...] = ()
+    tiles: tuple[Block, ...] = ()
+    traffic: int = 0  # bytes of partial images that pass between tasks, or to and from scratch
+    scratch: int = 0  # the most bytes of them in the output's folder at one time
+
+    @property
+    def writers(self) -> tuple[Block, ...]:
+        return self.tiles or self.blocks
 
     @cached_property
     def bands(self) -> dict[range, list[Block]]:
@@ -43,13 +94,21 @@ class Plan:
             bands.setdefault(block.window.samples, []).append(block)
         return bands
 
+    @cached_property
+    def schedule(self) -> Schedule:
+        return self.graph.simulate(self.workers, self.machine.network)
+
     @property
     def cpu_seconds(self) -> float:
-        return sum(block.seconds for block in self.blocks)
+        return float(self.graph.seconds.sum())
 
-    @cached_property
+    @property
     def wall_seconds(self) -> float:
-        return max(finishing_times((block.seconds for block in self.blocks), self.workers))
+        return self.schedule.wall_seconds
+
+    @property
+    def ideal_seconds(self) -> float:
+        return self.one_piece_seconds / self.workers
 
     @property
     def balance(self) -> float:
@@ -57,9 +116,27 @@ class Plan:
         return self.cpu_seconds / (self.workers * self.wall_seconds)
 
     @property
+    def efficiency(self) -> float:
+        """The CPU of the job in one piece, over workers times wall time."""
+        return self.ideal_seconds / self.wall_seconds
+
+    @cached_property
+    def score(self) -> float:
+        """Wall time if tasks err as they do, with repeated work or reading, and long tasks, counted in."""
+        seconds, walls = self.graph.seconds, []
+        for seed in range(int(np.clip(200 // len(seconds), 1, 8))):
+            errors = np.random.default_rng(seed).normal(1, _MODEL_ERROR, len(seconds)).clip(0.5)
+            errors *= seconds.sum() / (errors @ seconds)
+            walls.append(self.graph.simulate(self.workers, self.machine.network, errors).wall_seconds)
+        long = max(seconds.max() / LONGEST_BLOCK, 1) ** 0.27  # halving long tasks is worth a fifth more time
+        return float(
+            np.mean(walls) * waste(self.cpu_seconds / self.one_piece_seconds) * waste(self.read_ratio) * long
+        )
+
+    @property
     def memory(self) -> int:
         """Peak bytes of one worker."""
-        return max(block.memory for block in self.blocks)
+        return max(block.memory for block in (*self.blocks, *self.sums, *self.tiles))
 
     @property
     def bytes_read(self) -> int:
@@ -76,29 +153,42 @@ class Plan:
         return (sum(map(len, spans)) - len(set().union(*spans))) / self.layout.sampling.count
 
     def headline(self) -> str:
+        tiles = f", finished in {counted(len(self.tiles), 'tile')}" if self.tiles else ""
+        scratch = f", and {size_text(self.scratch, up=True)} of scratch" if self.scratch else ""
         return (
-            f"{counted(len(self.blocks), 'block')} in {counted(len(self.bands), 'band')} of time, about "
-            f"{duration_text(self.wall_seconds)} on {counted(self.workers, 'worker')}, "
-            f"each using up to {size_text(self.memory, up=True)}"
+            f"{counted(len(self.blocks), 'block')} in {counted(len(self.bands), 'band')} of time{tiles}, "
+            f"about {duration_text(self.wall_seconds)} on {counted(self.workers, 'worker')}, "
+            f"each using up to {size_text(self.memory, up=True)}{scratch}"
         )
 
     def summary(self) -> list[tuple[str, str]]:
         """Labels and values for a person to read."""
-        tiles = sorted({len(blocks) for blocks in self.bands.values()})
-        each = counted(tiles[0], "tile") if len(tiles) == 1 else f"{tiles[0]:,} to {tiles[-1]:,} tiles"
+        counts, unit = (
+            sorted({len(blocks) for blocks in self.bands.values()}),
+            "group" if self.tiles else "tile",
+        )
+        each = counted(counts[0], unit) if len(counts) == 1 else f"{counts[0]:,} to {counts[-1]:,} {unit}s"
+        owning = "its part of the cube, and reads all traces that reach it"
+        if self.tiles:
+            owning = f"its traces; {size_text(self.traffic)} of partial images go to "
+            owning += counted(len(self.tiles), "tile")
+        scratch = f"{size_text(self.scratch, up=True)} in the output's folder" if self.scratch else "none"
         return [
             ("Blocks", f"{len(self.blocks):,}: {counted(len(self.bands), 'band')} of time, in {each}"),
+            ("A block owns", owning),
             ("Overlap in time", f"{self.overlap:.0%} of a trace"),
             ("Bytes read", f"{size_text(self.bytes_read)}, {self.read_ratio:.2f} times those stored"),
+            ("Scratch", scratch),
             ("Memory per worker", f"{size_text(self.memory, up=True)} of {size_text(self.budget)}"),
             ("Predicted time", f"{duration_text(self.wall_seconds)} on {counted(self.workers, 'worker')}"),
             ("Predicted CPU", duration_text(self.cpu_seconds)),
             ("Load balance", f"{self.balance:.0%}"),
+            ("Parallel efficiency", f"{self.efficiency:.0%}"),
         ]
 
     def band_table(self) -> list[tuple[str, ...]]:
         """A heading, then a row for each band of time."""
-        rows = [("Writes (s)", "Reads (s)", "Tiles", "Longest", "Memory", "Bytes read")]
+        rows = [("Owns (s)", "Reads (s)", "Blocks", "Longest", "Memory", "Bytes read")]
         for samples, blocks in self.bands.items():
             writes, reads = (self._times(span) for span in (samples, blocks[0].recorded))
             rows.append((
@@ -114,7 +204,8 @@ class Plan:
     def totals(self) -> dict[str, Any]:
         given = ("workers", "budget", "split")
         reading = ("overlap", "bytes_read", "bytes_stored", "read_ratio")
-        names = (*given, "memory", *reading, "cpu_seconds", "wall_seconds", "balance")
+        names: tuple[str, ...] = (*given, "memory", *reading, "cpu_seconds", "wall_seconds", "balance")
+        names += ("one_piece_seconds", "efficiency", "traffic", "scratch")
         return {name: getattr(self, name) for name in names}
 
     def to_dict(self) -> dict[str, Any]:
@@ -126,6 +217,7 @@ class Plan:
             "chunk_shape": list(self.chunk_shape),
             "notes": list(self.notes),
             "blocks": [self._describe(block) for block in self.blocks],
+            "tiles": [self._describe(block) for block in self.tiles],
         }
 
     def __repr__(self) -> str:
@@ -135,7 +227,7 @@ class Plan:
         if len(rows) > _LISTED_BANDS + 1:
             rows[_LISTED_BANDS:-1] = [f"... and {len(rows) - _LISTED_BANDS - 1} more"]
         return "\n".join(
-            [*self.notes, "", *rows, "", *(f"{name:19}{value}" for name, value in self.summary())]
+            [*self.notes, "", *rows, "", *(f"{name:21}{value}" for name, value in self.summary())]
         )
 
     def _times(self, samples: range) -> list[float]:
@@ -144,7 +236,9 @@ class Plan:
     def _describe(self, block: Block) -> dict[str, Any]:
         inlines, crosslines = line_numbers(self.layout, block.window)
         return {
-            "name": block_name(self.layout, block.window),
+            "name": block.name(self.layout)
+            if isinstance(block, Group)
+            else block_name(self.layout, block.window),
             "inlines": inlines,
             "crosslines": crosslines,
             "times": self._times(block.window.samples),
@@ -155,18 +249,23 @@ class Plan:
         }
 
 
+def waste(ratio: float) -> float:
+    """The factor on a plan's time for using so many times the least CPU, or bytes, that others could use."""
+    return max(ratio / _TOLERATED, 1) ** 3
+
+
 def line_numbers(layout: CubeLayout, window: Window) -> list[list[int]]:
     """The first and last inline of a window, then its first and last crossline."""
     axes = zip(layout.grid.first, layout.grid.step, (window.rows, window.columns), strict=True)
     return [[first + step * span[0], first + step * span[-1]] for first, step, span in axes]
 
 
-def block_name(layout: CubeLayout, window: Window) -> str:
+def block_name(layout: CubeLayout, window: Window, verb: str = "dmo") -> str:
     """Says what a task does, and which times and lines it covers."""
     start, end = (layout.sampling.time(window.samples[at]) for at in (0, -1))
     digits = 3 if layout.sampling.interval >= 1e-3 else 6
     inlines, crosslines = ("{}-{}".format(*ends) for ends in line_numbers(layout, window))
-    return f"dmo {start:.{digits}f}-{end:.{digits}f}s il {inlines} xl {crosslines}"
+    return f"{verb} {start:.{digits}f}-{end:.{digits}f}s il {inlines} xl {crosslines}"
 
 
 def finishing_times(seconds: Iterable[float], workers: int) -> list[float]:

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from dmopipe.engines.base import Engine
+from dmopipe.engines.base import Engine, Partials, Spreader
 from dmopipe.engines.sinc import PHASES, TAPS, resample
 from dmopipe.geometry.traces import Traces
 from dmopipe.geometry.window import Window
@@ -71,13 +71,28 @@ class Retimed(Engine):
         return self.inner.window_cost(self._widened(window)) + _SECONDS_PER_SAMPLE * samples
 
     def memory(self, window: Window) -> int:
-        wide = self._widened(window)
-        row = 4 * len(window.columns) * self.imaging.classes.count
-        images = row * len(window.rows) * (len(wide.samples) + len(window.samples))
-        return max(self.inner.memory(wide), images + _ROW_COPIES * row * len(window.samples))
+        return max(self.inner.memory(self._widened(window)), self._own_memory(window))
+
+    @property
+    def spreader(self) -> Spreader | None:
+        return self.inner.spreader
+
+    def behind(self, window: Window) -> Window:
+        return self.inner.behind(self._widened(window))
+
+    def finish(self, window: Window, partials: Partials) -> np.ndarray:
+        return self.retime(window, self.inner.finish(self._widened(window), partials))
+
+    def finishing_memory(self, window: Window) -> int:
+        return max(self.inner.finishing_memory(self._widened(window)), self._own_memory(window))
 
     def notes(self, source: np.ndarray, receiver: np.ndarray) -> list[str]:
         return self.inner.notes(source, receiver)
+
+    def _own_memory(self, window: Window) -> int:
+        row = 4 * len(window.columns) * self.imaging.classes.count
+        images = row * len(window.rows) * (len(self.inner_samples(window.samples)) + len(window.samples))
+        return images + _ROW_COPIES * row * len(window.samples)
 
     def _widened(self, window: Window) -> Window:
         return replace(window, samples=self.inner_samples(window.samples))

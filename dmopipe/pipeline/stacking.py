@@ -3,25 +3,27 @@
 import pickle
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
-from functools import lru_cache, partial
+from functools import partial
+from itertools import compress
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from dmopipe.errors import DmopipeError
 from dmopipe.geometry.window import Window
-from dmopipe.pipeline.blocks import Tally, count_fold, traces_reaching
+from dmopipe.pipeline.graph import shared_tasks, stored_groups
 from dmopipe.pipeline.input.datasets import as_stored
 from dmopipe.pipeline.job import Job
 from dmopipe.pipeline.planner import make_plan
-from dmopipe.pipeline.plans import Plan, block_name
+from dmopipe.pipeline.plans import Group, Plan, block_name
 from dmopipe.pipeline.requests import understand
 from dmopipe.pipeline.running.cluster import Resources
 from dmopipe.pipeline.running.progress import note
 from dmopipe.pipeline.running.runner import run_tasks
-from dmopipe.pipeline.running.tasks import Outcome, Task, until_cancelled, window_of
+from dmopipe.pipeline.running.tasks import Task, window_of
+from dmopipe.pipeline.work import Work
 from dmopipe.store.cube import Cube
 from dmopipe.store.lifecycle import Output, begin
+from dmopipe.store.scratch import remove_partials
 from dmopipe.store.urls import Location
 from dmopipe.wording import duration_text, size_text
 
@@ -46,7 +48,8 @@ def write_cube(
 
 
 def _write_cube(job: Job, out: Location, resources: Resources, overwrite: bool) -> Cube:
-    plan = make_plan(job, *resources.capacity())
+    planned = partial(make_plan, job, *resources.capacity(), machine=resources.machine())
+    plan = planned()
     output = begin(out, "cube", job.identity, inputs=job.inputs, overwrite=overwrite)
     for text in job.notes:
         note(text)
@@ -55,15 +58,25 @@ def _write_cube(job: Job, out: Location, resources: Resources, overwrite: bool) 
         return Cube.open(output.folder.url)
 
     cube = Cube.create(output, job.layout, plan.chunk_shape)
-    if cube.chunk_shape != plan.chunk_shape:
-        plan = make_plan(job, plan.workers, plan.budget, chunk_shape=cube.chunk_shape)
+    records = output.done()
+    finished, stored = _finished(output, cube, records), stored_groups(output, records)
+    owners = _owners(records, stored)
+    if cube.chunk_shape != plan.chunk_shape or (owners and not (plan.tiles and owners == tuple(plan.bands))):
+        plan = planned(chunk_shape=cube.chunk_shape, owners=owners)
     note(f"Plan: {plan.headline()}")
     _note_tight_memory(job, plan)
-    packed = pickle.dumps(job)
-    tasks = [
-        Task(block_name(job.layout, window), partial(_write_block, packed, cube, window), window, seconds)
-        for window, seconds in _windows(plan, _finished(output, cube))
-    ]
+    work, left = (
+        Work(pickle.dumps(job), cube),
+        _unwritten_windows(plan, [window for _, window, _ in finished]),
+    )
+    tasks = [Task(name, partial(work.image, window), window, cost) for name, window, cost in finished]
+    if plan.tiles:
+        tasks += shared_tasks(work, plan, left, stored, output)
+    else:
+        remove_partials(output.folder, ())
+        tasks += [
+            Task(block_name(job.layout, each), partial(work.image, each), each, cost) for each, cost in left
+        ]
     run_tasks("dmo", tasks, resources, output)
     output.finish(job.layout.attrs | job.provenance | {"plan": plan.totals()})
     return Cube.open(output.folder.url)
@@ -73,7 +86,7 @@ def _note_tight_memory(job: Job, plan: Plan) -> None:
     """A budget that barely holds a block makes blocks so small that overlaps are most of the work."""
     if plan.wall_seconds < _WORTH_ADVICE or plan.memory < 0.8 * plan.budget:
         return
-    roomy = make_plan(job, plan.workers, 4 * plan.budget, chunk_shape=plan.chunk_shape)
+    roomy = make_plan(job, plan.workers, 4 * plan.budget, chunk_shape=plan.chunk_shape, machine=plan.machine)
     if roomy.wall_seconds < plan.wall_seconds / 2:
         note(
             f"Memory: this budget slows the job; with --memory {size_text(roomy.budget, up=True)} it would "
@@ -81,53 +94,38 @@ def _note_tight_memory(job: Job, plan: Plan) -> None:
         )
 
 
-def _write_block(packed: bytes, cube: Cube, window: Window) -> Outcome:
-    job, tally = _unpacked(packed), Tally()
-    image = job.engine.run(window, until_cancelled(traces_reaching(job, window, tally)))
-    if not np.isfinite([image.min(), image.max()]).all():
-        raise DmopipeError(
-            f"the image is NaN or infinite in {block_name(job.layout, window)}; look for enormous samples "
-            f"in {job.survey}, as a wrong --sample-format at ingest gives"
-        )
-    is_last = window.samples.stop == cube.sampling.count
-    cube.write(window, image, count_fold(job, window) if is_last else None)
-    return Outcome(tally.samples, tally.bytes_read)
+def _finished(output: Output, cube: Cube, records: dict[str, dict]) -> list[tuple[str, Window, float]]:
+    """The name, window and cost of each task that an earlier run wrote, if its chunks are still sound."""
+    done = [
+        (name, window, record["cost"]) for name, record in records.items() if (window := window_of(record))
+    ]
+    sound = cube.intact([window for _, window, _ in done])
+    for (name, _, _), kept in zip(done, sound, strict=True):
+        if not kept:
+            output.forget(name)
+    return list(compress(done, sound))
 
 
-@lru_cache(maxsize=2)
-def _unpacked(packed: bytes) -> Job:
-    """One Job for all the blocks of a process, which so share the chunk index and the engine's tables."""
-    return pickle.loads(packed)
+def _owners(records: dict[str, dict], stored: dict[str, Group]) -> tuple[range, ...] | None:
+    """The bands of time of the run that left the latest partial image in scratch."""
+    latest = max(stored, key=lambda name: records[name]["end"], default=None)
+    return tuple(range(*ends) for ends in records[latest]["value"]) if latest else None
 
 
-def _finished(output: Output, cube: Cube) -> list[tuple[Window, float]]:
-    """The window and cost of each block that an earlier run wrote, if its chunks are still sound."""
-    done = {
-        name: (window, record["cost"])
-        for name, record in output.done().items()
-        if (window := window_of(record))
-    }
-    sound = cube.intact([window for window, _ in done.values()])
-    for name in [name for name, kept in zip(done, sound, strict=True) if not kept]:
-        output.forget(name)
-        del done[name]
-    return list(done.values())
-
-
-def _windows(plan: Plan, finished: list[tuple[Window, float]]) -> list[tuple[Window, float]]:
-    """The finished blocks, then the parts of the plan's blocks that they leave, longest first."""
+def _unwritten_windows(plan: Plan, finished: list[Window]) -> list[tuple[Window, float]]:
+    """The parts of the plan's windows that are not yet written, with their costs, longest first."""
     layout = plan.layout
     written = np.zeros(
         -(-np.array([*layout.grid.shape, layout.sampling.count]) // plan.chunk_shape), dtype=bool
     )
-    for window, _ in finished:
+    for window in finished:
         written[_chunks_of(window, plan.chunk_shape)] = True
     left = [
         (part, block.seconds * float(np.prod(np.divide(part.shape, block.window.shape))))
-        for block in plan.blocks
+        for block in plan.writers
         for part in _unwritten(block.window, written, plan.chunk_shape)
     ]
-    return finished + sorted(left, key=lambda part: -part[1])
+    return sorted(left, key=lambda part: -part[1])
 
 
 def _chunks_of(window: Window, chunk_shape: tuple[int, int, int]) -> tuple[slice, ...]:

@@ -47,7 +47,7 @@ class TraceMap:
         low = np.rint((centres + 0.5 - halves + margin) / cell)
         high = np.maximum(np.rint((centres + 0.5 + halves + margin) / cell), low + 1)
         near = ((low < shape) & (high > 0)).all(axis=1)
-        density = _traces_by_layer(index, used, layers, offsets)[:, near] / (high - low)[near].prod(axis=1)
+        density = traces_by_layer(index, used, layers, offsets)[:, near] / (high - low)[near].prod(axis=1)
         low, high = (np.clip(end[near], 0, shape).astype(np.intp) for end in (low, high))
 
         # Chunks are filed under their longest offset, which decides how far they reach.
@@ -98,7 +98,7 @@ def chunk_extents(grid: Grid, box: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return grid.to_bins((box[:, :2] + box[:, 2:]) / 2), (box[:, 2:] - box[:, :2]) / 2 @ per_unit
 
 
-def _traces_by_layer(
+def traces_by_layer(
     index: ChunkIndex, used: np.ndarray, layers: np.ndarray, offsets: tuple[float, float]
 ) -> np.ndarray:
     """Each chunk's traces (layer, chunk), spread over offsets that fit its range and its mean square."""

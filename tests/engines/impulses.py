@@ -4,6 +4,8 @@ import numpy as np
 
 from dmopipe.engines.base import Imaging
 from dmopipe.engines.choice import make_engine
+from dmopipe.engines.slices.binning import HALO
+from dmopipe.engines.slices.finishing import Finishing
 from dmopipe.geometry.grid import Grid
 from dmopipe.geometry.sampling import Sampling
 from dmopipe.geometry.traces import Traces
@@ -33,4 +35,10 @@ def impulse_response(engine, imaging, trace, azimuth=90.0):
     """(row, column, time) after DMO of one trace at (0, 0), with the job's longest offset."""
     half = imaging.max_offset / 2 * np.array([[np.sin(np.radians(azimuth)), np.cos(np.radians(azimuth))]])
     traces = Traces(trace[None].copy(), 0, -half, half, np.zeros(1))
-    return make_engine(engine, imaging).accumulate(whole_window(imaging), [traces])[0][:, :, 0]
+    made, window = make_engine(engine, imaging), whole_window(imaging)
+    if engine != "slice":
+        return made.accumulate(window, [traces])[0][:, :, 0]
+    tile = window.padded(0 if imaging.grid.is_line else HALO, HALO)
+    return np.array(list(Finishing(made.spreader, made.spread_on(tile, [traces])).sums(tile, range(1))))[
+        :, :, 0
+    ]

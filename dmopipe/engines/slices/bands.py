@@ -17,7 +17,7 @@ from dmopipe.engines.stretch import Stretch
 
 _FADE = 8  # half the length of a cross-fade, in samples at full bandwidth
 _EARLIEST_EDGE = 24  # samples
-_PULSE = 4  # samples by which interpolation reaches past the curve
+PULSE = 4  # samples by which interpolation reaches past the curve
 _LONGEST = 640  # samples; a longer band's bins would fall out of cache
 
 
@@ -71,8 +71,8 @@ class Band:
     def spans(self, samples: range) -> tuple[range, range]:
         """The band's input samples that reach these output samples, and the sums that lie between."""
         needed, up = self.shaper.needs(samples), self.curve.height
-        sums = range(max(needed.start, -up - _PULSE), min(needed.stop, self.count + _PULSE))
-        inputs = range(max(sums.start - _PULSE, 0), min(sums.stop + up + _PULSE, self.count))
+        sums = range(max(needed.start, -up - PULSE), min(needed.stop, self.count + PULSE))
+        inputs = range(max(sums.start - PULSE, 0), min(sums.stop + up + PULSE, self.count))
         return (inputs, sums) if inputs and sums else (range(0), range(0))
 
 

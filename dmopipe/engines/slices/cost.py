@@ -3,10 +3,8 @@
 import numpy as np
 
 from dmopipe.engines.nmo import longest_live_offset
-from dmopipe.engines.slices.band_image import lit_samples, sums_pitch
-from dmopipe.engines.slices.bands import Band
 from dmopipe.engines.slices.binning import SHORT_ALONG
-from dmopipe.engines.slices.light import stored_rows
+from dmopipe.engines.slices.strips import Strip
 from dmopipe.geometry.window import Window
 
 _PER_SAMPLE = 3.5e-9  # resampling and running sums
@@ -21,8 +19,9 @@ _LINE_ROWS, _ROWS, _LAYER_ROWS = 3, 46, 5
 _BYTES_A_SUM = 4000  # of a band's tables and scratch
 
 
-def of_trace(band: Band, inputs: range, offsets: np.ndarray) -> np.ndarray:
-    """Spreading these samples of a band, for one trace of each offset."""
+def of_trace(strip: Strip, offsets: np.ndarray) -> np.ndarray:
+    """Spreading a strip, for one trace of each offset."""
+    band, inputs = strip.band, strip.inputs
     grid, curve = band.imaging.grid, band.curve
     longest = longest_live_offset(band.imaging, band.time(np.linspace(inputs.start, inputs.stop, 9)))
     live = 1 - np.searchsorted(np.maximum.accumulate(longest), offsets - 1e-6) / len(longest)
@@ -36,19 +35,16 @@ def of_trace(band: Band, inputs: range, offsets: np.ndarray) -> np.ndarray:
     return live * len(inputs) * (_PER_SAMPLE + _PER_UPDATE * rows * chords) + (live > 0) * _PER_CHORD * chords
 
 
-def of_window(sums: list[range], cells: int, is_filtered: bool) -> float:
+def of_window(strips: list[Strip], cells: int, is_filtered: bool) -> float:
     """Turning each band's sums into an image."""
-    return sum(
-        _PER_BAND + (_PER_FILTERED_SUM if is_filtered else _PER_SUM) * cells * len(held) for held in sums
-    )
+    per_sum = _PER_FILTERED_SUM if is_filtered else _PER_SUM
+    return sum(_PER_BAND + per_sum * cells * len(strip.sums) for strip in strips)
 
 
-def memory_of(held: list[tuple[Band, range]], tile: Window, steady: range, classes: int, split: int) -> int:
-    """Peak bytes for a padded tile, given the sums that each band holds."""
-    sums = sum(sums_pitch(len(samples)) for _, samples in held)
-    corners = sum(1 + stored_rows(lit_samples(band, tile.samples), steady).max() for band, _ in held)
-    rows = (_ROWS if len(tile.rows) > 1 else _LINE_ROWS) + _LAYER_ROWS * split
-    floats = tile.bins * (split * sums + 2 * corners + 8) + rows * len(tile.columns) * (
-        len(tile.samples) + 48
-    )
-    return int(4 * floats * classes + _BYTES_A_SUM * sums + 2_000_000)
+def memory_of(strips: list[Strip], tile: Window, classes: int, layers: int) -> int:
+    """Peak bytes for a padded tile, with so many layers of sums in memory."""
+    sums, corners = sum(strip.pitch for strip in strips), sum(len(strip.light_layers) for strip in strips)
+    rows = (_ROWS if len(tile.rows) > 1 else _LINE_ROWS) + _LAYER_ROWS
+    floats = tile.bins * (layers * sums + 2 * corners + 8 * classes)
+    floats += classes * rows * len(tile.columns) * (len(tile.samples) + 48)
+    return int(4 * floats + _BYTES_A_SUM * sums + 2_000_000)

@@ -1,41 +1,89 @@
 """From the bands' sums to a stack's sums and divisor, a row at a time, so that they stay in cache."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import cache
 
 import numpy as np
 
+from dmopipe.engines.base import Partials
 from dmopipe.engines.mixing import TRIANGLE, Rows, inner, mixed
 from dmopipe.engines.slices import light
-from dmopipe.engines.slices.band_image import BandImage
 from dmopipe.engines.slices.binning import HALO, SHARPEN
-from dmopipe.geometry.window import Window
+from dmopipe.engines.slices.spreading import Spreading, midpoints_name
+from dmopipe.geometry.window import Window, common
 
 _REACH = len(SHARPEN) - 1
 
-Row = tuple[np.ndarray, np.ndarray]  # sums (column, layer, time) and divisor (column, class, time)
+Row = tuple[np.ndarray, np.ndarray]  # sums and divisor, both (column, class, time)
 
 
-def finished_rows(images: list[BandImage], tile: Window, layers: int, midpoints: np.ndarray) -> Iterator[Row]:
-    """The rows inside a tile's halo, given the count of midpoints in each (class, row, column)."""
-    (height, columns, count), classes = tile.shape, len(midpoints)
-    halo, reach = (HALO, _REACH) if height > 1 else (0, 0)
-    least = light.sparseness(_near(midpoints, halo))
-    sums = Rows(reach, (columns, layers, count))
-    lit, passing = (Rows(reach, (columns, classes, count)) for _ in range(2))
-    for row in range(halo - reach, height - halo + reach):
-        totals = sums.add(), lit.add(), passing.add()
-        for total in totals:
+class Finishing:
+    """Shapes, sharpens and illuminates what was spread. Rows come for the bins inside a tile's halo."""
+
+    def __init__(self, spreading: Spreading, partials: Partials) -> None:
+        self._spreading, self._partials = spreading, partials
+        self._halo, self._reach = (0, 0) if spreading.imaging.grid.is_line else (HALO, _REACH)
+        self._panels: Callable[[int, range], list] = cache(self._design)
+
+    def sums(self, tile: Window, layers: range) -> Iterator[np.ndarray]:
+        """Rows (column, layer, time)."""
+        shaped = []
+        for number, band in enumerate(self._spreading.bands):
+            if held := band.spans(tile.samples)[1]:
+                sums = self._partials.fetch(f"sums {number}", (layers, tile.rows, tile.columns, held))
+                shaped += [(sums[..., part], *rest) for part, *rest in self._panels(number, tile.samples)]
+        rows = Rows(self._reach, (len(tile.columns), len(layers), len(tile.samples)))
+        for row in self._rows_read(tile):
+            total = rows.add()
             total[:] = 0
-        for band_image in images:
-            band_image.finish(row, *totals)
-        if sums.is_full:
-            total, lighting = (inner(rows.mixed(SHARPEN), HALO - _REACH) for rows in (sums, lit))
-            floor = least[row - reach - halo, ..., None]
-            yield total, light.divisor(lighting, inner(passing.middle, HALO), floor)
+            for sums, matrix, samples in shaped:
+                total[..., samples] += (sums[:, row] @ matrix).transpose(1, 0, 2)
+            if rows.is_full:
+                yield inner(rows.mixed(SHARPEN), HALO - _REACH)
+
+    def divisors(self, tile: Window) -> Iterator[np.ndarray]:
+        """Rows (column, class, time)."""
+        sampling, classes = self._spreading.imaging.sampling, self._spreading.imaging.classes.count
+        lights, bins = [], (tile.rows, tile.columns)
+        for owned in self._partials.owners:
+            for strip in self._spreading.strips(owned, self._partials.wanted):
+                if common(strip.lit, tile.samples):
+                    corners = self._partials.fetch(strip.light_name, (strip.light_layers, *bins, range(2)))
+                    corners = np.ascontiguousarray(corners).reshape(-1, classes, *corners.shape[1:])
+                    times = sampling.times(range(strip.lit.start, min(strip.lit.stop, tile.samples.stop)))
+                    share, first = (
+                        strip.band.share(times).astype(np.float32),
+                        strip.lit.start - tile.samples.start,
+                    )
+                    lights.append((corners, strip.light_rows * corners[0].size, share, first))
+        sample = np.clip(tile.samples.start, 0, sampling.count - 1)
+        name = midpoints_name(next(owned for owned in self._partials.owners if sample in owned))
+        midpoints = self._partials.fetch(name, (range(classes), *bins, range(1)))[..., 0]
+        least = light.sparseness(_near(midpoints, self._halo))
+
+        lit, passing = (Rows(self._reach, (len(tile.columns), classes, len(tile.samples))) for _ in range(2))
+        for row in self._rows_read(tile):
+            totals = lit.add(), passing.add()
+            for total in totals:
+                total[:] = 0
+            for corners, places, share, first in lights:
+                light.integrate(corners, places, row, share, first, *totals)
+            if lit.is_full:
+                floor = least[row - self._reach - self._halo, ..., None]
+                yield light.divisor(
+                    inner(lit.mixed(SHARPEN), HALO - _REACH), inner(passing.middle, HALO), floor
+                )
+
+    def _rows_read(self, tile: Window) -> range:
+        return range(self._halo - self._reach, len(tile.rows) - self._halo + self._reach)
+
+    def _design(self, number: int, samples: range) -> list:
+        band = self._spreading.bands[number]
+        return list(band.shaper.panels(band.spans(samples)[1], samples))
 
 
 def _near(midpoints: np.ndarray, halo: int) -> np.ndarray:
     """The mean count around each (row, column, class) inside the halo."""
-    counts, spare = midpoints.astype(np.float32).transpose(2, 1, 0), HALO - len(TRIANGLE) + 1
+    counts, spare = midpoints.transpose(2, 1, 0), HALO - len(TRIANGLE) + 1
     counts = inner(mixed(counts, TRIANGLE), spare).transpose(1, 0, 2)
     return inner(mixed(counts, TRIANGLE), spare) if halo else counts

@@ -75,17 +75,18 @@ def integrate(
 ) -> None:
     """Add a band's share of what its corners stand for, in one row of a tile, from sample `first` on.
 
-    `lit` and `passing` are (column, layer, time).
+    `lit` and `passing` are (column, layer, time), and `first` may lie above their top.
     """
     for layer in range(lit.shape[1]):
         for column in range(len(lit)):
             cell = pointer(corners[0, layer, row, column])
-            lights, counts = pointer(lit[column, layer, first:]), pointer(passing[column, layer, first:])
+            lights, counts = pointer(lit[column, layer]), pointer(passing[column, layer])
             light, light_slope = cell[rows[0]], cell[rows[1]]
             count, count_slope = cell[rows[0] + 1], cell[rows[1] + 1]
             for sample in range(len(share)):
-                lights[sample] += share[sample] * light
-                counts[sample] += share[sample] * count
+                if first + sample >= 0:
+                    lights[first + sample] += share[sample] * light
+                    counts[first + sample] += share[sample] * count
                 light, light_slope = light + light_slope, light_slope + cell[rows[sample + 2]]
                 count, count_slope = count + count_slope, count_slope + cell[rows[sample + 2] + 1]
 

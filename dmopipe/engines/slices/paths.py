@@ -61,8 +61,9 @@ def find_paths(imaging: Imaging, traces: Traces, batch: Batch, tile: Window, spl
     )
 
 
-def count_midpoints(paths: Paths, counts: np.ndarray) -> None:
-    """Add the midpoints that lie on the tile to `counts` (light layer, row, column)."""
+def count_midpoints(paths: Paths, corner: np.ndarray, counts: np.ndarray) -> None:
+    """Add the midpoints on the tile to `counts` (light layer, row, column, 1), which starts at `corner`."""
     inside = paths.order[paths.gap[paths.order] <= 0]
-    rows, columns = (paths.midpoint[inside].T + 0.5).astype(int)
-    np.add.at(counts, (paths.light_layer[inside], rows, columns), 1)
+    rows, columns = ((paths.midpoint[inside] + 0.5).astype(int) - corner).T
+    cells = (paths.light_layer[inside] * counts.shape[1] + rows) * counts.shape[2] + columns
+    np.add.at(counts.reshape(-1), cells, np.float32(1))

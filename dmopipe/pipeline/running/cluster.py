@@ -1,5 +1,6 @@
 """Where a job runs: on local workers, on a scheduler's, or on those of the caller's Client."""
 
+import math
 import re
 import time
 from collections.abc import Iterator
@@ -10,6 +11,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 from dmopipe.errors import DmopipeError
 from dmopipe.pipeline.running.addresses import scheduler_keywords
+from dmopipe.pipeline.running.machine import NETWORK, Machine, measure_slowness
 from dmopipe.pipeline.running.progress import Progress, current
 from dmopipe.store.remote import describe
 
@@ -78,6 +80,25 @@ class Resources:
         threads = sum(info["nthreads"] for info in found.values())
         return Capacity(int(self.workers or threads), int(min(budgets, default=memory or DEFAULT_MEMORY)))
 
+    def machine(self) -> Machine:
+        """How fast the workers are, by a short measurement on one of them, and what lies between them."""
+        if self.is_local:
+            most = self._most_local_workers()
+            # A plan for more workers than this machine would start is a plan for a cluster.
+            return Machine(measure_slowness(), math.inf if self.capacity().workers <= most else NETWORK, most)
+        with self._remote() as client:
+            some = list(worker_info(client))[:1]
+            try:
+                found = client.run(measure_slowness, workers=some) if some else {}
+            except Exception:  # such a worker is reported when it is given a task
+                found = {}
+        return Machine(next(iter(found.values()), None) or measure_slowness(), NETWORK)
+
+    def _most_local_workers(self) -> int:
+        """More workers than cores are started only as far as their budgets fit the machine."""
+        cores, usable = _machine()
+        return max(cores, min(usable // self.capacity().memory, 16 * cores))
+
     @contextmanager
     def connect(self, progress: Progress, tasks: int) -> Iterator["Client"]:
         """A client for this many tasks. A cluster that the caller owns is left running."""
@@ -88,9 +109,7 @@ class Resources:
             return
         from dmopipe.pipeline.running.local_cluster import local_client
 
-        # More workers than cores are started only as far as their budgets fit the machine.
-        (cores, usable), (wanted, memory) = _machine(), self.capacity()
-        workers = min(wanted, tasks, max(cores, min(usable // memory, 16 * cores)))
+        workers = min(self.capacity().workers, tasks, self._most_local_workers())
         with local_client(workers, progress.dashboard) as (client, progress.dashboard_link):
             yield client
 

@@ -61,7 +61,7 @@ class _SilentWorker(Worker):
 
 @contextmanager
 def local_client(workers: int, dashboard: str | None) -> Iterator[tuple[Client, str]]:
-    """A client of single-threaded workers, and the dashboard's URL if it has an address to listen on."""
+    """A client of one worker with so many threads, and the dashboard's URL if it has an address."""
     # Dask puts this machine's IP in its queues' names, and finds it by connecting a socket to 8.8.8.8.
     global_manager._ip = global_manager._ip or LOOPBACK
     settings: dict[str, Any] = dict(_QUIET)
@@ -75,16 +75,18 @@ def local_client(workers: int, dashboard: str | None) -> Iterator[tuple[Client, 
         host, port = dashboard_address(dashboard)
         options = {"protocol": "inproc://", "dashboard": True, "dashboard_address": f"{host}:{port}"}
         scheduler = {"cls": Scheduler, "options": options}
-    # No memory limit: each worker would see the whole process's memory as its own, and pause.
-    # The plan is what keeps the tasks within their budget.
-    worker = {"cls": _SilentWorker, "options": {"protocol": "inproc://", "nthreads": 1, "memory_limit": 0}}
+    # No memory limit, at which the worker would pause or spill: the plan keeps the tasks within their budget.
+    worker = {
+        "cls": _SilentWorker,
+        "options": {"protocol": "inproc://", "nthreads": workers, "memory_limit": 0},
+    }
     with ExitStack() as stack:
         stack.enter_context(threadpool_limits(1))
         with _STARTING, dask.config.set(settings), warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Port .* is already in use")
             try:
                 cluster = SpecCluster(
-                    dict.fromkeys(range(1, workers + 1), worker),
+                    {1: worker},
                     scheduler,
                     silence_logs=logging.CRITICAL,
                     scheduler_sync_interval=3600,

@@ -1,20 +1,21 @@
-"""Runs independent tasks on a cluster: a few at a time, again if they fail, and never twice if recorded."""
+"""Runs a graph of tasks on a cluster: a few at a time, again if they fail, and never twice if recorded."""
 
 import os
 import queue
 import re
 import time
 import warnings
-from collections import Counter, deque
+from collections import Counter, defaultdict, deque
 from collections.abc import Sequence
 from concurrent.futures import CancelledError
 from contextlib import ExitStack, suppress
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from dmopipe.errors import DmopipeError, without_remedy
 from dmopipe.pipeline.running.cluster import Resources, SchedulerLost, worker_info
 from dmopipe.pipeline.running.progress import Cancelled, Progress, TaskStatus, current
-from dmopipe.pipeline.running.tasks import Parcel, Task, execute
+from dmopipe.pipeline.running.tasks import Need, Parcel, Task, execute, pick_from, record_of
 from dmopipe.store.files import MissingFile, StorageFailure
 from dmopipe.store.lifecycle import Output
 
@@ -32,12 +33,16 @@ def run_tasks(
 ) -> list[Any]:
     """Run the tasks, starting them in order, and return the value of each.
 
+    A task that needs others starts as soon as they are done, ahead of any that need none.
     With an `output`, each task is recorded there as it ends, and one recorded earlier is skipped.
     """
     if len({task.name for task in tasks}) < len(tasks):
         raise ValueError(f"two tasks of {title} have the same name")
     progress = current()
     records = output.done() if output else {}
+    for task in tasks:
+        if task.passes_on:
+            records.pop(task.name, None)
     todo = [task for task in tasks if task.name not in records]
     if len(todo) < len(tasks):
         progress.note(f"resuming: {len(tasks) - len(todo)} of {len(tasks)} parts are already done")
@@ -61,7 +66,12 @@ class _Dispatcher:
     def __init__(self, client: "Client", is_local: bool, progress: Progress, output: Output | None) -> None:
         self.client, self.is_local, self.progress, self.output = client, is_local, progress, output
         self.topic = f"dmopipe-{os.urandom(4).hex()}"
-        self.waiting: deque[Task] = deque()
+        self.waiting: deque[Task] = deque()  # for room
+        self.takers: dict[str, list[tuple[Task, Need]]] = defaultdict(list)  # of each task's result
+        self.unmet: Counter[str] = Counter()  # needs of each task
+        self.inputs: dict[str, dict[str, Future]] = defaultdict(dict)  # of each task, by their makers
+        self.holding: dict[str, Future] = {}  # whole results, until their parts are asked for
+        self.roots = 0  # submitted tasks that need nothing
         self.submitted: dict[Future, Task] = {}
         self.ended: queue.SimpleQueue[Future] = queue.SimpleQueue()
         self.failures: Counter[str] = Counter()
@@ -70,7 +80,11 @@ class _Dispatcher:
         self.next_census = 0.0
 
     def run(self, tasks: Sequence[Task]) -> dict[str, dict[str, Any]]:
-        self.waiting.extend(tasks)
+        self.waiting.extend(task for task in tasks if not task.needs)
+        for task in tasks:
+            self.unmet[task.name] = len(task.needs)
+            for need in task.needs:
+                self.takers[need.name].append((task, need))
         try:
             self.client.subscribe_topic(self.topic, self._started)
             while self.waiting or self.submitted:
@@ -87,29 +101,59 @@ class _Dispatcher:
             if self.client.status == "running":
                 with suppress(OSError):
                     self.client.unsubscribe_topic(self.topic)
-            for future in self.submitted:
+            parts = (future for inputs in self.inputs.values() for future in inputs.values())
+            for future in (*self.submitted, *self.holding.values(), *parts):
                 future.release()
         return self.records
 
     def _top_up(self) -> None:
-        import cloudpickle
-
         if self.client.status != "running":
             raise SchedulerLost
         if time.monotonic() >= self.next_census:
             self._census()
-        # A backlog hides the network's delay, and tells an adaptive cluster to grow.
-        room = (self.threads or 0) if self.is_local else 2 * (self.threads or 0) + 2
-        while self.waiting and len(self.submitted) < room:
-            task = self.waiting.popleft()
-            parcel = Parcel(task.name, self.topic, cloudpickle.dumps((task, self.output)))
-            # Dask groups tasks by what comes before the first hyphen.
-            key = f"{re.sub('[ ,]+', '-', task.name)}-{os.urandom(4).hex()}"
-            with warnings.catch_warnings():  # a Dataset in memory has to travel, and does so a run at a time
-                warnings.filterwarnings("ignore", "Sending large graph")
-                future = self.client.submit(execute, parcel, key=key)
-            self.submitted[future] = task
-            future.add_done_callback(self.ended.put)
+        # A backlog hides the network's delay, and tells an adaptive cluster to grow. In a graph it is kept
+        # short, or a worker would start its next long task before it had passed on the result of the last.
+        threads = self.threads or 0
+        room = threads + (0 if self.is_local else 1 + threads // 16 if self.takers else threads + 2)
+        while self.waiting and self.roots < room:
+            self._submit(self.waiting.popleft())
+
+    def _submit(self, task: Task) -> None:
+        import cloudpickle
+
+        content = cloudpickle.dumps((replace(task, needs=(), afterwards=None), self.output))
+        parcel = Parcel(task.name, self.topic, content, self.is_local)
+        inputs = [self.inputs[task.name][need.name] for need in task.needs if need.pick]
+        with warnings.catch_warnings():  # a Dataset in memory has to travel, and does so a run at a time
+            warnings.filterwarnings("ignore", "Sending large graph")
+            future = self.client.submit(
+                execute, parcel, *inputs, key=_key(task.name), priority=bool(task.needs)
+            )
+        if any(need.pick for _, need in self.takers.get(task.name, ())):
+            self.holding[task.name] = future
+            future = self.client.submit(record_of, future, key=_key("record"), priority=2)
+        self.roots += not task.needs
+        self.submitted[future] = task
+        future.add_done_callback(self.ended.put)
+
+    def _pass_on(self, name: str) -> None:
+        """Have a task's result cut up where it lies. Dask then moves only the parts, and frees the whole."""
+        import cloudpickle
+
+        takers = self.takers.get(name, [])
+        if whole := self.holding.pop(name, None):
+            picks = {task.name: cloudpickle.dumps(need.pick) for task, need in takers if need.pick}
+            keys = [_key("cut") for _ in picks]
+            parts = self.client.map(
+                pick_from, list(picks.values()), [whole] * len(picks), key=keys, priority=2
+            )
+            for taker, part in zip(picks, parts, strict=True):
+                self.inputs[taker][name] = part
+            whole.release()
+        for task, _ in takers:
+            self.unmet[task.name] -= 1
+            if not self.unmet[task.name]:
+                self._submit(task)
 
     def _census(self) -> None:
         """Workers come and go, so count them again."""
@@ -117,10 +161,10 @@ class _Dispatcher:
         if not workers and self.threads != 0:
             self.progress.note("the cluster has no workers; waiting for one to join")
         self.threads = sum(info["nthreads"] for info in workers)
-        sharing = len(workers) if self.is_local else 1  # each local worker reports the whole process
-        self.progress.set_memory(
-            {str(info["name"]): info["metrics"]["memory"] // sharing for info in workers}
-        )
+        memory = {str(info["name"]): info["metrics"]["memory"] for info in workers}
+        if self.is_local and len(workers) == 1:  # its threads are the user's workers
+            memory = {str(number + 1): sum(memory.values()) // self.threads for number in range(self.threads)}
+        self.progress.set_memory(memory)
         self.next_census = time.monotonic() + _CENSUS_SECONDS
 
     def _started(self, event: tuple[float, dict[str, Any]]) -> None:
@@ -131,7 +175,7 @@ class _Dispatcher:
 
         task = self.submitted[future]
         try:
-            result = future.result(timeout=5)
+            result = future.result(timeout=5).record
         except TimeoutError:  # its worker has died with the result, so the task is running again
             future.add_done_callback(self.ended.put)
             return
@@ -146,11 +190,19 @@ class _Dispatcher:
             )
         del self.submitted[future]
         future.release()
+        self.roots -= not task.needs
         if isinstance(result, Exception):
+            if whole := self.holding.pop(task.name, None):
+                whole.release()
             self._failed(task, result)
-        else:
-            self.records[task.name] = result
-            self.progress.update(task.name, state="done", **{key: result[key] for key in _SHOWN})
+            return
+        self.records[task.name] = result
+        self.progress.update(task.name, state="done", **{key: result[key] for key in _SHOWN})
+        self._pass_on(task.name)
+        for part in self.inputs.pop(task.name, {}).values():
+            part.release()
+        if task.afterwards:
+            task.afterwards()
 
     def _failed(self, task: Task, error: Exception) -> None:
         self.failures[task.name] += 1
@@ -161,7 +213,7 @@ class _Dispatcher:
         )
         if again:
             self.progress.note(f"trying {task.name} again: {without_remedy(error)}")
-            self.waiting.appendleft(task)
+            self._submit(task)
         elif isinstance(error, MissingFile) and not self.is_local:
             raise MissingFile(f"{error}, and that every worker sees the same files")
         else:
@@ -170,6 +222,11 @@ class _Dispatcher:
 
 class _WorkersDied(DmopipeError):
     pass
+
+
+def _key(name: str) -> str:
+    """Dask groups tasks by what comes before the first hyphen."""
+    return f"{re.sub('[ ,]+', '-', name)}-{os.urandom(8).hex()}"
 
 
 def _status(task: Task, record: dict[str, Any] | None) -> TaskStatus:

@@ -1,0 +1,72 @@
+"""Partial images: boxes cut from large arrays that are never whole in one place, and that add up."""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from dmopipe.geometry.window import common
+
+Box = tuple[range, range, range, range]  # layers, rows, columns, and places along each bin's trace
+Fetch = Callable[[str, Box], np.ndarray]  # the sum of all patches of one name, over a box
+
+
+class Patch(NamedTuple):
+    name: str  # of the array that it is a part of
+    box: Box
+    values: np.ndarray  # float32
+
+    def within(self, box: Box) -> "Patch | None":
+        """A view of the part that lies in a box."""
+        shared = common_box(self.box, box)
+        return Patch(self.name, shared, self.values[_inside(shared, self.box)]) if all(shared) else None
+
+
+def common_box(one: Box, other: Box) -> Box:
+    layers, rows, columns, depths = map(common, one, other)
+    return layers, rows, columns, depths
+
+
+def add_up(patches: Iterable[Patch], name: str, box: Box) -> np.ndarray:
+    """The sum over a box of the patches of this name. One that fills the box alone is not copied."""
+    parts = (part for patch in patches if patch.name == name and (part := patch.within(box)))
+    first, total = next(parts, None), None
+    for part in parts:
+        total = _spread_out(first, box) if total is None else total
+        total[_inside(part.box, box)] += part.values
+    if total is not None:
+        return total
+    return first.values if first and first.box == box else _spread_out(first, box)
+
+
+def select(patches: Iterable[Patch], boxes: Mapping[str, Box]) -> list[Patch]:
+    """Views of what lies in the box that is given for each name."""
+    return [part for patch in patches if patch.name in boxes and (part := patch.within(boxes[patch.name]))]
+
+
+def merged(patches: Iterable[Patch]) -> list[Patch]:
+    """One patch in place of all that have the same name and layers."""
+    alike = defaultdict(list)
+    for patch in patches:
+        alike[patch.name, patch.box[0]].append(patch)
+    result = []
+    for (name, layers), parts in alike.items():
+        rows, columns, depths = (
+            range(min(part.box[axis].start for part in parts), max(part.box[axis].stop for part in parts))
+            for axis in (1, 2, 3)
+        )
+        box = layers, rows, columns, depths
+        result.append(Patch(name, box, add_up(parts, name, box)))
+    return result
+
+
+def _spread_out(part: Patch | None, box: Box) -> np.ndarray:
+    values = np.zeros([len(span) for span in box], np.float32)
+    if part:
+        values[_inside(part.box, box)] = part.values
+    return values
+
+
+def _inside(inner: Box, outer: Box) -> tuple[slice, ...]:
+    return tuple(slice(a.start - b.start, a.stop - b.start) for a, b in zip(inner, outer, strict=True))

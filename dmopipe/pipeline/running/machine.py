@@ -1,0 +1,33 @@
+"""What the planner must know of the workers, beside their number and memory."""
+
+import time
+from dataclasses import dataclass
+
+import numpy as np
+
+NETWORK = 50e6  # bytes a second, each way, for a worker of a cluster: a 10 Gbit/s link shared among 25
+_PROBE_SECONDS = 0.0016  # what `measure_slowness` times, on the machine on which the cost model was measured
+
+
+@dataclass(frozen=True)
+class Machine:
+    slowness: float = 1.0  # its CPU time over that of the cost model's machine
+    network: float = np.inf  # none between the threads of one process
+    most_workers: float = np.inf  # that will really run
+
+    @property
+    def rough_slowness(self) -> float:
+        """To a power of two, for choices that should not change with the scatter of a measurement."""
+        return 2.0 ** round(np.log2(self.slowness))
+
+
+def measure_slowness() -> float:
+    """From a few milliseconds of what spreading does most: adding one array to another, in cache."""
+    sums, values = np.zeros((2, 24_000), np.float32)
+    times = []
+    for _ in range(7):
+        start = time.perf_counter()
+        for _ in range(1000):
+            np.add(sums, values, out=sums)
+        times.append(time.perf_counter() - start)
+    return min(times) / _PROBE_SECONDS
