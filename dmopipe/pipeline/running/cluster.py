@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 from dmopipe.errors import DmopipeError
 from dmopipe.pipeline.running.addresses import scheduler_keywords
+from dmopipe.pipeline.running.limits import job_limits
 from dmopipe.pipeline.running.machine import NETWORK, Machine, measure_slowness
 from dmopipe.pipeline.running.progress import Progress, current
 from dmopipe.store.remote import describe
@@ -22,6 +23,10 @@ DEFAULT_MEMORY = 2 * 10**9
 MAX_WORKERS = 100_000
 CONNECT_SECONDS = 10
 _USABLE = 0.75  # of a machine's memory or a worker's limit; Dask pauses a worker at 0.8
+# The Python between kernels holds the GIL for 6 to 8 % of a task's time, so threads soon queue for it.
+_MOST_THREADS = 8  # running at once in a job of one process
+_THREADS_EACH = 4  # in a job of several
+_LOOPBACK_RATE = 200e6  # bytes a second for each of those threads, of the 800 MB/s between two Dask workers
 
 _SIZE = re.compile(r"(\d+\.?\d*(?:e\+?\d{1,2})?|\.\d+)\s*(?:([kmgt])(i?))?b?", re.IGNORECASE)
 
@@ -83,9 +88,10 @@ class Resources:
     def machine(self) -> Machine:
         """How fast the workers are, by a short measurement on one of them, and what lies between them."""
         if self.is_local:
-            most = self._most_local_workers()
+            most, workers = self._most_local_workers(), self.capacity().workers
+            network = math.inf if len(_threads_by_process(workers)) == 1 else _LOOPBACK_RATE
             # A plan for more workers than this machine would start is a plan for a cluster.
-            return Machine(measure_slowness(), math.inf if self.capacity().workers <= most else NETWORK, most)
+            return Machine(measure_slowness(), network if workers <= most else NETWORK, most)
         with self._remote() as client:
             some = list(worker_info(client))[:1]
             try:
@@ -110,7 +116,7 @@ class Resources:
         from dmopipe.pipeline.running.local_cluster import local_client
 
         workers = min(self.capacity().workers, tasks, self._most_local_workers())
-        with local_client(workers, progress.dashboard) as (client, progress.dashboard_link):
+        with local_client(_threads_by_process(workers), progress) as (client, progress.dashboard_link):
             yield client
 
     @contextmanager
@@ -170,8 +176,17 @@ def _await_workers(client: "Client") -> dict[str, Any]:
 
 
 def _machine() -> tuple[int, int]:
-    """Cores and usable bytes, within a container's limits."""
-    from dask.system import CPU_COUNT
-    from distributed.system import MEMORY_LIMIT
+    """Cores and usable bytes, within the limits of a container or a batch job."""
+    cores, memory = job_limits()
+    return cores, int(_USABLE * memory)
 
-    return CPU_COUNT, int(_USABLE * MEMORY_LIMIT)
+
+def _threads_by_process(workers: int) -> list[int]:
+    """Local workers shared out evenly. Only those that can run at once call for more processes."""
+    from fsspec.implementations.memory import MemoryFileSystem
+
+    if MemoryFileSystem.store:  # no other process could see a memory:// file
+        return [workers]
+    at_once = min(workers, _machine()[0])
+    count = 1 if at_once <= _MOST_THREADS else math.ceil(at_once / _THREADS_EACH)
+    return [len(range(first, workers, count)) for first in range(count)]

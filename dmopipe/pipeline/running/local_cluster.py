@@ -1,7 +1,8 @@
-"""A `distributed` cluster inside this process.
+"""A `distributed` cluster on this machine.
 
 The kernels release the GIL, so threads scale as processes would, without each paying for the imports.
-The parts talk through queues: nothing listens on any port unless the dashboard is asked for.
+One worker lives inside this process and talks through queues: nothing listens on any port unless the
+dashboard is asked for. Several workers are processes of their own, and talk over loopback.
 """
 
 import logging
@@ -18,6 +19,8 @@ from threadpoolctl import threadpool_limits
 
 from dmopipe.errors import DmopipeError
 from dmopipe.pipeline.running.addresses import LOOPBACK, dashboard_address
+from dmopipe.pipeline.running.progress import Progress
+from dmopipe.pipeline.running.worker_processes import worker_processes
 from dmopipe.store.remote import describe
 
 STOP_SECONDS = 5  # how long a cancelled job waits for its running tasks
@@ -41,6 +44,12 @@ _QUIET = {
     "distributed.worker.lifetime.duration": None,
     "distributed.worker.profile.enabled": False,
 }
+# No task should wait in one process while another has a thread free.
+_BETWEEN_PROCESSES = {
+    "distributed.scheduler.work-stealing": True,
+    "distributed.scheduler.work-stealing-interval": "100ms",
+    "distributed.scheduler.worker-saturation": 1.0,
+}
 
 
 class _SilentScheduler(Scheduler):
@@ -60,25 +69,26 @@ class _SilentWorker(Worker):
 
 
 @contextmanager
-def local_client(workers: int, dashboard: str | None) -> Iterator[tuple[Client, str]]:
-    """A client of one worker with so many threads, and the dashboard's URL if it has an address."""
+def local_client(threads: list[int], progress: Progress) -> Iterator[tuple[Client, str]]:
+    """A client of workers with so many threads each, and the dashboard's URL if it has an address."""
     # Dask puts this machine's IP in its queues' names, and finds it by connecting a socket to 8.8.8.8.
     global_manager._ip = global_manager._ip or LOOPBACK
-    settings: dict[str, Any] = dict(_QUIET)
-    scheduler: dict[str, Any] = {
-        "cls": _SilentScheduler,
-        "options": {"protocol": "inproc://", "dashboard": False},
-    }
+    dashboard, is_inside = progress.dashboard, len(threads) == 1
+    settings: dict[str, Any] = _QUIET | ({} if is_inside else _BETWEEN_PROCESSES)
+    options: dict[str, Any] = (
+        {"protocol": "inproc://"} if is_inside else {"protocol": "tcp://", "host": LOOPBACK, "port": 0}
+    )
     if dashboard is None:
         settings["distributed.scheduler.http.routes"] = []
+        scheduler = {"cls": _SilentScheduler, "options": options | {"dashboard": False}}
     else:
         host, port = dashboard_address(dashboard)
-        options = {"protocol": "inproc://", "dashboard": True, "dashboard_address": f"{host}:{port}"}
+        options |= {"dashboard": True, "dashboard_address": f"{host}:{port}"}
         scheduler = {"cls": Scheduler, "options": options}
     # No memory limit, at which the worker would pause or spill: the plan keeps the tasks within their budget.
     worker = {
         "cls": _SilentWorker,
-        "options": {"protocol": "inproc://", "nthreads": workers, "memory_limit": 0},
+        "options": {"protocol": "inproc://", "nthreads": threads[0], "memory_limit": 0},
     }
     with ExitStack() as stack:
         stack.enter_context(threadpool_limits(1))
@@ -86,7 +96,7 @@ def local_client(workers: int, dashboard: str | None) -> Iterator[tuple[Client, 
             warnings.filterwarnings("ignore", "Port .* is already in use")
             try:
                 cluster = SpecCluster(
-                    {1: worker},
+                    {1: worker} if is_inside else {},
                     scheduler,
                     silence_logs=logging.CRITICAL,
                     scheduler_sync_interval=3600,
@@ -97,4 +107,6 @@ def local_client(workers: int, dashboard: str | None) -> Iterator[tuple[Client, 
             stack.enter_context(cluster)
             client = Client(cluster, set_as_default=False)
             stack.callback(client.close)
+        if not is_inside:
+            stack.enter_context(worker_processes(client, _SilentWorker, threads, settings, progress))
         yield client, f"http://{host}:{cluster.scheduler.http_server.port}" if dashboard else ""

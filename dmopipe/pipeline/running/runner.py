@@ -158,12 +158,16 @@ class _Dispatcher:
     def _census(self) -> None:
         """Workers come and go, so count them again."""
         workers = list(worker_info(self.client).values())
-        if not workers and self.threads != 0:
+        if not workers and self.threads != 0 and not self.is_local:
             self.progress.note("the cluster has no workers; waiting for one to join")
         self.threads = sum(info["nthreads"] for info in workers)
         memory = {str(info["name"]): info["metrics"]["memory"] for info in workers}
-        if self.is_local and len(workers) == 1:  # its threads are the user's workers
-            memory = {str(number + 1): sum(memory.values()) // self.threads for number in range(self.threads)}
+        if self.is_local:  # the threads are the user's workers
+            memory = {
+                str(info["name"] + number): info["metrics"]["memory"] // info["nthreads"]
+                for info in sorted(workers, key=lambda info: info["name"])
+                for number in range(info["nthreads"])
+            }
         self.progress.set_memory(memory)
         self.next_census = time.monotonic() + _CENSUS_SECONDS
 

@@ -55,7 +55,7 @@ class Parcel:
     name: str
     topic: str
     content: bytes = field(repr=False)
-    by_thread: bool = False  # the threads of the one worker stand for workers
+    by_thread: bool = False  # the threads of local workers stand for workers
     version: str = field(default_factory=lambda: __version__)
 
 
@@ -113,8 +113,9 @@ def _execute(parcel: Parcel, inputs: list[Any]) -> Result:
 
 
 def _thread_number(worker: Any) -> int:
+    """A local worker is named by the number of its first thread."""
     threads = _THREADS.setdefault(worker, {})
-    return threads.setdefault(threading.get_ident(), len(threads) + 1)
+    return threads.setdefault(threading.get_ident(), len(threads) + int(worker.name))
 
 
 def window_of(record: dict[str, Any]) -> Window | None:
