@@ -77,6 +77,7 @@ class _Dispatcher:
         self.failures: Counter[str] = Counter()
         self.records: dict[str, dict[str, Any]] = {}
         self.threads: int | None = None
+        self.names: set[str] = set()  # of the workers
         self.next_census = 0.0
 
     def run(self, tasks: Sequence[Task]) -> dict[str, dict[str, Any]]:
@@ -160,7 +161,11 @@ class _Dispatcher:
         workers = list(worker_info(self.client).values())
         if not workers and self.threads != 0 and not self.is_local:
             self.progress.note("the cluster has no workers; waiting for one to join")
-        self.threads = sum(info["nthreads"] for info in workers)
+        names = {str(info["name"]) for info in workers}
+        if (gone := sorted(self.names - names)) and not self.is_local:
+            more = f" and {len(gone) - 1} more" if gone[1:] else ""
+            self.progress.note(f"the cluster has lost worker {gone[0]}{more}; any work lost is done again")
+        self.names, self.threads = names, sum(info["nthreads"] for info in workers)
         memory = {str(info["name"]): info["metrics"]["memory"] for info in workers}
         if self.is_local:  # the threads are the user's workers
             memory = {
