@@ -57,7 +57,7 @@ class GroupModel:
     ) -> None:
         """Keep some chunks, in order along the survey's longer side."""
         grid = self.job.imaging.grid
-        axes = np.argsort(-(grid.shape * grid.spacing) * (np.array(grid.shape) > 1), kind="stable")
+        axes = np.argsort(-grid.spacing * grid.shape * (np.array(grid.shape) > 1), kind="stable")
         rows = np.flatnonzero(kept)[np.argsort(centres[kept, axes[0]], kind="stable")]
         self.chunks, self.tiles, self._centres = chunks[rows], tiles[rows], centres[rows]
         self._traces, self.farthest = traces[:, rows], self.job.index.offsets[self.chunks, 1] + 0.01
@@ -118,7 +118,6 @@ class GroupModel:
             self.spreader.recorded(owned, wanted),
             self.spreader.trace_cost(owned, wanted, self.offsets),
         )
-        # The positions are read once more by the tasks that count the fold.
         chunk_bytes = stored_bytes(survey, recorded) + survey.geometry.chunk_bytes
         seconds = (each + costs.PER_TRACE) @ self._traces + costs.reading_seconds(survey, 1, chunk_bytes)
         layers = [

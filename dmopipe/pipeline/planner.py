@@ -78,7 +78,7 @@ def own_output(
     split, machine = split or job.settings.split, machine or Machine()
     model = CostModel(job, chunk_shape or chunk_shape_for(job.layout))
     _refuse_small_budget(model, memory, split)
-    best = _Search(model, workers, memory, split, LONGEST_BLOCK / machine.rough_slowness).best()
+    best = _Search(model, workers, memory, split, machine.model_seconds(LONGEST_BLOCK)).best()
     blocks = [
         Block(as_window(tile, samples), model.band(samples).recorded, *values)
         for samples, tiles, costs in best.bands

@@ -80,7 +80,7 @@ class Plan:
     sums: tuple[Block, ...] = ()
     tiles: tuple[Block, ...] = ()
     traffic: int = 0  # bytes of partial images that pass between tasks, or to and from scratch
-    scratch: int = 0  # the most bytes of them in the output's folder at one time
+    kept: np.ndarray | None = None  # bytes that each task leaves in scratch, if they go that way
 
     @property
     def writers(self) -> tuple[Block, ...]:
@@ -97,6 +97,17 @@ class Plan:
     @cached_property
     def schedule(self) -> Schedule:
         return self.graph.simulate(self.workers, self.machine.network)
+
+    @cached_property
+    def scratch(self) -> int:
+        """The most bytes of partial images in the output's folder at one time."""
+        if self.kept is None:
+            return 0
+        ends, edges = self.schedule.ends, self.graph.edges
+        freed = ends.copy()
+        np.maximum.at(freed, edges["maker"], ends[edges["taker"]])
+        order = np.argsort(np.r_[ends, freed], kind="stable")
+        return max(int(np.cumsum(np.r_[self.kept, -self.kept][order]).max()), 1)
 
     @property
     def cpu_seconds(self) -> float:

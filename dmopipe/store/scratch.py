@@ -73,7 +73,7 @@ class StoredPartial:
                 raise DamagedPartial(self)
             return Patch(name, own, values)
 
-        cells = ((_as_box(ends), *place) for own, ends, *place in index["cells"] if own == name)
+        cells = ((_as_box(ends), file, at, crc) for own, ends, file, at, crc in index["cells"] if own == name)
         return self.folder.map(fetch, (cell for cell in cells if all(common_box(cell[0], box))))
 
     def remove(self) -> None:

@@ -80,6 +80,7 @@ def _tasks(store: Store, layout: CubeLayout | None = None) -> Iterator[Markup]:
         "CPU": duration_text(sum(record["cpu"] for record in records)),
         "Read": size_text(sum(record["bytes_read"] for record in records)),
         "Load balance": f"{timings.balance:.0%}",
+        **({"Parallel efficiency": f"{timings.efficiency(plan):.0%}"} if "one_piece_seconds" in plan else {}),
     })  # fmt: skip
     caption = "Time in which no task ran, as before a resume, is left out."
     if plan:

@@ -44,13 +44,24 @@ class Timings:
     def balance(self) -> float:
         return float(self.seconds.sum() / self.offered) if self.offered else 1.0
 
+    def efficiency(self, plan: dict[str, Any]) -> float:
+        """The CPU of the job in one piece, over workers times wall time.
+
+        That piece was not run, so it is the CPU that was spent, less the plan's share of repeated work.
+        """
+        one_piece = (
+            sum(record["cpu"] for record in self.records) * plan["one_piece_seconds"] / plan["cpu_seconds"]
+        )
+        return one_piece / self.offered if self.offered else 1.0
+
     def draw(self, layout: CubeLayout | None = None) -> Figure:
         """The schedule, beside the blocks if the tasks were blocks of this cube."""
         paint = by_duration(self.seconds)
         windows = [window for record in self.records if (window := window_of(record))]
-        if layout and len(windows) == len(self.records):
+        if layout and windows:
+            writing = self.seconds[["window" in record for record in self.records]]
             figure, (blocks, schedule) = style.new_figure(1, 2, size=(11.4, 4.2))
-            draw_blocks(blocks, layout, windows, "Blocks", **paint)
+            draw_blocks(blocks, layout, windows, "Blocks", **paint | {"array": writing})
         else:
             figure, schedule = style.new_figure(size=(11.4, 2.8))
         title = f"Measured load balance {self.balance:.0%}"

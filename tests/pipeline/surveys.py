@@ -42,6 +42,6 @@ def job_of(store, **settings):
 def coverage(plan):
     """How many blocks write each sample of the cube."""
     count = np.zeros((*plan.layout.grid.shape, plan.layout.sampling.count), dtype=int)
-    for block in plan.blocks:
+    for block in plan.writers:
         count[np.ix_(block.window.rows, block.window.columns, block.window.samples)] += 1
     return count

@@ -11,10 +11,11 @@ import dmopipe
 from dmopipe import DmopipeError
 from dmopipe.cli import build_app
 from dmopipe.cli.dmo_options import FLAGS
-from dmopipe.pipeline import lazy, stacking
+from dmopipe.pipeline import lazy, stacking, work
 from dmopipe.pipeline.blocks import Tally, image_window, traces_reaching
 from dmopipe.pipeline.input.dataset_checks import is_unchanged
-from dmopipe.pipeline.planner import make_plan
+from dmopipe.pipeline.planner import make_plan, own_output
+from dmopipe.pipeline.schedule import Graph
 from dmopipe.pipeline.settings import DmoSettings
 from dmopipe.store.status import open_store
 from tests.pipeline.surveys import EVENTS, LAND, LINE, VELOCITY, ingested, job_of
@@ -58,7 +59,7 @@ def test_the_command_writes_a_true_cube_that_plain_xarray_opens(land, tmp_path):
 )
 def test_the_plan_does_not_show_in_the_picture(land, operator, split, workers):
     job = job_of(land, operator=operator)
-    expected, plan = whole_image(land, operator=operator), make_plan(job, workers, 2 * 10**9, split)
+    expected, plan = whole_image(land, operator=operator), own_output(job, workers, 2 * 10**9, split)
     image = np.full_like(expected, np.nan)
     for block in plan.blocks:
         window = block.window
@@ -180,7 +181,7 @@ def test_an_interrupted_job_resumes_under_another_plan(land, tmp_path, monkeypat
         windows.append(window)
         return traces_reaching(job, window, tally)
 
-    monkeypatch.setattr(stacking, "traces_reaching", reading)
+    monkeypatch.setattr(work, "traces_reaching", reading)
     limit = 3
     with pytest.raises(DmopipeError, match="stopped"):
         dmopipe.dmo(land, out, velocity=VELOCITY, operator="none", workers=1, split="both")
@@ -255,7 +256,9 @@ def test_a_budget_that_slows_the_job_is_noted(land, monkeypatch):
     roomy = make_plan(job, 1, 2 * 10**9)
     stacking._note_tight_memory(job, roomy)
     assert not notes
-    stacking._note_tight_memory(job, replace(roomy, blocks=roomy.blocks * 3, budget=roomy.memory))
+    stacking._note_tight_memory(
+        job, replace(roomy, graph=Graph(roomy.graph.seconds.repeat(3)), budget=roomy.memory)
+    )
     assert "this budget slows the job; with --memory" in notes[0]
 
 

@@ -9,9 +9,12 @@ import pytest
 from dmopipe import DmopipeError
 from dmopipe.pipeline import costs
 from dmopipe.pipeline.blocks import Tally, image_window, traces_reaching
-from dmopipe.pipeline.planner import LONGEST_BLOCK, make_plan
-from dmopipe.pipeline.plans import block_name, finishing_times
+from dmopipe.pipeline.grouping import cut_groups
+from dmopipe.pipeline.planner import LONGEST_BLOCK, make_plan, own_output
+from dmopipe.pipeline.plans import finishing_times
 from dmopipe.pipeline.running.cluster import parse_memory
+from dmopipe.pipeline.running.machine import Machine
+from dmopipe.pipeline.schedule import EDGE, Graph
 from dmopipe.store.index import ChunkIndex
 from tests.pipeline.surveys import LAND, LINE, coverage, ingested, job_of
 
@@ -51,9 +54,11 @@ def test_blocks_cover_the_cube_once_in_whole_chunks_within_the_budget(stores, se
     budget = least + int(random.choice([0, 3e6, 1e9]))
     plan = make_plan(job, workers, budget, split)
     assert (coverage(plan) == 1).all() and plan.memory <= budget
-    corners = [[span.start for span in vars(block.window).values()] for block in plan.blocks]
+    corners = [[span.start for span in vars(block.window).values()] for block in plan.writers]
     assert not (np.array(corners) % plan.chunk_shape).any()
-    assert len({block_name(plan.layout, block.window) for block in plan.blocks}) == len(plan.blocks)
+    assert len({block["name"] for block in plan.to_dict()["blocks"]}) == len(plan.blocks)
+    for groups in plan.bands.values() if plan.tiles else ():
+        assert sorted(np.concatenate([group.chunks for group in groups])) == list(range(len(job.index)))
     tiles = [len(blocks) for blocks in plan.bands.values()]
     expected = {
         "auto": True,
@@ -77,12 +82,31 @@ def test_split_by_time_gives_each_worker_one_range_of_equal_cost(stores):
 
 
 def test_a_large_survey_is_balanced_although_its_fold_is_not(stores):
-    plan = make_plan(enlarged(job_of(stores[0]), 800, 8), 20, PLENTY)
+    plan = own_output(enlarged(job_of(stores[0]), 800, 8), 20, PLENTY)
     assert plan.balance > 0.93 and plan.read_ratio < 3 and len(plan.blocks) <= 100
 
 
+def test_many_workers_on_a_small_survey_own_its_traces_and_read_it_once(stores):
+    job = enlarged(job_of(stores[0]), 100, 400)
+    plan, blocks = make_plan(job, 64, PLENTY), own_output(job, 64, PLENTY)
+    assert len(plan.blocks) >= 64 and plan.read_ratio < 1.3 < blocks.read_ratio
+    assert plan.cpu_seconds < 1.5 * plan.one_piece_seconds < blocks.cpu_seconds
+
+
+def test_a_long_job_keeps_its_partial_images_in_scratch_and_only_those_near_its_front(stores, monkeypatch):
+    monkeypatch.setattr(costs, "PER_TRACE", 1e-3)
+    plan = make_plan(enlarged(job_of(stores[0]), 400, 40), 2, costs.PROCESS_BYTES + 100 * 10**6)
+    assert plan.tiles and 0 < plan.scratch < 0.7 * plan.kept.sum() and "Scratch" in str(plan)
+
+
+def test_a_slower_machine_is_predicted_to_take_longer(stores):
+    job = job_of(stores[0])
+    quick, slow = (make_plan(job, 1, PLENTY, machine=Machine(slowness)) for slowness in (1, 5))
+    assert slow.wall_seconds == pytest.approx(5 * quick.wall_seconds) and slow.efficiency == pytest.approx(1)
+
+
 def test_long_jobs_are_cut_so_that_little_is_lost_on_a_failure(stores, monkeypatch):
-    monkeypatch.setattr(costs, "_PER_TRACE", 1e-3)
+    monkeypatch.setattr(costs, "PER_TRACE", 1e-3)
     plan = make_plan(enlarged(job_of(stores[0]), 800, 2), 1, 10**11)
     assert plan.cpu_seconds > 10 * LONGEST_BLOCK and plan.blocks[0].seconds < 2 * LONGEST_BLOCK
 
@@ -96,7 +120,7 @@ def test_planning_reads_no_trace(stores, monkeypatch):
 @pytest.mark.parametrize("which", [0, 1])
 def test_predicted_reading_and_memory_hold(stores, which):
     job, tally = job_of(stores[which], offset_classes=1 + 3 * which), Tally()
-    plan = make_plan(job, 4, PLENTY, "both")
+    plan = own_output(job, 4, PLENTY, "both")
     image_window(job, plan.blocks[0].window)  # loads the kernels
     for block in plan.blocks:
         tracemalloc.start()
@@ -109,3 +133,22 @@ def test_predicted_reading_and_memory_hold(stores, which):
 
 def test_each_block_goes_to_the_first_free_worker():
     assert sorted(finishing_times([5, 3, 1, 2], 2)) == [5, 6]
+
+
+def test_a_task_waits_for_its_input_to_cross_the_network():
+    edges = np.array([(0, 2, 30.0), (1, 2, 10.0)], EDGE)
+    schedule = Graph(np.array([4.0, 1.0, 2.0]), edges).simulate(2, network=10)
+    assert schedule.workers[2] == schedule.workers[0] and schedule.wall_seconds == 4 + 1 + 2
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_groups_share_out_every_chunk_once_as_asked(seed):
+    random = np.random.default_rng(seed)
+    count, shares = int(random.integers(1, 3000)), random.uniform(0.2, 1, random.integers(1, 40))
+    places, cost = random.random((count, 2)) * (random.uniform(1, 9), seed % 2), random.uniform(0.5, 1, count)
+    groups = cut_groups(places[places[:, 0].argsort()], cost, shares)
+    assert len(groups) == min(count, len(shares)) and sorted(np.concatenate(groups)) == list(range(count))
+    if count > 10 * len(shares):
+        np.testing.assert_allclose(
+            [cost[rows].sum() for rows in groups], shares / shares.sum() * cost.sum(), atol=3
+        )

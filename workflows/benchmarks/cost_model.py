@@ -13,12 +13,16 @@ from pathlib import Path
 import numpy as np
 
 import dmopipe
-from dmopipe.pipeline.plans import block_name
+from dmopipe.pipeline.job import Job
+from dmopipe.pipeline.planner import make_plan
+from dmopipe.pipeline.requests import understand
 from dmopipe.pipeline.running.cluster import Resources
+from dmopipe.pipeline.running.machine import Machine, measure_slowness
 from dmopipe.pipeline.stacking import write_cube
 from dmopipe.store.status import open_store
 
 SETTINGS = {"velocity": 2500, "split": "both"}
+MACHINE = Machine(measure_slowness())
 WORKERS = 24  # to plan for, which gives blocks of many shapes; one thread runs them
 
 
@@ -27,6 +31,9 @@ class OneAtATime(Resources):
 
     def connect(self, progress, tasks):
         return super().connect(progress, 1)
+
+    def machine(self):
+        return MACHINE
 
 
 def measured_errors(bins: int = 160) -> np.ndarray:
@@ -37,20 +44,25 @@ def measured_errors(bins: int = 160) -> np.ndarray:
         )
         dmopipe.ingest(folder / "land.sgy", folder / "land.zarr")
         dmopipe.dmo(folder / "land.zarr", velocity=2500).amplitude[0, 0].load()  # loads the kernels
-        plan = dmopipe.plan(folder / "land.zarr", workers=WORKERS, memory="2GB", **SETTINGS)
-        write_cube(folder / "land.zarr", folder / "cube.zarr", SETTINGS, OneAtATime(WORKERS, "2GB"))
+        resources = OneAtATime(WORKERS, "2GB")
+        job = Job.prepare(*understand(folder / "land.zarr", SETTINGS))
+        plan = make_plan(job, *resources.capacity(), machine=resources.machine())
+        write_cube(folder / "land.zarr", folder / "cube.zarr", SETTINGS, resources)
         records = {record["name"]: record for record in open_store(folder / "cube.zarr").tasks()}
 
-    rows = [(block, records[block_name(plan.layout, block.window)]) for block in plan.blocks]
-    print(f"{'Block':44}{'predicted':>10}{'took':>8}{'MB predicted':>14}{'read':>7}")
+    names = [block["name"] for block in plan.to_dict()["blocks"]]
+    rows = [(block, records[name]) for block, name in zip(plan.blocks, names, strict=True)]
+    print(f"{'Block':68}{'predicted':>10}{'took':>8}{'MB predicted':>14}{'read':>7}")
     for block, record in sorted(rows, key=lambda row: row[1]["name"]):
         sizes = f"{block.bytes_read / 1e6:14.0f}{record['bytes_read'] / 1e6:7.0f}"
-        print(f"{record['name']:44}{block.seconds:10.2f}{record['cpu']:8.2f}{sizes}")
+        print(f"{record['name']:68}{block.seconds:10.2f}{record['cpu']:8.2f}{sizes}")
     took = np.array([record["cpu"] for _, record in rows])
-    scale = took.sum() / plan.cpu_seconds
+    scale = took.sum() / sum(block.seconds for block in plan.blocks)
     errors = took / [block.seconds for block in plan.blocks] / scale
     read = sum(record["bytes_read"] for _, record in rows) / plan.bytes_read
-    print(f"The job took {scale:.2f} times the predicted CPU and read {read:.2f} times the predicted bytes.")
+    print(
+        f"The blocks took {scale:.2f} times the predicted CPU and read {read:.2f} times the predicted bytes."
+    )
     print(f"Blocks' errors: deviation {errors.std():.1%}, from {errors.min():.2f} to {errors.max():.2f}.")
     return errors
 

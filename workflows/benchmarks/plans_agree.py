@@ -24,7 +24,7 @@ RUNS = (
     ("shot", "--workers 5 --split time"),
     ("shot", "--workers 5 --split space"),
     ("shot", "--workers 12 --split both"),
-    ("shot", "--workers 1 --memory 300MB"),
+    ("shot", "--workers 1 --memory 320MB"),
     ("cmp", "--workers 2"),
     ("cmp", "--workers 6 --split both"),
 )
@@ -49,7 +49,7 @@ def main() -> None:
             first = image if first is None else first
             difference = np.linalg.norm(image - first) / np.linalg.norm(first)
             worst = max(worst, difference)
-            print(f"{order:4} order, {plan:28}{len(open_store(out).tasks()):4} blocks: {difference:.1e}")
+            print(f"{order:4} order, {plan:28}{len(open_store(out).tasks()):4} tasks: {difference:.1e}")
     print(f"Largest relative RMS difference: {worst:.1e}")
     sys.exit(int(not worst <= LIMIT))
 

@@ -28,7 +28,7 @@ STAGES = {
     "Mutes and routing": [("nmo.py", "prepare"), ("paths.py", "find_paths")],
     "Resampling": [("resampling.py", "groups")],
     "Running sums, walk and spreading": [("spread.py", "spread")],
-    "Shaping and illumination": [("band_image.py", "finish")],
+    "Shaping and illumination": [("finishing.py", "sums"), ("finishing.py", "divisors")],
 }
 ROW = 256
 
@@ -82,7 +82,7 @@ def limits() -> dict[str, float]:
 def updates_of(engine: SliceEngine, offsets: np.ndarray, midpoints: int) -> float:
     """Live samples times the bins that each goes to."""
     total = 0.0
-    for band in engine.bands:
+    for band in engine.spreader.bands:
         times = band.time(np.arange(band.count))
         arrivals = np.hypot(times, offsets[:, None] / VELOCITY)
         live = (arrivals <= np.minimum(engine.imaging.stretch_mute * times, engine.imaging.sampling.end)).sum(

@@ -1,16 +1,18 @@
-"""Plan a 10 TB survey for 1,000 workers, from a synthetic chunk index. The load balance is a simulation.
+"""Plan surveys of 10 TB and 1 TB for 1,000 workers, from a synthetic chunk index, and simulate the jobs.
 
-    python workflows/benchmarks/ten_terabytes.py [--terabytes 10] [--workers 1000]
+    python workflows/benchmarks/ten_terabytes.py [--terabytes 10 1] [--workers 1000] [--memory 4]
 
-No trace exists. The simulation hands the blocks out as a real run does, first with their predicted times,
-and then with each time multiplied by one of the errors that cost_model.py measures on this machine.
+No trace exists. Each task's time is multiplied by one of the errors that cost_model.py measures on this
+machine, and each worker sends and receives 50 MB/s. The partial images use that network. The survey first
+does not, as if it lay on local disks, and then does, for the job in one piece too.
+The scheduler takes no time.
 """
 
 import argparse
-import pickle
 import resource
 import time
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import product
 
 import numpy as np
 from cost_model import measured_errors
@@ -19,7 +21,8 @@ from dmopipe.geometry.grid import Grid
 from dmopipe.geometry.sampling import Sampling
 from dmopipe.pipeline.job import Job
 from dmopipe.pipeline.planner import make_plan
-from dmopipe.pipeline.plans import finishing_times
+from dmopipe.pipeline.plans import Plan
+from dmopipe.pipeline.running.machine import NETWORK, Machine, measure_slowness
 from dmopipe.pipeline.settings import DmoSettings
 from dmopipe.store.chunks import ChunkedArray
 from dmopipe.store.folder import Folder
@@ -75,30 +78,34 @@ def index_only_job(terabytes: float, order: str) -> Job:
     return Job.prepare(IndexOnly(attrs, SAMPLING, amplitude, geometry, grid, order), settings)
 
 
+def efficiency(plan: Plan, errors: np.ndarray, reading: float) -> float:
+    """The mean of a few runs. `reading` is the further seconds that each byte of the survey takes."""
+    seconds = plan.graph.seconds.copy()
+    seconds[: len(plan.blocks)] += reading * np.array([block.bytes_read for block in plan.blocks])
+    graph, random = replace(plan.graph, seconds=seconds), np.random.default_rng(0)
+    scatter = (1 + (random.choice(errors, len(seconds)) - 1) * plan.graph.seconds / seconds for _ in range(3))
+    wall = np.mean([graph.simulate(plan.workers, NETWORK, each).wall_seconds for each in scatter])
+    return (plan.one_piece_seconds + reading * plan.bytes_stored) / plan.workers / wall
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("--terabytes", type=float, default=10)
+    parser.add_argument("--terabytes", type=float, nargs="+", default=(10, 1))
     parser.add_argument("--workers", type=int, default=1000)
+    parser.add_argument("--memory", type=float, default=4, help="GB of each worker")
     arguments = parser.parse_args()
 
-    plans = {}
-    for order in RUN_CHUNKS:
-        start = time.perf_counter()
-        job = index_only_job(arguments.terabytes, order)
-        plans[order] = make_plan(job, arguments.workers, 2 * 10**9)
-        seconds, peak = time.perf_counter() - start, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
-        print(f"\n{order} order, {len(job.index):,} chunks\n{plans[order]}")
+    errors, machine = measured_errors(), Machine(measure_slowness(), NETWORK)
+    for terabytes, order in product(arguments.terabytes, RUN_CHUNKS):
+        start = time.process_time()
+        job = index_only_job(terabytes, order)
+        plan = make_plan(job, arguments.workers, int(arguments.memory * 1e9), machine=machine)
+        seconds, peak = time.process_time() - start, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
+        print(f"\n{terabytes:g} TB in {order} order, planned in {seconds:.1f} s and {peak:.2f} GB\n{plan}")
         print(
-            f"Planned in {seconds:.1f} s and {peak:.2f} GB; a task carries {len(pickle.dumps(job)):,} bytes"
+            f"Simulated parallel efficiency: {efficiency(plan, errors, 0):.0%}; "
+            f"{efficiency(plan, errors, 1 / NETWORK):.0%} with the survey on the same network"
         )
-
-    errors, random = measured_errors(), np.random.default_rng(0)
-    print(f"\nSimulated with {len(errors)} measured errors of deviation {errors.std():.1%}")
-    for order, plan in plans.items():
-        predicted = np.array([block.seconds for block in plan.blocks])
-        runs = [predicted * random.choice(errors, len(predicted)) for _ in range(20)]
-        balance = [run.sum() / plan.workers / max(finishing_times(run, plan.workers)) for run in runs]
-        print(f"{order} order: balance {plan.balance:.1%} by the model, {np.mean(balance):.1%} with errors")
 
 
 if __name__ == "__main__":

@@ -15,10 +15,9 @@ class Machine:
     network: float = np.inf  # none between the threads of one process
     most_workers: float = np.inf  # that will really run
 
-    @property
-    def rough_slowness(self) -> float:
-        """To a power of two, for choices that should not change with the scatter of a measurement."""
-        return 2.0 ** round(np.log2(self.slowness))
+    def model_seconds(self, seconds: float) -> float:
+        """A time here, as the cost model counts it: roughly, so that plans do not vary from run to run."""
+        return seconds / 2.0 ** round(np.log2(self.slowness))
 
 
 def measure_slowness() -> float:
