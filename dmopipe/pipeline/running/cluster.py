@@ -26,7 +26,7 @@ _USABLE = 0.75  # of a machine's memory or a worker's limit; Dask pauses a worke
 # The Python between kernels holds the GIL for 6 to 8 % of a task's time, so threads soon queue for it.
 _MOST_THREADS = 8  # running at once in a job of one process
 _THREADS_EACH = 4  # in a job of several
-_LOOPBACK_RATE = 200e6  # bytes a second for each of those threads, of the 800 MB/s between two Dask workers
+_LOOPBACK_RATE = 200e6  # bytes a second for each of those; a process was measured at 200 to 1,150 MB/s
 
 _SIZE = re.compile(r"(\d+\.?\d*(?:e\+?\d{1,2})?|\.\d+)\s*(?:([kmgt])(i?))?b?", re.IGNORECASE)
 
