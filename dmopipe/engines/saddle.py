@@ -20,10 +20,10 @@ _CYCLES = 0.05  # rms timing error allowed within an offset class, at the top of
 _NORM: Final = "ortho"  # with the default, numpy transforms float32 in double precision, 3 times slower
 
 # CPU seconds.
-_PER_TRANSFORMED = 12e-9
-_PER_TAP = 0.06e-9
-_PER_MIXED = 0.008e-9
-_PER_DESIGNED = 6e-9
+_PER_TRANSFORMED = 5e-9
+_PER_TAP = 0.025e-9
+_PER_MIXED = 0.003e-9
+_PER_DESIGNED = 3e-9
 
 
 class SaddleEngine(SliceEngine):

@@ -14,16 +14,16 @@ from dmopipe.store.survey import Survey
 from dmopipe.store.urls import is_local
 
 # Seconds, measured with workflows/benchmarks/cost_model.py.
-PER_TASK = 0.02
+PER_TASK = 0.01
 _PER_CHUNK = 2.5e-4  # reading a chunk's positions and choosing among them
-PER_TRACE = 1e-6  # copying a trace that is within reach, and preparing it
+PER_TRACE = 2e-6  # copying a trace that is within reach, and preparing it
 _PER_STATIC = 1.5e-6  # finding its two stations
 _PER_BYTE_READ = 0.6e-9
 _PER_BYTE_FETCHED = 5e-9  # from an object store
 _PER_BYTE_WRITTEN = 3e-9
 PER_CANVAS_BYTE = 0.12e-9  # clearing a canvas, and copying what was touched
 PER_BYTE_ADDED = 0.2e-9
-PER_PIECE = 1e-3  # of a partial image: the task that cuts it out
+PER_PIECE = 7e-4  # of a partial image: the task that cuts it out
 PER_BYTE_SENT = 0.4e-9  # at each end, between processes
 PER_SCRATCH_BYTE = 0.6e-9  # written or read
 _BORDER = 0.6  # of the reach at zero offset: the border that an engine images along with its tile

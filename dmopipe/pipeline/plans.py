@@ -18,7 +18,8 @@ from dmopipe.wording import counted, duration_text, size_text
 LONGEST_BLOCK = 90.0  # seconds of work that an interruption may lose, unless shorter blocks cost too much
 _LISTED_BANDS = 40
 _MODEL_ERROR = 0.1  # deviation of a task's time from the predicted, as cost_model.py measures it
-_TOLERATED = 1.25  # times the CPU of the job in one piece, and times the survey's bytes
+_MOST_CPU = 1.1  # times that of the job in one piece, beyond which a plan is marked down
+_MOST_READ = 1.25  # likewise, times the survey's bytes
 
 
 @dataclass(frozen=True)
@@ -141,7 +142,7 @@ class Plan:
             walls.append(self.graph.simulate(self.workers, self.machine.network, errors).wall_seconds)
         long = max(seconds.max() / LONGEST_BLOCK, 1) ** 0.27  # halving long tasks is worth a fifth more time
         return float(
-            np.mean(walls) * waste(self.cpu_seconds / self.one_piece_seconds) * waste(self.read_ratio) * long
+            np.mean(walls) * waste(self.cpu_seconds / self.one_piece_seconds, self.read_ratio) * long
         )
 
     @property
@@ -260,9 +261,9 @@ class Plan:
         }
 
 
-def waste(ratio: float) -> float:
-    """The factor on a plan's time for using so many times the least CPU, or bytes, that others could use."""
-    return max(ratio / _TOLERATED, 1) ** 3
+def waste(cpu: float = 1.0, read: float = 1.0) -> float:
+    """The factor on a plan's time for using so many times the CPU and reading of the job in one piece."""
+    return (max(cpu / _MOST_CPU, 1) * max(read / _MOST_READ, 1)) ** 3
 
 
 def line_numbers(layout: CubeLayout, window: Window) -> list[list[int]]:

@@ -39,9 +39,14 @@ def priced(
     )
     if held:
         # All of them may wait at once, and with fewer workers than were planned for, each holds more.
-        waiting = _UNEVEN * kept.sum() / min(blank.workers, machine.most_workers)
-        memory += received + np.maximum(waiting - kept, 0)
-        seconds += costs.PER_BYTE_SENT * (sent + received) * (machine.network < np.inf)
+        workers = int(min(blank.workers, machine.most_workers))
+        if machine.network < np.inf:
+            memory += received + np.maximum(_UNEVEN * kept.sum() / workers - kept, 0)
+            seconds += costs.PER_BYTE_SENT * (sent + received)
+        else:  # threads pool their memory, and pass nothing but views
+            stages = np.split(memory - kept, np.cumsum([len(groups), len(sums)]))
+            working = max(np.sort(stage)[-workers:].sum() for stage in stages)
+            memory = np.maximum(memory, (working + kept.sum()) / workers)
         seconds, traffic = machine.slowness * seconds, sent.sum()
     else:  # a worker waits for scratch, but computes while it sends to another
         seconds = machine.slowness * (seconds + costs.PER_SCRATCH_BYTE * (kept + received))
@@ -55,8 +60,10 @@ def priced(
     figures = zip(tasks, seconds.tolist(), memory.tolist(), strict=True)
     tasks = [replace(task, seconds=time, memory=int(size)) for task, time, size in figures]
     first, last = len(groups), len(groups) + len(sums)
-    stages = {"blocks": tuple(tasks[:first]), "sums": tuple(tasks[first:last]), "tiles": tuple(tasks[last:])}
-    plan = replace(blank, **stages, graph=Graph(seconds, edges), traffic=int(traffic))  # type: ignore[arg-type]
+    plan = replace(
+        blank, blocks=tuple(tasks[:first]), sums=tuple(tasks[first:last]), tiles=tuple(tasks[last:])
+    )
+    plan = replace(plan, graph=Graph(seconds, edges), traffic=int(traffic))
     return plan if held else replace(plan, kept=kept)
 
 

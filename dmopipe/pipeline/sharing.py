@@ -26,7 +26,7 @@ def best_shared(model: GroupModel, blank: Plan, owners: tuple[range, ...] | None
     windows = [] if blank.split == "time" else tiling.best(model.band(whole.samples).seconds.sum())
     for bands in [owners] if owners else _bands(model, blank) if windows is not None else ():
         reads = len(model.chunks) * sum(model.band(band).chunk_bytes for band in bands) / blank.bytes_stored
-        if best and (best.efficiency > 0.95 or waste(reads) > 1.2):
+        if best and (best.efficiency > 0.95 or waste(read=reads) > 1.2):
             break
         tiles = windows or [replace(whole, samples=band) for band in bands]
         found = _best_rounds(

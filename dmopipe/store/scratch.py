@@ -15,7 +15,7 @@ import numpy as np
 
 from dmopipe.errors import DmopipeError
 from dmopipe.geometry.patches import Box, Patch, common_box
-from dmopipe.store.fence import FencedFolder
+from dmopipe.store.fence import ROOT, FencedFolder
 from dmopipe.store.files import MissingFile, StorageFailure
 
 _CELL_BINS = 32  # along each side; on a line, its square
@@ -48,6 +48,9 @@ class StoredPartial:
                 waiting, file, size = [], file + 1, 0
         self.folder.write(self._key(file), *waiting)
         self.folder.write_json(self._key("json"), {"origin": origin, "files": file + 1, "cells": cells})
+        # In a bucket nothing stops a worker that was cut off from writing here after its job has ended.
+        if self.folder.file(ROOT).exists():
+            self.folder.remove(self.folder.work)
 
     def index(self) -> dict[str, Any] | None:
         """None unless it was written to its end."""

@@ -87,7 +87,7 @@ def main(workers: int, bins: int) -> None:
     )
     print(plan.headline())
     print(
-        f"{workers} worker processes took {real:.1f} s; simulated, {simulated:.1f} s, or {simulated / real:.2f} of it"
+        f"{workers} processes took {real:.1f} s; simulated, {simulated:.1f} s: {simulated / real:.2f} of it"
     )
 
 

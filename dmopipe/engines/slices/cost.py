@@ -7,11 +7,11 @@ from dmopipe.engines.slices.binning import SHORT_ALONG
 from dmopipe.engines.slices.strips import Strip
 from dmopipe.geometry.window import Window
 
-_PER_SAMPLE = 3.5e-9  # resampling and running sums
-_PER_UPDATE = 0.085e-9  # one sample added to one bin
-_PER_CHORD = 6e-9
-_PER_SUM = 45e-9  # first touch of its memory, shaping, illumination and sharpening
-_PER_FILTERED_SUM = 75e-9
+_PER_SAMPLE = 6.5e-9  # resampling and running sums
+_PER_UPDATE = 0.15e-9  # one sample added to one bin
+_PER_CHORD = 11e-9
+_PER_SUM = 18e-9  # first touch of its memory, shaping, illumination and sharpening
+_PER_FILTERED_SUM = 30e-9
 _PER_BAND = 4e-3
 
 # Rows of a tile that finishing holds at once: on a line, in 3-D, and for each layer of the sums.

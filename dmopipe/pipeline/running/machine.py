@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 NETWORK = 50e6  # bytes a second, each way, for a worker of a cluster: a 10 Gbit/s link shared among 25
-_PROBE_SECONDS = 0.0016  # what `measure_slowness` times, on the machine on which the cost model was measured
+_PROBE_SECONDS = 0.00055  # what `measure_slowness` times, on the machine on which the cost model was measured
 
 
 @dataclass(frozen=True)
@@ -22,11 +22,13 @@ class Machine:
 
 def measure_slowness() -> float:
     """From a few milliseconds of what spreading does most: adding one array to another, in cache."""
-    sums, values = np.zeros((2, 24_000), np.float32)
+    room = np.zeros(49_000, np.float32)
+    skip = -room.ctypes.data % 64 // 4  # the time depends on where in a cache line the arrays begin
+    sums, values = room[skip : skip + 48_000].reshape(2, -1)
     times = []
-    for _ in range(7):
+    for _ in range(20):
         start = time.perf_counter()
-        for _ in range(1000):
+        for _ in range(250):
             np.add(sums, values, out=sums)
         times.append(time.perf_counter() - start)
     return min(times) / _PROBE_SECONDS
