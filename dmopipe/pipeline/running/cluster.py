@@ -1,5 +1,6 @@
 """Where a job runs: on local workers, on a scheduler's, or on those of the caller's Client."""
 
+import math
 import re
 import time
 from collections.abc import Iterator
@@ -10,6 +11,8 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 from dmopipe.errors import DmopipeError
 from dmopipe.pipeline.running.addresses import scheduler_keywords
+from dmopipe.pipeline.running.limits import job_limits
+from dmopipe.pipeline.running.machine import NETWORK, Machine, measure_slowness
 from dmopipe.pipeline.running.progress import Progress, current
 from dmopipe.store.remote import describe
 
@@ -20,6 +23,10 @@ DEFAULT_MEMORY = 2 * 10**9
 MAX_WORKERS = 100_000
 CONNECT_SECONDS = 10
 _USABLE = 0.75  # of a machine's memory or a worker's limit; Dask pauses a worker at 0.8
+# The Python between kernels holds the GIL for 6 to 8 % of a task's time, so threads soon queue for it.
+_MOST_THREADS = 8  # running at once in a job of one process
+_THREADS_EACH = 4  # in a job of several
+_LOOPBACK_RATE = 200e6  # bytes a second for each of those; a process was measured at 200 to 1,150 MB/s
 
 _SIZE = re.compile(r"(\d+\.?\d*(?:e\+?\d{1,2})?|\.\d+)\s*(?:([kmgt])(i?))?b?", re.IGNORECASE)
 
@@ -78,6 +85,26 @@ class Resources:
         threads = sum(info["nthreads"] for info in found.values())
         return Capacity(int(self.workers or threads), int(min(budgets, default=memory or DEFAULT_MEMORY)))
 
+    def machine(self) -> Machine:
+        """How fast the workers are, by a short measurement on one of them, and what lies between them."""
+        if self.is_local:
+            most, workers = self._most_local_workers(), self.capacity().workers
+            network = math.inf if len(_threads_by_process(workers)) == 1 else _LOOPBACK_RATE
+            # A plan for more workers than this machine would start is a plan for a cluster.
+            return Machine(measure_slowness(), network if workers <= most else NETWORK, most)
+        with self._remote() as client:
+            some = list(worker_info(client))[:1]
+            try:
+                found = client.run(measure_slowness, workers=some) if some else {}
+            except Exception:  # such a worker is reported when it is given a task
+                found = {}
+        return Machine(next(iter(found.values()), None) or measure_slowness(), NETWORK)
+
+    def _most_local_workers(self) -> int:
+        """More workers than cores are started only as far as their budgets fit the machine."""
+        cores, usable = _machine()
+        return max(cores, min(usable // self.capacity().memory, 16 * cores))
+
     @contextmanager
     def connect(self, progress: Progress, tasks: int) -> Iterator["Client"]:
         """A client for this many tasks. A cluster that the caller owns is left running."""
@@ -88,10 +115,8 @@ class Resources:
             return
         from dmopipe.pipeline.running.local_cluster import local_client
 
-        # More workers than cores are started only as far as their budgets fit the machine.
-        (cores, usable), (wanted, memory) = _machine(), self.capacity()
-        workers = min(wanted, tasks, max(cores, min(usable // memory, 16 * cores)))
-        with local_client(workers, progress.dashboard) as (client, progress.dashboard_link):
+        workers = min(self.capacity().workers, tasks, self._most_local_workers())
+        with local_client(_threads_by_process(workers), progress) as (client, progress.dashboard_link):
             yield client
 
     @contextmanager
@@ -151,8 +176,17 @@ def _await_workers(client: "Client") -> dict[str, Any]:
 
 
 def _machine() -> tuple[int, int]:
-    """Cores and usable bytes, within a container's limits."""
-    from dask.system import CPU_COUNT
-    from distributed.system import MEMORY_LIMIT
+    """Cores and usable bytes, within the limits of a container or a batch job."""
+    cores, memory = job_limits()
+    return cores, int(_USABLE * memory)
 
-    return CPU_COUNT, int(_USABLE * MEMORY_LIMIT)
+
+def _threads_by_process(workers: int) -> list[int]:
+    """Local workers shared out evenly. Only those that can run at once call for more processes."""
+    from fsspec.implementations.memory import MemoryFileSystem
+
+    if MemoryFileSystem.store:  # no other process could see a memory:// file
+        return [workers]
+    at_once = min(workers, _machine()[0])
+    count = 1 if at_once <= _MOST_THREADS else math.ceil(at_once / _THREADS_EACH)
+    return [len(range(first, workers, count)) for first in range(count)]
