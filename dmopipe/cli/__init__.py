@@ -11,6 +11,7 @@ from importlib import import_module
 import typer
 
 from dmopipe.errors import DmopipeError
+from dmopipe.pipeline.running.heap import keep_heap
 
 COMMANDS = (
     "demo", "process", "scan", "ingest", "condition", "velan", "statics", "dmo", "plan", "migrate",
@@ -36,6 +37,7 @@ def main() -> None:
     # A fifth of a short job's CPU would go to idle BLAS threads, and to collections among imported objects.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     gc.set_threshold(100_000, 20, 20)
+    keep_heap()
     try:
         build_app()()
     except DmopipeError as error:

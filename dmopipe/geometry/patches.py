@@ -1,7 +1,7 @@
 """Partial images: boxes cut from large arrays that are never whole in one place, and that add up."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -59,6 +59,24 @@ def merged(patches: Iterable[Patch]) -> list[Patch]:
         box = layers, rows, columns, depths
         result.append(Patch(name, box, add_up(parts, name, box)))
     return result
+
+
+class RunningTotal:
+    """Arrays that patches are added to in place, each maker's only once."""
+
+    def __init__(self, boxes: Mapping[str, Box]) -> None:
+        self._totals = {name: Patch(name, box, _spread_out(None, box)) for name, box in boxes.items()}
+        self._makers: set[str] = set()
+
+    def __iter__(self) -> Iterator[Patch]:
+        return iter(self._totals.values())
+
+    def add(self, maker: str, patches: Iterable[Patch]) -> None:
+        if maker not in self._makers:
+            self._makers.add(maker)
+            for patch in patches:
+                if (total := self._totals.get(patch.name)) and (part := patch.within(total.box)):
+                    total.values[_inside(part.box, total.box)] += part.values
 
 
 def _spread_out(part: Patch | None, box: Box) -> np.ndarray:

@@ -14,7 +14,7 @@ import numpy as np
 from dmopipe.geometry.window import Window
 from dmopipe.pipeline.group_costs import GroupModel, as_tiles, meeting
 from dmopipe.pipeline.plans import Group, Plan, block_name
-from dmopipe.pipeline.running.tasks import Need, Task
+from dmopipe.pipeline.running.tasks import Need, Task, whole
 from dmopipe.pipeline.work import Work, add, boxes_for, cut_out, picker, spreader_of
 from dmopipe.store.lifecycle import Output
 from dmopipe.store.scratch import StoredPartial, remove_partials
@@ -52,20 +52,50 @@ def shared_tasks(
         for name, group in groups.items()
     ]
     makers = {name: group.reached for name, group in groups.items()}
-    added = {block.window.samples for block in plan.sums}
+    if plan.sums:
+        sums, holders = _sums_by_tile(plan, makers)
+        needed = _needs(work, holders, windows)
+    elif len(groups) > len(plan.bands):
+        sums, needed = _running_totals(work, makers, _needs(work, makers, windows))
+    else:
+        sums, needed = [], _needs(work, makers, windows)
+    finishing = [
+        Task(block_name(plan.layout, window, "finish"), partial(work.finish, window), window, cost, needs)
+        for (window, cost), needs in zip(windows, needed, strict=True)
+    ]
+    return tasks + sums + finishing
+
+
+def _sums_by_tile(plan: Plan, makers: dict[str, Window]) -> tuple[list[Task], dict[str, Window]]:
+    """On a cluster, tasks that each add what lies on a tile; and the tiles that windows are finished from."""
+    added, tasks = {block.window.samples for block in plan.sums}, []
     holders = {name: tile for name, tile in makers.items() if tile.samples not in added}
-    for block, names in zip(plan.sums, _sources(makers, [block.window for block in plan.sums]), strict=True):
-        if names := [name for name in names if makers[name].samples == block.window.samples]:
-            needs = tuple(Need(name, partial(cut_out, block.window)) for name in names)
-            tasks.append(
-                Task(block_name(plan.layout, block.window, "add"), add, None, block.seconds, needs, True)
-            )
-            holders[tasks[-1].name] = block.window
-    for (window, cost), needs in zip(windows, _needs(work, holders, windows), strict=True):
-        tasks.append(
-            Task(block_name(plan.layout, window, "finish"), partial(work.finish, window), window, cost, needs)
-        )
-    return tasks
+    for block, near in zip(plan.sums, _sources(makers, [block.window for block in plan.sums]), strict=True):
+        names = [name for name in near if makers[name].samples == block.window.samples]
+        if needs := tuple(Need(name, partial(cut_out, block.window)) for name in names):
+            name = block_name(plan.layout, block.window, "add")
+            tasks.append(Task(name, add, None, block.seconds, needs, passes_on=True))
+            holders[name] = block.window
+    return tasks, holders
+
+
+def _running_totals(
+    work: Work, makers: dict[str, Window], needed: list[tuple[Need, ...]]
+) -> tuple[list[Task], list[tuple[Need, ...]]]:
+    """In one process each partial image joins its band's total at once, which frees its memory for the next.
+
+    A window is finished from the total as soon as the last group that reaches it is in.
+    """
+    tasks, latest = dict[str, Task](), dict[range, str]()
+    for name, tile in makers.items():
+        before = [latest[tile.samples]] if tile.samples in latest else []
+        needs = tuple(Need(each, whole) for each in (name, *before))
+        title = latest[tile.samples] = name.replace("spread", "add", 1)
+        tasks[name] = Task(title, partial(work.add_on, name, tile.samples), None, 0.0, needs, passes_on=True)
+    lasts = ({makers[need.name].samples: need for need in needs} for needs in needed)
+    return list(tasks.values()), [
+        tuple(Need(tasks[need.name].name, need.pick) for need in last.values()) for last in lasts
+    ]
 
 
 def _through_scratch(

@@ -64,7 +64,7 @@ class Plan:
     """Tasks in the order they start. Times, memory and bytes are predictions.
 
     The `blocks` read the survey. Either each writes its own window of the cube, or they are Groups, whose
-    partial images are added, by the `sums` if there are any, and finished and written by the `tiles`.
+    partial images are added, by the `sums` where they cross a network, and finished by the `tiles`.
     """
 
     layout: CubeLayout

@@ -30,26 +30,27 @@ def priced(
 
     If `held`, partial images stay in memory and pass from worker to worker; if not, they go through scratch.
     """
-    groups, sums, edges, kept = _graph(model, bands, tiles, held)
+    groups, sums, edges, kept = _graph(model, bands, tiles, held and blank.machine.network < np.inf)
     tasks, machine = [*groups, *sums, *tiles], blank.machine
     seconds, memory = np.array([(task.seconds, task.memory) for task in tasks]).T
     sent, received = (np.bincount(edges[end], edges["bytes"], len(tasks)) for end in ("maker", "taker"))
-    seconds += costs.PER_BYTE_ADDED * received + costs.PER_PIECE * np.bincount(
-        edges["taker"], None, len(tasks)
-    )
-    if held:
+    adding = costs.PER_BYTE_ADDED * received + costs.PER_PIECE * np.bincount(edges["taker"], None, len(tasks))
+    workers = int(min(blank.workers, machine.most_workers))
+    if held and machine.network == np.inf:  # each is added once, to a running total, and its pages are reused
+        totals = 4 * model.region.bins * sum(each.band.floats.sum() for each in bands)
+        seconds += costs.PER_BYTE_ADDED * kept + 3 * costs.PER_PIECE
+        # Threads pool their memory.
+        stages = np.split(memory + kept, [len(groups)])
+        working = max(np.sort(stage)[-workers:].sum() for stage in stages)
+        memory = np.maximum(memory, (working + totals) / workers)
+        seconds, traffic = machine.slowness * seconds, sent.sum()
+    elif held:
         # All of them may wait at once, and with fewer workers than were planned for, each holds more.
-        workers = int(min(blank.workers, machine.most_workers))
-        if machine.network < np.inf:
-            memory += received + np.maximum(_UNEVEN * kept.sum() / workers - kept, 0)
-            seconds += costs.PER_BYTE_SENT * (sent + received)
-        else:  # threads pool their memory, and pass nothing but views
-            stages = np.split(memory - kept, np.cumsum([len(groups), len(sums)]))
-            working = max(np.sort(stage)[-workers:].sum() for stage in stages)
-            memory = np.maximum(memory, (working + kept.sum()) / workers)
+        memory += received + np.maximum(_UNEVEN * kept.sum() / workers - kept, 0)
+        seconds += adding + costs.PER_BYTE_SENT * (sent + received)
         seconds, traffic = machine.slowness * seconds, sent.sum()
     else:  # a worker waits for scratch, but computes while it sends to another
-        seconds = machine.slowness * (seconds + costs.PER_SCRATCH_BYTE * (kept + received))
+        seconds = machine.slowness * (seconds + adding + costs.PER_SCRATCH_BYTE * (kept + received))
         seconds, traffic, edges["bytes"] = (
             seconds + (kept + received) / machine.network,
             (kept + received).sum(),
@@ -68,13 +69,16 @@ def priced(
 
 
 def _graph(
-    model: GroupModel, bands: list[BandGroups], tiles: list[Block], held: bool
+    model: GroupModel, bands: list[BandGroups], tiles: list[Block], with_sums: bool
 ) -> tuple[list[Group], list[Block], np.ndarray, np.ndarray]:
-    """Groups in the order they start, sums, the edges of all tasks, and the bytes that each makes."""
+    """Groups in the order they start, sums, the edges of all tasks, and the bytes that each makes.
+
+    Sums spare a network the borders that tiles share. Without them each tile adds what it needs.
+    """
     groups: list[Group] = []
     sums: list[Block] = []
     edges, partial_bytes, sum_bytes, places = [], [], [], []
-    sum_tiles = [_sum_tiles(model, len(each.groups) if held else 1) for each in bands]
+    sum_tiles = [_sum_tiles(model, len(each.groups) if with_sums else 1) for each in bands]
     first_sum = sum(len(each.groups) for each in bands)
     first_tile = first_sum + sum(map(len, sum_tiles))
     behind = [model.job.engine.behind(tile.window) for tile in tiles]

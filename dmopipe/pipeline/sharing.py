@@ -13,6 +13,7 @@ from dmopipe.pipeline.shared_costs import BandGroups, priced
 from dmopipe.pipeline.tiling import Tiling
 
 _ROUNDS = (1, 2, 3, 4)  # of tasks for each worker, at the least
+_INSURANCE = 1.03  # what is paid for shorter tasks, against a worker that is slow or lost
 _BANDS = (1, 2, 3, 4, 6, 8, 12, 16)
 _HELD_SECONDS = 180.0  # of a job whose partial images may stay in memory, and so be lost with it
 
@@ -51,16 +52,16 @@ def _best_rounds(
 ) -> Plan | None:
     """Shorter tasks leave fewer workers idle at the end, and make more partial images."""
     is_short = blank.ideal_seconds / blank.machine.slowness < blank.machine.model_seconds(_HELD_SECONDS)
-    best = None
+    best, least = None, np.inf
     for rounds in _ROUNDS[:1] if blank.split == "time" or blank.workers == 1 else _ROUNDS:
         if (bands := _cut(model, blank, owners, rounds)) is None:
             break
         found = (is_short and priced(model, blank, bands, tiles, held=True)) or priced(
             model, blank, bands, tiles, held=False
         )
-        if not found or (best and found.score > best.score):
+        if not found or found.score > _INSURANCE * least:
             break
-        best = found
+        best, least = found, min(least, found.score)
     return best
 
 

@@ -16,6 +16,7 @@ from dmopipe.pipeline.job import Job
 from dmopipe.pipeline.plans import LONGEST_BLOCK, Plan, waste
 
 _BANDS = (1, 2, 3, 4, 6, 9, 14, 10**6)
+_PARTIALS = 0.2  # of the CPU in one piece: about what making and adding partial images will take
 _LONGEST_SIDE = 2.1  # of a tile, over its shortest
 
 
@@ -43,7 +44,7 @@ class Tiling:
                 np.minimum(-(-chunks // counts) * plan.chunk_shape, shape), counts
             )
             wall = spreading / plan.workers + -(-int(counts.prod()) // plan.workers) * longest
-            score = wall * waste((spreading + total) / one_piece) * max(longest / wanted, 1)
+            score = wall * waste(_PARTIALS + (spreading + total) / one_piece) * max(longest / wanted, 1)
             if memory <= plan.budget and score < 0.995 * least:
                 best, least = counts, score
             if total / plan.workers > 2 * least:  # finer cuts only add to it

@@ -10,7 +10,7 @@ import numpy as np
 
 from dmopipe.engines.base import Partials, Spreader
 from dmopipe.errors import DmopipeError
-from dmopipe.geometry.patches import Box, Fetch, Patch, add_up, merged, select
+from dmopipe.geometry.patches import Box, Fetch, Patch, RunningTotal, add_up, merged, select
 from dmopipe.geometry.window import Window
 from dmopipe.pipeline.blocks import Tally, count_fold, fold_of, traces_of, traces_reaching
 from dmopipe.pipeline.job import Job
@@ -55,6 +55,14 @@ class Work:
             return Outcome(tally.samples, tally.bytes_read, held=patches)
         stored.write(patches, group.origin())
         return Outcome(tally.samples, tally.bytes_read, [(band.start, band.stop) for band in self.owners])
+
+    def add_on(
+        self, maker: str, owned: range, patches: list[Patch], total: RunningTotal | None = None
+    ) -> Outcome:
+        """Add a partial image to the total of its band. Only threads of one process may share that."""
+        total = total or RunningTotal(boxes_for(self.job, owned, self.job.whole))
+        total.add(maker, patches)
+        return Outcome(held=total)
 
     def finish(self, window: Window, *pieces: list[Patch]) -> Outcome:
         """Write a window from the partial images that other tasks hold."""

@@ -34,7 +34,7 @@ def test_workers_leave_and_join_and_paths_are_relative_to_the_caller(land, tmp_p
             cluster.add_worker()
             assert job.wait(300) == 0
         assert {task["worker"] for task in open_store(out).tasks()} == {"worker-1", "worker-2"}
-        assert keys and all(re.match(r"dmo-[\d.]+-[\d.]+-?s", key) for key in keys)
+        assert keys and all(re.match(r"(dmo|spread|finish)-[\d.]+-[\d.]+-?s", key) for key in keys)
         assert difference(out, land.cube) < 1e-4
 
         with Client(cluster.address, set_as_default=False) as client:

@@ -55,7 +55,7 @@ def stages(cube):
     return {task["name"].split()[0] for task in open_store(cube.encoding["source"]).tasks()}
 
 
-@pytest.mark.parametrize("held", [True, False])
+@pytest.mark.parametrize("way", ["threads", "network", "scratch"])
 @pytest.mark.parametrize(
     ("name", "split", "settings"),
     [
@@ -72,14 +72,19 @@ def stages(cube):
         ("line", "time", {"offset_classes": 4, "remove_nmo": True}),
     ],
 )
-def test_partial_images_add_up_to_the_cube(stores, tmp_path, request, held, name, split, settings):
-    if not held:
+def test_partial_images_add_up_to_the_cube(
+    stores, tmp_path, request, monkeypatch, way, name, split, settings
+):
+    monkeypatch.setattr(
+        Resources, "machine", lambda self: Machine(network=1e9 if way == "network" else np.inf)
+    )
+    if way == "scratch":
         request.getfixturevalue("through_scratch")
     cube = dmopipe.dmo(
         stores[name], tmp_path / "cube.zarr", workers=5, split=split, **{"velocity": VELOCITY} | settings
     )
-    assert stages(cube) == {"spread", "finish"} | ({"add"} if held and split != "time" else set())
-    assert bool(cube.attrs["plan"]["scratch"]) != held and not list(tmp_path.rglob("partial-*"))
+    assert stages(cube) == {"spread", "finish"} | ({"add"} if way != "scratch" and split != "time" else set())
+    assert bool(cube.attrs["plan"]["scratch"]) == (way == "scratch") and not list(tmp_path.rglob("partial-*"))
     assert_whole(cube, stores[name], **settings)
 
 

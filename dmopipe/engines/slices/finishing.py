@@ -1,7 +1,6 @@
 """From the bands' sums to a stack's sums and divisor, a row at a time, so that they stay in cache."""
 
-from collections.abc import Callable, Iterator
-from functools import cache
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -23,7 +22,6 @@ class Finishing:
     def __init__(self, spreading: Spreading, partials: Partials) -> None:
         self._spreading, self._partials = spreading, partials
         self._halo, self._reach = (0, 0) if spreading.imaging.grid.is_line else (HALO, _REACH)
-        self._panels: Callable[[int, range], list] = cache(self._design)
 
     def sums(self, tile: Window, layers: range) -> Iterator[np.ndarray]:
         """Rows (column, layer, time)."""
@@ -31,7 +29,9 @@ class Finishing:
         for number, band in enumerate(self._spreading.bands):
             if held := band.spans(tile.samples)[1]:
                 sums = self._partials.fetch(f"sums {number}", (layers, tile.rows, tile.columns, held))
-                shaped += [(sums[..., part], *rest) for part, *rest in self._panels(number, tile.samples)]
+                shaped += [
+                    (sums[..., part], *rest) for part, *rest in self._spreading.panels(number, tile.samples)
+                ]
         rows = Rows(self._reach, (len(tile.columns), len(layers), len(tile.samples)))
         for row in self._rows_read(tile):
             total = rows.add()
@@ -76,10 +76,6 @@ class Finishing:
 
     def _rows_read(self, tile: Window) -> range:
         return range(self._halo - self._reach, len(tile.rows) - self._halo + self._reach)
-
-    def _design(self, number: int, samples: range) -> list:
-        band = self._spreading.bands[number]
-        return list(band.shaper.panels(band.spans(samples)[1], samples))
 
 
 def _near(midpoints: np.ndarray, halo: int) -> np.ndarray:

@@ -4,7 +4,7 @@ What tasks make of different traces, or of different NMO times, adds up to what 
 """
 
 from collections.abc import Callable, Iterable, Iterator
-from functools import cache, cached_property
+from functools import cache, cached_property, lru_cache
 
 import numpy as np
 
@@ -27,6 +27,7 @@ class Spreading(Spreader):
         self.imaging, self.split, self.moveout = imaging, split, Moveout(imaging)
         self.layers = imaging.classes.count * (split.count if split else 1)
         self.strips: Callable[[range, range], list[Strip]] = cache(self._strips)
+        self.panels: Callable[[int, range], list] = lru_cache(maxsize=32)(self._panels)
 
     @cached_property
     def bands(self) -> list[Band]:
@@ -74,7 +75,7 @@ class Spreading(Spreader):
         for strip in self.strips(owned, tile.samples):
             own = strip.tile(*source).within(tile) if source else tile
             if own.bins and (len(own.rows) > 1 or self.imaging.grid.is_line):
-                canvases.append(StripCanvas(strip, own, self.layers, trim=bool(source)))
+                canvases.append(StripCanvas(strip, own, self.layers))
         counted = source[0].within(tile) if source else tile
         midpoints = np.zeros((self.imaging.classes.count, *counted.shape[:2], 1), np.float32)
         corner = tile.rows.start, tile.columns.start
@@ -91,12 +92,17 @@ class Spreading(Spreader):
         box = range(len(midpoints)), counted.rows, counted.columns, range(1)
         patches = [Patch(midpoints_name(owned), box, midpoints)]
         while canvases:  # each is let go as soon as it is trimmed
-            patches += canvases.pop().patches()
+            patches += canvases.pop().patches(trim=bool(source))
         return patches
 
     def _strips(self, owned: range, wanted: range) -> list[Strip]:
         found = (Strip.of(band, at, owned, wanted, self.moveout.steady) for at, band in enumerate(self.bands))
         return [strip for strip in found if strip]
+
+    def _panels(self, number: int, samples: range) -> list:
+        """The matrices that shape a band's sums into these output samples."""
+        band = self.bands[number]
+        return list(band.shaper.panels(band.spans(samples)[1], samples))
 
     def _longest_offsets(self) -> np.ndarray:
         """Of a few layers that stand for all."""

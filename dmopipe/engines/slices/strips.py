@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
+from dmopipe.engines.jit import kernel
 from dmopipe.engines.nmo import longest_live_offset
 from dmopipe.engines.resampling import Axis, Batch, Resampler
 from dmopipe.engines.simd import LANES, aligned_zeros, whole_vectors
@@ -87,9 +88,9 @@ class Strip:
 
 
 class StripCanvas:
-    """Takes batches of traces. With `trim`, it notes which bins each layer's traces touch."""
+    """Takes batches of traces, and notes which bins each layer's traces touch."""
 
-    def __init__(self, strip: Strip, tile: Window, layers: int, trim: bool) -> None:
+    def __init__(self, strip: Strip, tile: Window, layers: int) -> None:
         self._strip, self._tile, band = strip, tile, strip.band
         inputs = np.arange(strip.inputs.start - _SPARE, max(strip.inputs.stop, strip.inputs.start) + _SPARE)
         times, is_owned = band.time(inputs), (inputs >= strip.inputs.start) & (inputs < strip.inputs.stop)
@@ -109,21 +110,15 @@ class StripCanvas:
         self._resampler = Resampler(self._axis, band.cutoff)
         self._scratch = make_scratch(len(self._axis.times), band.curve.widest, strip.pitch)
         # For each layer: the least row and column, and minus the greatest.
-        self._touched = np.full((layers, 4), np.inf) if trim else None
+        self._touched = np.full((layers, 4), np.inf)
 
     def add(self, batch: Batch, paths: Paths, corner: tuple[int, int]) -> None:
         """The paths are measured from `corner`, the first bin of a tile that holds this one."""
-        tiers = self._strip.band.curve.tier(paths.offset)
-        apertures = self._walks.apertures[tiers]
-        touching = (paths.gap <= apertures) & (batch.onset < self._axis.samples[-1])
-        chosen = paths.order[touching[paths.order]]
-        if any(shift := np.subtract((self._tile.rows.start, self._tile.columns.start), corner)):
-            paths = paths._replace(midpoint=paths.midpoint - shift)
-        if self._touched is not None and len(chosen):
-            middle, half = paths.midpoint[chosen], np.abs(paths.half_offset[chosen]) * apertures[chosen, None]
-            firsts = np.flatnonzero(np.diff(paths.layer[chosen], prepend=-1))  # the order is by layer
-            layers, least = paths.layer[chosen[firsts]], np.hstack([middle - half, -middle - half])
-            self._touched[layers] = np.minimum(self._touched[layers], np.minimum.reduceat(least, firsts))
+        tiers, chosen = np.empty((2, len(paths.offset)), np.int64)
+        limits = self._strip.band.curve.offsets, self._walks.apertures, float(self._axis.samples[-1])
+        shift = np.subtract((self._tile.rows.start, self._tile.columns.start), corner)
+        paths = paths._replace(midpoint=paths.midpoint - shift) if shift.any() else paths
+        chosen = chosen[: _choose(paths, *limits, tiers, chosen, self._touched)]
         # The kernel mutes its output, so the input is faded in just ahead of that.
         early = batch._replace(onset=batch.onset - batch.taper - 2)
         for rows, corrected, spans in self._resampler.groups(early, chosen):
@@ -131,7 +126,7 @@ class StripCanvas:
                 corrected, spans, rows, paths, tiers, batch.taper, self._walks, self._canvas, self._scratch
             )
 
-    def patches(self) -> list[Patch]:
+    def patches(self, trim: bool) -> list[Patch]:
         """The whole canvas; or if it is to be trimmed, a copy of what was touched in each layer."""
         strip, canvas, (rows, columns) = self._strip, self._canvas, (self._tile.rows, self._tile.columns)
         layers = range(len(canvas.sums))
@@ -140,7 +135,7 @@ class StripCanvas:
         )
         corners = canvas.light.reshape(-1, *canvas.light.shape[2:])
         light = Patch(strip.light_name, (strip.light_layers, rows, columns, range(2)), corners)
-        if self._touched is None:
+        if not trim:
             return [sums, light]
         used = np.flatnonzero(np.isfinite(self._touched[:, 0])).tolist()
         parts = [sums.within(self._box(layers[at : at + 1], self._touched[at], strip.sums)) for at in used]
@@ -152,6 +147,35 @@ class StripCanvas:
         top, left, bottom, right = (np.floor(touched).astype(int) - (MARGIN - 2)).tolist()
         row, column = self._tile.rows.start, self._tile.columns.start
         return layers, range(row + top, row - bottom + 1), range(column + left, column - right + 1), depths
+
+
+@kernel
+def _choose(
+    paths: Paths,
+    offsets: np.ndarray,
+    apertures: np.ndarray,
+    last_sample: float,
+    tiers: np.ndarray,
+    chosen: np.ndarray,
+    touched: np.ndarray,
+) -> int:
+    """List and count the traces that are live and reach the tile, and note their tiers and extent."""
+    count = 0
+    for trace in paths.order:
+        tier = 0
+        while tier < len(offsets) - 1 and offsets[tier] < paths.offset[trace]:
+            tier += 1
+        if paths.gap[trace] <= apertures[tier] and paths.onset[trace] < last_sample:
+            tiers[trace], chosen[count], layer = tier, trace, paths.layer[trace]
+            count += 1
+            for axis in range(2):
+                middle, half = (
+                    paths.midpoint[trace, axis],
+                    abs(paths.half_offset[trace, axis]) * apertures[tier],
+                )
+                touched[layer, axis] = min(touched[layer, axis], middle - half)
+                touched[layer, 2 + axis] = min(touched[layer, 2 + axis], -middle - half)
+    return count
 
 
 def _compact(view: np.ndarray) -> np.ndarray:

@@ -115,7 +115,8 @@ class Resources:
             return
         from dmopipe.pipeline.running.local_cluster import local_client
 
-        workers = min(self.capacity().workers, tasks, self._most_local_workers())
+        # A second thread on a core hides the wait for storage. More would only evict each other from cache.
+        workers = min(self.capacity().workers, tasks, self._most_local_workers(), 2 * _machine()[0])
         with local_client(_threads_by_process(workers), progress) as (client, progress.dashboard_link):
             yield client
 

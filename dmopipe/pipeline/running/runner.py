@@ -16,7 +16,7 @@ from dmopipe.errors import DmopipeError, without_remedy
 from dmopipe.pipeline.running.cluster import Resources, SchedulerLost, worker_info
 from dmopipe.pipeline.running.heap import release_heap
 from dmopipe.pipeline.running.progress import Cancelled, Progress, TaskStatus, current
-from dmopipe.pipeline.running.tasks import Need, Parcel, Task, execute, pick_from, record_of
+from dmopipe.pipeline.running.tasks import Need, Parcel, Task, execute, pick_from, record_of, whole
 from dmopipe.store.files import MissingFile, StorageFailure
 from dmopipe.store.lifecycle import Output
 
@@ -142,17 +142,29 @@ class _Dispatcher:
     def _pass_on(self, name: str) -> None:
         """Have a task's result cut up where it lies. Dask then moves only the parts, and frees the whole."""
         import cloudpickle
+        from distributed import Future
 
         takers = self.takers.get(name, [])
-        if whole := self.holding.pop(name, None):
-            picks = {task.name: cloudpickle.dumps(need.pick) for task, need in takers if need.pick}
-            keys = [_key("cut") for _ in picks]
-            parts = self.client.map(
-                pick_from, list(picks.values()), [whole] * len(picks), key=keys, priority=2
+        if result := self.holding.pop(name, None):
+            picks = {
+                task.name: cloudpickle.dumps(need.pick)
+                for task, need in takers
+                if need.pick not in (None, whole)
+            }
+            keys, results = [_key("cut") for _ in picks], [result] * len(picks)
+            parts = (
+                self.client.map(pick_from, list(picks.values()), results, key=keys, priority=2)
+                if picks
+                else ()
             )
             for taker, part in zip(picks, parts, strict=True):
                 self.inputs[taker][name] = part
-            whole.release()
+            for task, need in takers:
+                if need.pick is whole:
+                    self.inputs[task.name][name] = Future(
+                        result.key, self.client
+                    )  # counted apart from `result`
+            result.release()
         for task, _ in takers:
             self.unmet[task.name] -= 1
             if not self.unmet[task.name]:
@@ -203,8 +215,8 @@ class _Dispatcher:
         future.release()
         self.roots -= not task.needs
         if isinstance(result, Exception):
-            if whole := self.holding.pop(task.name, None):
-                whole.release()
+            if held := self.holding.pop(task.name, None):
+                held.release()
             self._failed(task, result)
             return
         self.records[task.name] = result

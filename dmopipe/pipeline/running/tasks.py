@@ -35,6 +35,11 @@ class Need:
     pick: Callable[[Any], Any] | None = None
 
 
+def whole(held: T) -> T:
+    """The pick of a task that needs all that another holds."""
+    return held
+
+
 @dataclass(frozen=True)
 class Task:
     """A part of a job. It may run twice, even at the same time, so it must write the same thing each time."""
