@@ -14,24 +14,24 @@ __version__ = "0.1.0"
 # Loaded on first use, so that the command line starts without numpy, Dask or numba.
 _HOMES = {
     "condition": "steps.condition",
-    "dmo": "pipeline.dmo",
-    "export": "pipeline.output.export",
-    "ingest": "pipeline.input.ingest",
-    "migrate": "pipeline.migrate",
-    "open_cube": "pipeline.opening",
-    "open_survey": "pipeline.opening",
-    "plan": "pipeline.dmo",
-    "plot": "view.plot",
+    "dmo": "steps.dmo.functions",
+    "export": "steps.export.writing",
+    "ingest": "steps.ingest.writing",
+    "migrate": "steps.migrate.migration",
+    "open_cube": "store.opening",
+    "open_survey": "store.opening",
+    "plan": "steps.dmo.functions",
+    "plot": "steps.plot",
     "process": "steps.process.flow",
-    "report": "view.report",
+    "report": "view.report.page",
     "run": "steps.run.flow",
-    "scan": "pipeline.input.scan",
-    "slope_dmo": "pipeline.slope",
-    "start": "view.live",
+    "scan": "steps.ingest.scan",
+    "slope_dmo": "steps.slope_dmo",
+    "start": "steps.start",
     "statics": "steps.statics",
-    "synth": "pipeline.synth",
+    "synth": "steps.synth",
     "velan": "steps.velan",
-    "viewer": "view.viewer",
+    "viewer": "view.live.viewer",
     "write_survey": "steps.write_survey",
 }
 _ON_CLUSTERS = ("condition", "dmo", "ingest", "migrate", "process", "run", "statics", "velan", "write_survey")
@@ -44,7 +44,7 @@ def __getattr__(name: str) -> Any:
         raise AttributeError(f"module 'dmopipe' has no attribute {name!r}")
     function = getattr(import_module(f"dmopipe.{_HOMES[name]}"), name)
     if name in _ON_CLUSTERS:  # joined here, since the pipeline lies below the view
-        function = import_module("dmopipe.view.dashboard").with_page(function)
+        function = import_module("dmopipe.view.live.dashboard").with_page(function)
     return globals().setdefault(name, function)
 
 
@@ -53,4 +53,4 @@ def __dir__() -> list[str]:
 
 
 if "IPython" in sys.modules:  # in a notebook, surveys, grids and plans show as HTML
-    import_module("dmopipe.view.display").register()
+    import_module("dmopipe.view.live.display").register()

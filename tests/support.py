@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 import dmopipe
-from dmopipe.engines.base import Imaging
 from dmopipe.engines.choice import make_engine
 from dmopipe.geometry.window import Window
 from dmopipe.operators import make_operator
-from dmopipe.pipeline.synth import write_synthetic
+from dmopipe.processing.imaging import Imaging
+from dmopipe.steps.synth import write_synthetic
 from dmopipe.synthetic import ricker
 from dmopipe.velocity.field import VelocityField
 

@@ -13,7 +13,7 @@ import xarray as xr
 
 import dmopipe
 from dmopipe.cli import build_app
-from dmopipe.pipeline.settings import DmoSettings
+from dmopipe.settings.dmo import DmoSettings
 from dmopipe.synthetic import ricker
 
 FIXTURES = Path(__file__).parent / "fixtures"

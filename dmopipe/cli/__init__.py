@@ -11,7 +11,7 @@ from importlib import import_module
 import typer
 
 from dmopipe.errors import DmopipeError
-from dmopipe.pipeline.running.heap import keep_heap
+from dmopipe.runtime.heap import keep_heap
 
 COMMANDS = (
     "demo", "process", "scan", "ingest", "condition", "velan", "statics", "dmo", "plan", "migrate",

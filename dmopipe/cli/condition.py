@@ -30,7 +30,7 @@ def condition(
     exactly the named steps run, in the order below. The value auto measures a step's numbers or takes its
     defaults, and off keeps a step out of the automatic choice.
     """
-    from dmopipe.pipeline.running.cluster import Resources
+    from dmopipe.runtime.cluster import Resources
     from dmopipe.steps.condition.writing import write_conditioned
 
     with showing(dashboard) as progress:

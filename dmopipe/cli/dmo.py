@@ -22,8 +22,8 @@ def dmo(
     **settings: Any,
 ) -> None:
     """Apply NMO and DMO, and stack into a cube or into gathers."""
-    from dmopipe.pipeline.running.cluster import Resources
-    from dmopipe.pipeline.stacking import write_cube
+    from dmopipe.runtime.cluster import Resources
+    from dmopipe.steps.dmo.stacking import write_cube
 
     with showing(dashboard) as progress:
         cube = write_cube(store, out, settings, Resources(workers, memory, scheduler), overwrite)

@@ -21,7 +21,7 @@ def export(
     overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace a file that exists.")] = False,
 ) -> None:
     """Write a cube, gathers or a survey as SEG-Y."""
-    from dmopipe.pipeline.output import export as exporting
+    from dmopipe.steps.export import writing as exporting
 
     with showing("off"):
         exporting.export(store, path, memory=memory, overwrite=overwrite)

@@ -29,9 +29,9 @@ def ingest(
     overwrite: Overwrite = False,
 ) -> None:
     """Read SEG-Y or SU files into one survey store."""
-    from dmopipe.pipeline.input.ingest import write_survey
-    from dmopipe.pipeline.input.read_settings import ReadSettings
-    from dmopipe.pipeline.running.cluster import Resources
+    from dmopipe.runtime.cluster import Resources
+    from dmopipe.settings.reading import ReadSettings
+    from dmopipe.steps.ingest.writing import write_survey
 
     settings = ReadSettings.among(locals())
     with showing(dashboard):

@@ -19,9 +19,9 @@ def migrate(
     overwrite: Overwrite = False,
 ) -> None:
     """Migrate a stack in time, in 2-D or 3-D, for a velocity that varies with depth."""
-    from dmopipe.pipeline.migrate import write_migration
-    from dmopipe.pipeline.running.cluster import Resources
-    from dmopipe.store.urls import display
+    from dmopipe.runtime.cluster import Resources
+    from dmopipe.steps.migrate.migration import write_migration
+    from dmopipe.storage.urls import display
 
     with showing(dashboard) as progress:
         url = write_migration(cube, out, velocity, Resources(workers, memory, scheduler), overwrite)

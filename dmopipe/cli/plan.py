@@ -28,12 +28,12 @@ def plan(
     **settings: Any,
 ) -> None:
     """Show the blocks, memory and cost of a dmo job, without running it."""
-    from dmopipe.pipeline.dmo import plan as make_plan
+    from dmopipe.steps.dmo.functions import plan as make_plan
 
     planned = make_plan(store, workers=workers, memory=memory, scheduler=scheduler, **settings)
     if picture:
-        from dmopipe.view.plan import draw_plan
-        from dmopipe.view.style import save
+        from dmopipe.view.plots.plan import draw_plan
+        from dmopipe.view.plots.style import save
 
         save(draw_plan(planned), picture)
     if as_json:

@@ -46,8 +46,8 @@ def plot(
 
     One value of --inline, --crossline or --time picks that plane; FIRST:LAST limits that axis.
     """
-    from dmopipe.store.urls import display
-    from dmopipe.view.plot import plot as draw
+    from dmopipe.steps.plot import plot as draw
+    from dmopipe.storage.urls import display
 
     draw(
         paths[:-1],

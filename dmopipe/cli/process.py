@@ -35,8 +35,8 @@ def process(
     **settings: Any,
 ) -> None:
     """Take raw field records to a stack and a report. --velocity is only a start, and is not needed."""
-    from dmopipe.pipeline.input.read_settings import ReadSettings
-    from dmopipe.pipeline.running.cluster import Resources
+    from dmopipe.runtime.cluster import Resources
+    from dmopipe.settings.reading import ReadSettings
     from dmopipe.steps.process.flow import process_files
 
     if len(paths) < 2:

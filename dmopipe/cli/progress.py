@@ -14,7 +14,7 @@ import typer
 from dmopipe.wording import duration_text
 
 if TYPE_CHECKING:
-    from dmopipe.pipeline.running.progress import Progress, Snapshot
+    from dmopipe.runtime.progress import Progress, Snapshot
 
 DASHBOARD_PORT = "8787"
 LOG_SECONDS = 5.0  # least time between log lines while a stage runs
@@ -24,8 +24,8 @@ _INTERRUPTED = 130
 @contextmanager
 def showing(dashboard: str | None = None) -> Iterator["Progress"]:
     """Show every stage that runs in the block, and end with one line on Ctrl-C."""
-    from dmopipe.pipeline.running.addresses import dashboard_address
-    from dmopipe.pipeline.running.progress import Progress
+    from dmopipe.runtime.addresses import dashboard_address
+    from dmopipe.runtime.progress import Progress
 
     on_terminal = sys.stdout.isatty() and os.environ.get("TERM") != "dumb"
     if dashboard is None and on_terminal:
@@ -121,7 +121,7 @@ def _bar(progress: "Progress") -> Iterator[None]:
 def _add_page(progress: "Progress", client: Any) -> Any:
     if not progress.dashboard_link:
         return None
-    from dmopipe.view.dashboard import serving
+    from dmopipe.view.live.dashboard import serving
 
     return serving(progress, client)
 

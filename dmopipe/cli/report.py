@@ -16,8 +16,8 @@ def report(
     ] = None,
 ) -> None:
     """Write one self-contained HTML page about a survey or a finished job."""
-    from dmopipe.store.urls import display
-    from dmopipe.view.report import report as write
+    from dmopipe.storage.urls import display
+    from dmopipe.view.report.page import report as write
 
     write(store, page, inline=inline, crossline=crossline, time=time)
     print(f"Wrote {display(page)}")

@@ -34,8 +34,8 @@ def scan(
     scheduler: Scheduler = None,
 ) -> None:
     """Show what is in files or a store: traces, sampling, geometry and a suggested grid."""
-    from dmopipe.pipeline.input import scan as scanning
-    from dmopipe.pipeline.input.read_settings import ReadSettings
+    from dmopipe.settings.reading import ReadSettings
+    from dmopipe.steps.ingest import scan as scanning
 
     reading = ReadSettings.among(locals()).model_dump(exclude_unset=True)
     with redirect_stdout(sys.stderr), showing("off"):  # standard output is for the answer alone

@@ -60,8 +60,8 @@ def synth(
         "plane": _events("--plane", plane),
         "diffractor": _events("--diffractor", diffractor),
     }
-    from dmopipe.pipeline.synth import synth as write
-    from dmopipe.store.urls import display
+    from dmopipe.steps.synth import synth as write
+    from dmopipe.storage.urls import display
 
     print(f"Wrote {write(**options):,} traces to {display(path)}")
 

@@ -1,42 +1,15 @@
-"""The contract between an engine and the pipeline."""
+"""The contract between an engine and the tasks that use it."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 
-from dmopipe.geometry.classes import Classes
-from dmopipe.geometry.grid import Grid
 from dmopipe.geometry.patches import Box, Fetch, Patch
-from dmopipe.geometry.sampling import Sampling
 from dmopipe.geometry.traces import Traces
 from dmopipe.geometry.window import Window
-from dmopipe.operators.base import Operator
-from dmopipe.velocity.field import VelocityField
-
-
-@dataclass(frozen=True)
-class Imaging:
-    """Everything that decides the picture. How the job is cut into blocks is not in here."""
-
-    sampling: Sampling  # of the survey and of the cube
-    grid: Grid
-    velocity: VelocityField
-    operator: Operator
-    max_offset: float
-    classes: Classes = field(default_factory=Classes)
-    stretch_mute: float = 1.5
-    top_mute: tuple[tuple[float, float], ...] = ()  # (offset, recorded time), linear between
-    nmo_applied: bool = False
-    max_delay: float = 0.0  # bound on the size of Traces.delay
-    fmax: float | None = None
-    weight: str = "black"
-
-    @property
-    def passband(self) -> float:
-        """The highest frequency that must pass."""
-        return min(self.fmax or np.inf, 0.8 * self.sampling.nyquist)
+from dmopipe.processing.imaging import Imaging
 
 
 class Spreader(ABC):

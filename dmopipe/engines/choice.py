@@ -2,9 +2,10 @@
 
 from importlib import import_module
 
-from dmopipe.engines.base import Engine, Imaging
+from dmopipe.engines.base import Engine
 from dmopipe.errors import DmopipeError
 from dmopipe.operators.squeezed import Squeezed
+from dmopipe.processing.imaging import Imaging
 
 _LINE_OPERATORS = ("ellipse", "squeezed", "shifted")
 
@@ -13,12 +14,12 @@ _PAIRS: dict[str, dict[str, str]] = {
     "slice": {
         "none": "stack.StackEngine",
         **dict.fromkeys(_LINE_OPERATORS, "slices.engine.SliceEngine"),
-        "exact": "saddle.SaddleEngine",
+        "exact": "exact.saddle.SaddleEngine",
     },
-    "pyramid": dict.fromkeys(("ellipse", "squeezed"), "blondel.pyramid.PyramidEngine"),
-    "spiral": dict.fromkeys(("ellipse",), "blondel.spiral.SpiralEngine"),
-    "fk": dict.fromkeys(("ellipse", "squeezed"), "fk.FourierEngine"),
-    "dip": dict.fromkeys(("ellipse", "exact"), "dip.DipEngine"),
+    "pyramid": dict.fromkeys(("ellipse", "squeezed"), "reference.blondel.pyramid.PyramidEngine"),
+    "spiral": dict.fromkeys(("ellipse",), "reference.blondel.spiral.SpiralEngine"),
+    "fk": dict.fromkeys(("ellipse", "squeezed"), "reference.fk.FourierEngine"),
+    "dip": dict.fromkeys(("ellipse", "exact"), "reference.dip.DipEngine"),
 }
 ENGINES = tuple(_PAIRS)
 

@@ -5,11 +5,11 @@ from collections.abc import Iterable
 import numpy as np
 
 from dmopipe.engines.base import Engine
-from dmopipe.engines.jit import kernel
-from dmopipe.engines.nmo import Moveout
-from dmopipe.engines.resampling import GROUP, Axis, Resampler
 from dmopipe.geometry.traces import Traces
 from dmopipe.geometry.window import Window
+from dmopipe.kernels.jit import kernel
+from dmopipe.processing.nmo import Moveout
+from dmopipe.processing.resampling import GROUP, Axis, Resampler
 
 _SECONDS_PER_SAMPLE = 2e-9
 

@@ -1,1 +1,4 @@
-"""Internal. SEG-Y, SU, SPS and text tables."""
+"""Other people's bytes: SEG-Y and SU, SPS, tables of numbers, and YAML.
+
+A reader takes a file as people really save it, or refuses it with the cause. It never guesses in silence.
+"""

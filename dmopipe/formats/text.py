@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterator
 
 from dmopipe.errors import DmopipeError
-from dmopipe.store.files import File
+from dmopipe.storage.files import File
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),  # before UTF-16, whose mark it begins with

@@ -12,7 +12,7 @@ import yaml
 
 from dmopipe.errors import DmopipeError
 from dmopipe.formats.text import decode
-from dmopipe.store.files import File
+from dmopipe.storage.files import File
 
 MAX_BYTES = 1_000_000
 MAX_DEPTH = 20

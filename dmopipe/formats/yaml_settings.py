@@ -8,8 +8,8 @@ from difflib import get_close_matches
 from typing import Any
 
 from dmopipe.errors import DmopipeError
-from dmopipe.store.files import File
-from dmopipe.store.urls import absolute, parent, scrub
+from dmopipe.storage.files import File
+from dmopipe.storage.urls import absolute, parent, scrub
 
 _PATHS = (
     "files", "sps", "store", "survey", "cube", "out", "path", "page",
@@ -53,7 +53,7 @@ class Section:
 
     def keywords(self) -> dict[str, Any]:
         """The values, ready to pass to a function. A key left empty is left out."""
-        from dmopipe.formats.velocity_table import is_number  # a plain path needs no tables
+        from dmopipe.formats.tables.velocity_table import is_number  # a plain path needs no tables
 
         given = {key: self.get(key) for key, value in self.values.items() if value is not None}
         tables = [key for key in VELOCITIES if isinstance(given.get(key), str) and not is_number(given[key])]

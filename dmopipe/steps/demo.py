@@ -1,20 +1,20 @@
 """`dmopipe demo`: raw land shots over conflicting dips, through `process` to a picture."""
 
 from dmopipe.errors import DmopipeError
-from dmopipe.pipeline.input.read_settings import ReadSettings
-from dmopipe.pipeline.input.scan import scan
-from dmopipe.pipeline.running.cluster import Resources
-from dmopipe.pipeline.running.progress import note, quietly
-from dmopipe.pipeline.stacking import write_cube
-from dmopipe.pipeline.synth import write_synthetic
+from dmopipe.runtime.cluster import Resources
+from dmopipe.runtime.progress import note, quietly
+from dmopipe.settings.reading import ReadSettings
+from dmopipe.steps.dmo.stacking import write_cube
+from dmopipe.steps.ingest.scan import scan
 from dmopipe.steps.process.flow import process_files
+from dmopipe.steps.synth import write_synthetic
+from dmopipe.storage.files import File
+from dmopipe.storage.folder import Folder
+from dmopipe.storage.urls import Location
 from dmopipe.store.cube import Cube
-from dmopipe.store.files import File
-from dmopipe.store.folder import Folder
-from dmopipe.store.urls import Location
 from dmopipe.synthetic import Synthetic
 from dmopipe.synthetic.demo import DEMO_SURVEY
-from dmopipe.view import style
+from dmopipe.view.plots import style
 from dmopipe.view.plots.demo import draw_demo
 
 _MARK = "dmopipe demo"  # in the picture's metadata

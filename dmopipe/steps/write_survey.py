@@ -2,10 +2,10 @@
 
 from typing import TYPE_CHECKING
 
-from dmopipe.pipeline.input.datasets import store_dataset
-from dmopipe.pipeline.opening import open_survey
-from dmopipe.pipeline.running.cluster import Resources
-from dmopipe.store.urls import Location
+from dmopipe.runtime.cluster import Resources
+from dmopipe.storage.urls import Location
+from dmopipe.store.opening import open_survey
+from dmopipe.surveys.datasets import store_dataset
 
 if TYPE_CHECKING:
     import xarray as xr

@@ -3,10 +3,10 @@
 from collections.abc import Iterable
 
 from dmopipe.errors import DmopipeError
-from dmopipe.store.files import File, StorageFailure
+from dmopipe.storage.files import File, StorageFailure
+from dmopipe.storage.urls import file_key
 from dmopipe.store.status import open_store
 from dmopipe.store.survey import Survey
-from dmopipe.store.urls import file_key
 
 _GENERATIONS = 3  # a migration, its stack and their survey
 

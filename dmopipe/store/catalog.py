@@ -9,8 +9,8 @@ from typing import Any
 
 from dmopipe.errors import DmopipeError
 from dmopipe.formats.yaml_settings import Section, suggest
-from dmopipe.store.files import File
-from dmopipe.store.urls import Location, absolute, split_entry
+from dmopipe.storage.files import File
+from dmopipe.storage.urls import Location, absolute, split_entry
 
 STEPS = ("ingest", "dmo")
 _SETTINGS = ("files", "headers", "sps", "velocity", "grid", "bin", "corners", "origin", *STEPS)

@@ -15,8 +15,8 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from dmopipe.errors import DmopipeError
-from dmopipe.store.files import MissingFile
-from dmopipe.store.folder import Folder
+from dmopipe.storage.files import MissingFile
+from dmopipe.storage.folder import Folder
 
 Index = tuple[int, ...]
 

@@ -12,13 +12,13 @@ from dmopipe.geometry.classes import Classes
 from dmopipe.geometry.grid import Grid
 from dmopipe.geometry.sampling import Sampling
 from dmopipe.geometry.window import Window
+from dmopipe.storage.folder import Folder, to_json
+from dmopipe.storage.urls import Location
 from dmopipe.store.catalog import store_url
 from dmopipe.store.chunks import BadChunk, ChunkedArray, Index
 from dmopipe.store.fence import JOB
-from dmopipe.store.folder import Folder, to_json
 from dmopipe.store.lifecycle import Output
 from dmopipe.store.status import open_store, read_claim, read_root
-from dmopipe.store.urls import Location
 
 _CHUNK_VALUES = 1 << 20  # 4 MB, unless one class of one chunk's bins and times is more
 

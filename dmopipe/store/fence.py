@@ -14,10 +14,10 @@ from contextlib import suppress
 from typing import Any
 
 from dmopipe.errors import DmopipeError
-from dmopipe.store.files import Buffer, MissingFile, as_bytes, explained
-from dmopipe.store.folder import Folder
-from dmopipe.store.remote import locate, persist
-from dmopipe.store.urls import Location, join
+from dmopipe.storage.files import Buffer, MissingFile, as_bytes, explained
+from dmopipe.storage.folder import Folder
+from dmopipe.storage.remote import locate, persist
+from dmopipe.storage.urls import Location, join
 
 JOB = "dmopipe_job"  # a zarr group without arrays, so that zarr readers pass over it in silence
 CLAIM = f"{JOB}/zarr.json"

@@ -11,10 +11,10 @@ from typing import TYPE_CHECKING, Any
 
 from dmopipe import __version__
 from dmopipe.errors import DmopipeError
-from dmopipe.store.files import StorageFailure
-from dmopipe.store.folder import Folder, to_json
+from dmopipe.storage.files import StorageFailure
+from dmopipe.storage.folder import Folder, to_json
+from dmopipe.storage.urls import Location, display
 from dmopipe.store.status import FORMAT, FORMAT_KEY, KIND_KEY, read_root
-from dmopipe.store.urls import Location, display
 
 if TYPE_CHECKING:
     from pydantic import BaseModel

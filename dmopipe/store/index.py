@@ -3,43 +3,16 @@
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
-from enum import IntEnum
 from typing import Any
 
 import numpy as np
 
+from dmopipe.geometry.grid import Grid
+from dmopipe.geometry.records import Status, live_rows, midpoints, offsets
+
 _CURVE_LEVELS = 24  # so a stray coordinate 10,000 km away still leaves cells under a metre
 
 
-class Status(IntEnum):
-    """Whether a trace is used, or else the first reason why not."""
-
-    LIVE = 0
-    DEAD = 1
-    AUXILIARY = 2
-    NOT_FINITE = 3
-    ALL_ZERO = 4
-    NOT_IN_SPS = 5
-    NO_POSITION = 6
-
-    @property
-    def reason(self) -> str:
-        reasons = ("live", "dead", "auxiliary", "NaN or infinite", "all zero", "not in SPS", "no position")
-        return reasons[self]
-
-
-# A row of the store's `geometry` array: all that imaging needs of a trace, so that it costs one file a chunk.
-GEOMETRY = np.dtype(
-    [
-        ("source", "<f8", 2),
-        ("receiver", "<f8", 2),
-        ("start", "<f8"),  # time of the trace's first sample
-        ("static", "<f8"),  # seconds still to be added to its times
-        ("cdp", "<f8"),
-        ("status", "<f8"),
-    ]
-)
-GEOMETRY_COLUMNS = ("source_x", "source_y", "receiver_x", "receiver_y", "start", "static", "cdp", "status")
 INDEX_COLUMNS = ("x_min", "y_min", "x_max", "y_max", "offset_min", "offset_max", "live", "mean_square_offset")
 
 
@@ -100,16 +73,10 @@ def add_tallies(tallies: Sequence[dict[str, Any]], nominal_start: float) -> dict
     }
 
 
-def live_rows(geometry: np.ndarray) -> np.ndarray:
-    return geometry[geometry["status"] == Status.LIVE]
-
-
-def midpoints(geometry: np.ndarray) -> np.ndarray:
-    return (geometry["source"] + geometry["receiver"]) / 2
-
-
-def offsets(geometry: np.ndarray) -> np.ndarray:
-    return np.hypot(*(geometry["receiver"] - geometry["source"]).T)
+def chunk_extents(grid: Grid, box: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Centres and half sizes (n, 2), in bins, of grid-aligned boxes around map boxes (n, 4)."""
+    per_unit = np.abs(grid.to_bins(np.eye(2) + grid.origin))
+    return grid.to_bins((box[:, :2] + box[:, 2:]) / 2), (box[:, 2:] - box[:, :2]) / 2 @ per_unit
 
 
 def storage_order(geometry: np.ndarray) -> np.ndarray:

@@ -9,11 +9,12 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from dmopipe.errors import DmopipeError
+from dmopipe.storage.files import File, MissingFile, explained
+from dmopipe.storage.folder import Folder, to_json
+from dmopipe.storage.urls import Location, display, holds
 from dmopipe.store.catalog import store_url
 from dmopipe.store.chunks import ChunkedArray
 from dmopipe.store.fence import CLAIM, JOB, ROOT, FencedFolder
-from dmopipe.store.files import File, MissingFile, explained
-from dmopipe.store.folder import Folder, to_json
 from dmopipe.store.identity import as_stored, first_change, signature, store_contents, versions
 from dmopipe.store.status import (
     TASKS,
@@ -21,7 +22,6 @@ from dmopipe.store.status import (
     read_claim,
     read_root,
 )
-from dmopipe.store.urls import Location, display, holds
 
 
 class Occupied(DmopipeError):

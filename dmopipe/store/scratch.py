@@ -15,8 +15,8 @@ import numpy as np
 
 from dmopipe.errors import DmopipeError
 from dmopipe.geometry.patches import Box, Patch, common_box
+from dmopipe.storage.files import MissingFile, StorageFailure
 from dmopipe.store.fence import ROOT, FencedFolder
-from dmopipe.store.files import MissingFile, StorageFailure
 
 _CELL_BINS = 32  # along each side; on a line, its square
 _FILE_BYTES = 16 << 20  # about

@@ -4,12 +4,12 @@ from dataclasses import dataclass
 from typing import Any
 
 from dmopipe.errors import DmopipeError
+from dmopipe.storage.files import File
+from dmopipe.storage.folder import Folder
+from dmopipe.storage.urls import Location
 from dmopipe.store.catalog import store_url
 from dmopipe.store.chunks import ChunkedArray
 from dmopipe.store.fence import CLAIM, JOB, ROOT, attributes
-from dmopipe.store.files import File
-from dmopipe.store.folder import Folder
-from dmopipe.store.urls import Location
 
 FORMAT = 1
 KIND_KEY, FORMAT_KEY = "dmopipe_kind", "dmopipe_format"

@@ -7,14 +7,15 @@ from typing import Any
 import numpy as np
 
 from dmopipe.errors import DmopipeError
-from dmopipe.formats.trace_headers import to_big_endian
+from dmopipe.formats.segy.trace_headers import to_big_endian
+from dmopipe.geometry.records import GEOMETRY, GEOMETRY_COLUMNS, live_rows, midpoints, offsets
 from dmopipe.geometry.sampling import Sampling
 from dmopipe.geometry.traces import Traces
+from dmopipe.storage.files import REQUESTS
+from dmopipe.storage.urls import Location
 from dmopipe.store.chunks import ChunkedArray
-from dmopipe.store.files import REQUESTS
-from dmopipe.store.index import GEOMETRY, GEOMETRY_COLUMNS, ChunkIndex, live_rows, midpoints, offsets
+from dmopipe.store.index import ChunkIndex
 from dmopipe.store.status import open_store
-from dmopipe.store.urls import Location
 
 Keep = Callable[[np.ndarray, np.ndarray], np.ndarray]  # (source, receiver) -> which traces are wanted
 

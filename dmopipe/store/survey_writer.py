@@ -8,19 +8,11 @@ from typing import Any
 import google_crc32c
 import numpy as np
 
+from dmopipe.geometry.records import GEOMETRY_COLUMNS, Status
 from dmopipe.geometry.sampling import Sampling
+from dmopipe.storage.folder import Folder
 from dmopipe.store.chunks import ChunkedArray
-from dmopipe.store.folder import Folder
-from dmopipe.store.index import (
-    GEOMETRY_COLUMNS,
-    INDEX_COLUMNS,
-    Status,
-    add_tallies,
-    index_row,
-    live_first,
-    storage_order,
-    tally,
-)
+from dmopipe.store.index import INDEX_COLUMNS, add_tallies, index_row, live_first, storage_order, tally
 from dmopipe.store.survey import NUMBERINGS
 
 CHUNK_TRACES = 2048

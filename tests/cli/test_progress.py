@@ -4,7 +4,7 @@ import pytest
 import typer
 
 from dmopipe.cli.progress import showing
-from dmopipe.pipeline.running.progress import TaskStatus, note
+from dmopipe.runtime.progress import TaskStatus, note
 
 
 def two_parts():

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from dmopipe.engines.base import Imaging
 from dmopipe.engines.choice import make_engine
 from dmopipe.engines.slices.binning import HALO
 from dmopipe.engines.slices.finishing import Finishing
@@ -10,6 +9,7 @@ from dmopipe.geometry.grid import Grid
 from dmopipe.geometry.sampling import Sampling
 from dmopipe.geometry.traces import Traces
 from dmopipe.operators.ellipse import Ellipse
+from dmopipe.processing.imaging import Imaging
 from dmopipe.synthetic import ricker
 from dmopipe.velocity.field import VelocityField
 from dmopipe.velocity.function import VelocityFunction

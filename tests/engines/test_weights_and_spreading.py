@@ -6,11 +6,11 @@ import numpy as np
 import pytest
 
 from dmopipe.engines.choice import make_engine
-from dmopipe.engines.divergence import undo_spreading
 from dmopipe.geometry.sampling import Sampling
 from dmopipe.geometry.traces import Traces
 from dmopipe.operators.ellipse import Ellipse
 from dmopipe.operators.weights import WEIGHTS
+from dmopipe.processing.divergence import undo_spreading
 from dmopipe.synthetic import Line, Medium, Plane, Synthetic
 from dmopipe.velocity.function import VelocityFunction
 from tests.support import image_of, imaging_of, measure, whole_window

@@ -6,8 +6,8 @@ from contextlib import contextmanager
 import numpy as np
 
 import dmopipe
+from dmopipe.storage.folder import Folder
 from dmopipe.store.fence import JOB
-from dmopipe.store.folder import Folder
 from tests.servers.processes import dmopipe_command, program, running, wait_for
 from tests.support import relative_rms
 

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 import dmopipe
-from dmopipe.store import remote, upload
-from dmopipe.store.files import RANGE_BYTES, File, StorageFailure
-from dmopipe.store.folder import Folder
+from dmopipe.storage import remote, upload
+from dmopipe.storage.files import RANGE_BYTES, File, StorageFailure
+from dmopipe.storage.folder import Folder
 from dmopipe.store.status import open_store
 from tests.failures.jobs import difference
 from tests.servers.processes import dmopipe_command
@@ -55,7 +55,7 @@ def test_a_stream_of_several_parts_survives_failures_and_appears_only_whole(s3, 
 
 
 def test_an_upload_that_gets_no_answer_is_made_again(s3, monkeypatch):
-    monkeypatch.setattr("dmopipe.store.s3.SEND_SECONDS", 2)
+    monkeypatch.setattr("dmopipe.storage.s3.SEND_SECONDS", 2)
     whole, streamed = File(f"{s3.url}/silence/whole"), File(f"{s3.url}/silence/streamed")
     s3.proxy.ignored_uploads = 1
     whole.write(b"one")

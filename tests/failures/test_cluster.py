@@ -10,9 +10,9 @@ import pytest
 from distributed import Client
 
 import dmopipe
-from dmopipe.pipeline.running.cluster import Resources
-from dmopipe.pipeline.running.runner import run_tasks
-from dmopipe.pipeline.running.tasks import Task
+from dmopipe.runtime.cluster import Resources
+from dmopipe.runtime.runner import run_tasks
+from dmopipe.runtime.tasks import Task
 from dmopipe.store.status import open_store
 from tests.failures.jobs import difference, is_whole, started, wait_for_parts
 from tests.servers.cluster import dask_cluster
@@ -67,7 +67,7 @@ def test_losing_the_scheduler_ends_the_job_and_a_laptop_finishes_it(land, tmp_pa
 
 
 def test_a_scheduler_that_is_not_there_is_named(land, tmp_path, monkeypatch):
-    monkeypatch.setattr("dmopipe.pipeline.running.cluster.CONNECT_SECONDS", 1)
+    monkeypatch.setattr("dmopipe.runtime.cluster.CONNECT_SECONDS", 1)
     with socket.socket() as held:  # ours, and not listening
         held.bind(("127.0.0.1", 0))
         address = f"tcp://127.0.0.1:{held.getsockname()[1]}"

@@ -9,7 +9,7 @@ import pytest
 import segyio
 
 import dmopipe
-from dmopipe.store.files import File
+from dmopipe.storage.files import File
 from tests.servers.cluster import dask_cluster
 from tests.servers.processes import dmopipe_command
 from tests.servers.s3 import BUCKET

@@ -6,8 +6,8 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from dmopipe.pipeline.input.inspection import open_input
-from dmopipe.pipeline.input.read_settings import ReadSettings
+from dmopipe.settings.reading import ReadSettings
+from dmopipe.steps.ingest.inspection import open_input
 
 CARDS = "".join(f"C{number:2d} A TEST SURVEY".ljust(80) for number in range(1, 41))
 _WORDS = {

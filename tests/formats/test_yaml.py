@@ -5,7 +5,7 @@ import yaml
 
 from dmopipe import DmopipeError
 from dmopipe.formats.yaml_file import MAX_BYTES, read_yaml
-from dmopipe.store.files import File
+from dmopipe.storage.files import File
 
 JOB = """\
 ---

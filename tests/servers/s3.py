@@ -11,7 +11,7 @@ import botocore.session
 from botocore.config import Config
 from botocore.exceptions import BotoCoreError, ClientError
 
-from dmopipe.store import remote
+from dmopipe.storage import remote
 from tests.servers.processes import LOOPBACK, free_ports, program, running, wait_for
 from tests.servers.proxy import Proxy, faulty_proxy
 

@@ -8,8 +8,8 @@ import yaml
 
 import dmopipe
 from dmopipe import DmopipeError
-from dmopipe.pipeline.running.progress import Cancelled, Progress
-from dmopipe.pipeline.synth import write_synthetic
+from dmopipe.runtime.progress import Cancelled, Progress
+from dmopipe.steps.synth import write_synthetic
 from dmopipe.synthetic import ricker
 from tests.steps.raw import RAW
 from tests.support import relative_rms

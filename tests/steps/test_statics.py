@@ -10,8 +10,8 @@ import dmopipe
 from dmopipe.cli import build_app
 from dmopipe.errors import DmopipeError
 from dmopipe.formats.tables.statics import read_statics, statics_text
-from dmopipe.pipeline.running.progress import Cancelled, Progress
 from dmopipe.processing.statics.stations import Stations
+from dmopipe.runtime.progress import Cancelled, Progress
 from dmopipe.steps.statics import analysis, passes, statics, tiles
 from tests.steps.raw import RAW
 from tests.steps.weathered import LAND, LINE, VELOCITY, dataset_of, errors, line_positions, stored

@@ -10,10 +10,10 @@ from typer.testing import CliRunner
 import dmopipe
 from dmopipe import DmopipeError
 from dmopipe.cli import build_app
-from dmopipe.formats.velocity_table import read_velocity
+from dmopipe.formats.tables.velocity_table import read_velocity
 from dmopipe.geometry.grid import Grid
 from dmopipe.geometry.sampling import Sampling
-from dmopipe.pipeline.running.progress import Cancelled, Progress
+from dmopipe.runtime.progress import Cancelled, Progress
 from dmopipe.steps.velan import journal, velan
 from dmopipe.steps.velan.places import Cells
 from dmopipe.synthetic import Land, Line, Medium, NearSurface, Plane, Synthetic

@@ -9,13 +9,13 @@ import xarray as xr
 
 import dmopipe
 from dmopipe import DmopipeError
-from dmopipe.formats.headers import Field
+from dmopipe.formats.segy.headers import Field
 from dmopipe.geometry.sampling import Sampling
-from dmopipe.pipeline.input import datasets
-from dmopipe.pipeline.input.rewriting import rewrite_survey
-from dmopipe.pipeline.running.cluster import Resources
+from dmopipe.runtime.cluster import Resources
 from dmopipe.store.survey import Survey
-from tests.pipeline.surveys import LINE, VELOCITY, ingested
+from dmopipe.surveys import datasets
+from dmopipe.surveys.rewriting import rewrite_survey
+from tests.steps.surveys import LINE, VELOCITY, ingested
 from tests.support import relative_rms
 
 JOB = {"velocity": VELOCITY, "operator": "none", "workers": 1}

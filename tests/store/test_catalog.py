@@ -1,8 +1,8 @@
 import pytest
 
 from dmopipe import DmopipeError
+from dmopipe.storage.files import File
 from dmopipe.store.catalog import defaults, store_url
-from dmopipe.store.files import File
 
 CATALOG = """
 sources:

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 import zarr
 
+from dmopipe.storage.folder import Folder
 from dmopipe.store.chunks import BadChunk, ChunkedArray
-from dmopipe.store.folder import Folder
 
 
 @pytest.mark.parametrize("seed", range(12))

@@ -7,8 +7,8 @@ import xarray as xr
 import dmopipe
 from dmopipe.geometry.classes import Classes
 from dmopipe.geometry.window import Window
-from dmopipe.pipeline.opening import as_dask
 from dmopipe.store.cube import Cube
+from dmopipe.store.opening import as_dask
 from tests.store.builders import GRID, begin_cube, whole_cube
 
 TOP = Window(range(2), range(4), range(8))

@@ -6,8 +6,8 @@ import pytest
 import xarray as xr
 
 from dmopipe import DmopipeError
-from dmopipe.store import files, folder
-from dmopipe.store.folder import Folder
+from dmopipe.storage import files, folder
+from dmopipe.storage.folder import Folder
 from dmopipe.store.lifecycle import begin
 from dmopipe.store.status import open_store, store_kind
 from tests.store.builders import begin_job, whole_job, write_parts

@@ -5,7 +5,7 @@ import pytest
 import xarray as xr
 
 from dmopipe import DmopipeError
-from dmopipe.pipeline.input.ingest import write_survey
+from dmopipe.steps.ingest.writing import write_survey
 from dmopipe.store.index import hilbert_distance
 from tests.formats.field_files import Records, save
 

@@ -97,7 +97,7 @@ def test_a_used_field_pickles_like_a_fresh_one():
 
 def test_reading_a_number_does_not_load_scipy():
     program = (
-        "import sys; from dmopipe.formats.velocity_table import read_velocity; "
+        "import sys; from dmopipe.formats.tables.velocity_table import read_velocity; "
         "read_velocity(2500, units='m', grid=None)[0].blend([(0, 0)]); sys.exit('scipy' in sys.modules)"
     )
     subprocess.run([sys.executable, "-c", program], check=True)

@@ -11,7 +11,7 @@ import numpy as np
 from dmopipe.geometry.classes import Classes
 from dmopipe.geometry.grid import Grid
 from dmopipe.geometry.sampling import Sampling
-from dmopipe.pipeline.running.tasks import until_cancelled
+from dmopipe.runtime.tasks import until_cancelled
 from dmopipe.store.chunks import ChunkedArray
 from dmopipe.store.cube import Cube, CubeLayout
 from dmopipe.store.lifecycle import begin

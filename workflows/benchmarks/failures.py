@@ -15,7 +15,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import dmopipe
-from dmopipe.store.files import File
+from dmopipe.storage.files import File
 from dmopipe.store.status import open_store
 from tests.failures import jobs
 from tests.servers.cluster import Cluster, dask_cluster

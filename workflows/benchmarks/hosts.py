@@ -18,8 +18,8 @@ import botocore.session
 from distributed import Client
 
 import dmopipe
-from dmopipe.pipeline.plans import Plan
-from dmopipe.store.files import File
+from dmopipe.planning.plans import Plan
+from dmopipe.storage.files import File
 from tests.failures import jobs
 from tests.servers import s3
 from tests.servers.hosts import Host, isolated, unroutable

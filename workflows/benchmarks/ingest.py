@@ -17,9 +17,9 @@ from pathlib import Path
 
 import numpy as np
 
-from dmopipe.formats.headers import BINARY, TRACE_HEADER_BYTES
-from dmopipe.formats.samples import IBM
-from dmopipe.formats.segy_writer import file_header, trace_records
+from dmopipe.formats.segy.headers import BINARY, TRACE_HEADER_BYTES
+from dmopipe.formats.segy.samples import IBM
+from dmopipe.formats.segy.writer import file_header, trace_records
 from dmopipe.geometry.sampling import Sampling
 from dmopipe.store.survey import Survey
 

@@ -18,12 +18,12 @@ from pathlib import Path
 import numpy as np
 
 import dmopipe
-from dmopipe.pipeline.job import Job
-from dmopipe.pipeline.planner import make_plan
-from dmopipe.pipeline.requests import understand
-from dmopipe.pipeline.running.cluster import Resources
-from dmopipe.pipeline.running.machine import Machine
-from dmopipe.pipeline.stacking import write_cube
+from dmopipe.planning.job.prepared import Job
+from dmopipe.planning.planner import make_plan
+from dmopipe.runtime.cluster import Resources
+from dmopipe.runtime.machine import Machine
+from dmopipe.settings.requests import understand
+from dmopipe.steps.dmo.stacking import write_cube
 from dmopipe.store.status import open_store
 from tests.servers.cluster import dask_cluster
 

@@ -19,7 +19,7 @@ import numpy as np
 from commands import dmopipe
 
 from dmopipe.geometry.sampling import Sampling
-from dmopipe.pipeline.synth import write_synthetic
+from dmopipe.steps.synth import write_synthetic
 from dmopipe.synthetic import Land, Line, Medium, Plane, Synthetic
 
 VELOCITY, BIN, OFFSETS = 2500, 12.5, tuple(range(50, 3001, 50))

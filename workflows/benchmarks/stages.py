@@ -16,11 +16,11 @@ from numba import njit
 from speed import VELOCITY, ingested, line_of, our_seconds
 from threadpoolctl import threadpool_limits
 
-from dmopipe.engines.simd import LANES, aligned_zeros, fma, load, next_vector, pointer, splat, store
 from dmopipe.engines.slices.engine import SliceEngine
-from dmopipe.pipeline.blocks import image_window
-from dmopipe.pipeline.job import Job
-from dmopipe.pipeline.requests import understand
+from dmopipe.kernels.simd import LANES, aligned_zeros, fma, load, next_vector, pointer, splat, store
+from dmopipe.planning.job.prepared import Job
+from dmopipe.planning.job.reading import image_window
+from dmopipe.settings.requests import understand
 
 # Each stage is the time inside these functions, by file and name.
 STAGES = {

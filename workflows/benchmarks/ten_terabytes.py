@@ -19,13 +19,13 @@ from cost_model import measured_errors
 
 from dmopipe.geometry.grid import Grid
 from dmopipe.geometry.sampling import Sampling
-from dmopipe.pipeline.job import Job
-from dmopipe.pipeline.planner import make_plan
-from dmopipe.pipeline.plans import Plan
-from dmopipe.pipeline.running.machine import NETWORK, Machine, measure_slowness
-from dmopipe.pipeline.settings import DmoSettings
+from dmopipe.planning.job.prepared import Job
+from dmopipe.planning.planner import make_plan
+from dmopipe.planning.plans import Plan
+from dmopipe.runtime.machine import NETWORK, Machine, measure_slowness
+from dmopipe.settings.dmo import DmoSettings
+from dmopipe.storage.folder import Folder
 from dmopipe.store.chunks import ChunkedArray
-from dmopipe.store.folder import Folder
 from dmopipe.store.index import ChunkIndex
 from dmopipe.store.survey import Survey
 from dmopipe.store.survey_writer import chunk_shape

@@ -13,7 +13,7 @@ from dmopipe.engines.choice import make_engine
 from dmopipe.operators.rays import Layers
 from dmopipe.operators.trio import impulse_response
 from dmopipe.synthetic import Medium
-from dmopipe.view.style import label, new_figure
+from dmopipe.view.plots.style import label, new_figure
 from tests.support import imaging_of, whole_window
 
 

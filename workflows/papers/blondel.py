@@ -9,19 +9,19 @@ import numpy as np
 from common import compare, keep, plot_legend
 from scipy.signal import hilbert
 
-from dmopipe.analysis.migration import PhaseShift
-from dmopipe.engines.blondel.spiral import busy_bins, spiral_path
-from dmopipe.engines.blondel.steps import time_spread
 from dmopipe.engines.choice import make_engine
-from dmopipe.engines.divergence import undo_spreading
+from dmopipe.engines.reference.blondel.spiral import busy_bins, spiral_path
+from dmopipe.engines.reference.blondel.steps import time_spread
 from dmopipe.geometry.classes import Classes
 from dmopipe.geometry.sampling import Sampling
 from dmopipe.operators.weights import WEIGHTS
+from dmopipe.processing.divergence import undo_spreading
+from dmopipe.processing.migration import PhaseShift
 from dmopipe.synthetic import Diffractor, Land, Line, Medium, Plane, Synthetic
-from dmopipe.view.style import INK, draw_section, label, new_figure, shared_clip
-from tests.analysis.focus import focus
-from tests.engines.hale import fourier_dmo
+from dmopipe.view.plots.style import INK, draw_section, label, new_figure, shared_clip
 from tests.engines.impulses import BIN, SAMPLING, centred_imaging, impulse_response, wavelet
+from tests.engines.reference.hale import fourier_dmo
+from tests.processing.focus import focus
 from tests.support import bin_centres, image_of, imaging_of, measure, relative_rms, whole_window
 
 X, TIMES, HALF_OFFSET = BIN * (np.arange(161) - 80), SAMPLING.times(), 600.0

@@ -7,7 +7,7 @@ sys.path.append(str(Path(__file__).parents[2]))
 
 from PIL import Image
 
-from dmopipe.view.style import save
+from dmopipe.view.plots.style import save
 
 
 def keep(figure, name):

@@ -5,13 +5,13 @@ from dataclasses import replace
 import numpy as np
 
 from dmopipe.engines.choice import make_engine
-from dmopipe.engines.nmo import Moveout
 from dmopipe.geometry.classes import Classes
 from dmopipe.geometry.sampling import Sampling
 from dmopipe.geometry.window import Window
 from dmopipe.operators import Squeezed
+from dmopipe.processing.nmo import Moveout
 from dmopipe.synthetic import Line, Medium, Plane, Synthetic
-from dmopipe.view.style import draw_section, new_figure
+from dmopipe.view.plots.style import draw_section, new_figure
 from tests.support import bin_centres, imaging_of, measure
 
 OFFSETS = np.arange(100, 3001, 100)

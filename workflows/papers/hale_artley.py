@@ -8,7 +8,7 @@ from common import compare, keep
 from five_reflectors import SURVEY, draw, gather, recorded, residuals
 
 from dmopipe.operators import Squeezed
-from dmopipe.view.operators import draw_operators
+from dmopipe.view.plots.operators import draw_operators
 
 velocity = SURVEY.medium.function()
 keep(draw_operators(velocity, time=2.4, offset=3000, duration=SURVEY.sampling.end), "hale-artley-operators")

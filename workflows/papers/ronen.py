@@ -6,10 +6,19 @@ Usage: python workflows/papers/ronen.py [FOLDER]
 import numpy as np
 from common import compare, keep
 
-from dmopipe.analysis.migration import PhaseShift
 from dmopipe.geometry.grid import Grid
-from dmopipe.view.style import draw_section, new_figure, shared_clip
-from tests.analysis.aliased import EARTH, SPACING, even_squares, noise, positions, sections, stack, unaliased
+from dmopipe.processing.migration import PhaseShift
+from dmopipe.view.plots.style import draw_section, new_figure, shared_clip
+from tests.engines.reference.aliased import (
+    EARTH,
+    SPACING,
+    even_squares,
+    noise,
+    positions,
+    sections,
+    stack,
+    unaliased,
+)
 
 offsets, x = even_squares(30), positions(2)
 without = np.zeros((len(x), EARTH.sampling.count), np.float32)

@@ -10,10 +10,10 @@ from itertools import pairwise
 
 import numpy as np
 
-from dmopipe.engines.base import Imaging
 from dmopipe.engines.slices.curve import Curve, tabulate
 from dmopipe.engines.slices.shaping import Shaper
 from dmopipe.engines.stretch import Stretch
+from dmopipe.processing.imaging import Imaging
 
 _FADE = 8  # half the length of a cross-fade, in samples at full bandwidth
 _EARLIEST_EDGE = 24  # samples

@@ -8,7 +8,7 @@ alike, and a trace on a bin centre is not boosted.
 
 import numpy as np
 
-from dmopipe.engines.jit import inlined
+from dmopipe.kernels.jit import inlined
 
 BLUR = 0.1  # variance, in bins squared. A box has 1/12, but loses more than that suggests at steep dips.
 HALO = 5  # bins around a tile: two for the sharpening filter, and three that are only partly filled

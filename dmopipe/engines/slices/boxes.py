@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from dmopipe.engines.jit import inlined
-from dmopipe.engines.simd import LANES, fma, last_lane, load, prefix_sum, splat, store
+from dmopipe.kernels.jit import inlined
+from dmopipe.kernels.simd import LANES, fma, last_lane, load, prefix_sum, splat, store
 
 PHASES = 8
 _WIDTH = 4  # samples under the pulse that stands for each sample

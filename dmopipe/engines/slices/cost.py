@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from dmopipe.engines.nmo import longest_live_offset
 from dmopipe.engines.slices.binning import SHORT_ALONG
 from dmopipe.engines.slices.strips import Strip
 from dmopipe.geometry.window import Window
+from dmopipe.processing.nmo import longest_live_offset
 
 _PER_SAMPLE = 6.5e-9  # resampling and running sums
 _PER_UPDATE = 0.15e-9  # one sample added to one bin

@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dmopipe.engines.base import Imaging
-from dmopipe.engines.nmo import longest_live_offset
 from dmopipe.engines.stretch import Stretch
 from dmopipe.operators.weights import WEIGHTS
+from dmopipe.processing.imaging import Imaging
+from dmopipe.processing.nmo import longest_live_offset
 
 KNOTS = 128  # intervals of the kernel's table
 

@@ -4,8 +4,18 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from dmopipe.engines.jit import inlined
-from dmopipe.engines.simd import (
+from dmopipe.engines.slices.walk import (
+    BIN,
+    FROM,
+    HIGH,
+    LOW,
+    MIRROR,
+    SCALE,
+    TO,
+    Walk,
+)
+from dmopipe.kernels.jit import inlined
+from dmopipe.kernels.simd import (
     LANES,
     advanced,
     clamp,
@@ -16,16 +26,6 @@ from dmopipe.engines.simd import (
     prefetch,
     splat,
     store,
-)
-from dmopipe.engines.slices.walk import (
-    BIN,
-    FROM,
-    HIGH,
-    LOW,
-    MIRROR,
-    SCALE,
-    TO,
-    Walk,
 )
 
 

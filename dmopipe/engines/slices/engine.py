@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from dmopipe.engines.base import Engine, Partials
-from dmopipe.engines.dip_limit import RADIUS, DipLimit
 from dmopipe.engines.slices import cost
 from dmopipe.engines.slices.binning import HALO, SHORT_ALONG
+from dmopipe.engines.slices.dip_limit import RADIUS, DipLimit
 from dmopipe.engines.slices.finishing import Finishing, Row
 from dmopipe.engines.slices.paths import place_on
 from dmopipe.engines.slices.spreading import Spreading

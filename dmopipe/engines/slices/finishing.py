@@ -5,11 +5,11 @@ from collections.abc import Iterator
 import numpy as np
 
 from dmopipe.engines.base import Partials
-from dmopipe.engines.mixing import TRIANGLE, Rows, inner, mixed
 from dmopipe.engines.slices import light
 from dmopipe.engines.slices.binning import HALO, SHARPEN
 from dmopipe.engines.slices.spreading import Spreading, midpoints_name
 from dmopipe.geometry.window import Window, common
+from dmopipe.kernels.mixing import TRIANGLE, Rows, inner, mixed
 
 _REACH = len(SHARPEN) - 1
 

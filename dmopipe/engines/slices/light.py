@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from dmopipe.engines.jit import inlined, kernel
-from dmopipe.engines.simd import pointer
 from dmopipe.engines.slices.curve import Curve
+from dmopipe.kernels.jit import inlined, kernel
+from dmopipe.kernels.simd import pointer
 
 # Steep events cross unlit bins. Dividing by no less than this share of the traces that pass through a bin,
 # and by no less than a part of one trace, keeps them and the noise from blowing up there.

@@ -4,12 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dmopipe.engines.base import Imaging
-from dmopipe.engines.resampling import Batch
 from dmopipe.geometry.classes import Classes
 from dmopipe.geometry.grid import Grid
 from dmopipe.geometry.traces import Traces
 from dmopipe.geometry.window import Window
+from dmopipe.processing.imaging import Imaging
+from dmopipe.processing.resampling import Batch
 
 # Traces are taken a patch of this many bins at a time, by azimuth and offset, to keep their bins in cache.
 _PATCH = 36

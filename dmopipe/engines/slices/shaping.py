@@ -5,10 +5,10 @@ from functools import cached_property
 
 import numpy as np
 
-from dmopipe.engines.sinc import windowed_sinc
 from dmopipe.engines.slices.boxes import pulse_response
 from dmopipe.engines.slices.curve import Curve
 from dmopipe.geometry.sampling import Sampling
+from dmopipe.kernels.sinc import windowed_sinc
 
 _PANEL = 64  # output samples a matrix product
 _LEAD = 12  # taps of the filter that look upward; the rest look down, as DMO does

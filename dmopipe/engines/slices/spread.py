@@ -4,8 +4,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from dmopipe.engines.jit import inlined, kernel
-from dmopipe.engines.simd import LANES, advanced, aligned_zeros, load, pointer, splat, store
 from dmopipe.engines.slices.binning import SHORT_ALONG, shares
 from dmopipe.engines.slices.boxes import PHASES, running_sums
 from dmopipe.engines.slices.draw import Stroke, deal, draw, draw_step, find_mute
@@ -27,6 +25,8 @@ from dmopipe.engines.slices.walk import (
     from_own_bin,
     walk_of,
 )
+from dmopipe.kernels.jit import inlined, kernel
+from dmopipe.kernels.simd import LANES, advanced, aligned_zeros, load, pointer, splat, store
 
 _PAD = 2 * LANES
 

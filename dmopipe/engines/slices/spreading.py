@@ -8,8 +8,7 @@ from functools import cache, cached_property, lru_cache
 
 import numpy as np
 
-from dmopipe.engines.base import Imaging, Spreader
-from dmopipe.engines.nmo import Moveout
+from dmopipe.engines.base import Spreader
 from dmopipe.engines.slices import cost
 from dmopipe.engines.slices.bands import Band, cut_bands
 from dmopipe.engines.slices.paths import count_midpoints, find_paths
@@ -18,6 +17,8 @@ from dmopipe.geometry.classes import Classes
 from dmopipe.geometry.patches import Box, Patch
 from dmopipe.geometry.traces import Traces
 from dmopipe.geometry.window import Window, common
+from dmopipe.processing.imaging import Imaging
+from dmopipe.processing.nmo import Moveout
 
 
 class Spreading(Spreader):

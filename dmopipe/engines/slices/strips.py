@@ -5,10 +5,6 @@ from functools import cached_property
 
 import numpy as np
 
-from dmopipe.engines.jit import kernel
-from dmopipe.engines.nmo import longest_live_offset
-from dmopipe.engines.resampling import Axis, Batch, Resampler
-from dmopipe.engines.simd import LANES, aligned_zeros, whole_vectors
 from dmopipe.engines.slices.bands import PULSE, Band
 from dmopipe.engines.slices.light import stored_rows
 from dmopipe.engines.slices.paths import Paths
@@ -16,6 +12,10 @@ from dmopipe.engines.slices.spread import Canvas, make_scratch, spread
 from dmopipe.engines.slices.walk import make_walks
 from dmopipe.geometry.patches import Box, Patch
 from dmopipe.geometry.window import Window, common
+from dmopipe.kernels.jit import kernel
+from dmopipe.kernels.simd import LANES, aligned_zeros, whole_vectors
+from dmopipe.processing.nmo import longest_live_offset
+from dmopipe.processing.resampling import Axis, Batch, Resampler
 
 # Bins that an operator may mark beyond its aperture: half a step, the bins that share it, and the one bin
 # that the kernel keeps clear of a canvas's edge.

@@ -8,8 +8,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from dmopipe.engines.jit import inlined
-from dmopipe.engines.simd import (
+from dmopipe.engines.slices.binning import SHORT_ACROSS, SHORT_ALONG
+from dmopipe.engines.slices.boxes import PHASES
+from dmopipe.engines.slices.curve import KNOTS, Curve
+from dmopipe.engines.slices.light import brightness
+from dmopipe.kernels.jit import inlined
+from dmopipe.kernels.simd import (
     LANES,
     aligned_zeros,
     clamp,
@@ -22,10 +26,6 @@ from dmopipe.engines.simd import (
     store,
     whole_vectors,
 )
-from dmopipe.engines.slices.binning import SHORT_ACROSS, SHORT_ALONG
-from dmopipe.engines.slices.boxes import PHASES
-from dmopipe.engines.slices.curve import KNOTS, Curve
-from dmopipe.engines.slices.light import brightness
 
 _SHORT_STEPS_PER_BIN = 2
 _FINEST = 31  # further cuts of a chord at zero offset

@@ -6,13 +6,13 @@ import unicodedata
 import numpy as np
 
 from dmopipe.errors import DmopipeError
-from dmopipe.formats.sps_points import is_sps, read_points
+from dmopipe.formats.sps.points import is_sps, read_points
 from dmopipe.formats.tables.cells import Table, Vocabulary, read_numbers, read_table, shown
+from dmopipe.formats.tables.velocity_columns import LENGTHS, SPEEDS, TIMES, unit_named
 from dmopipe.formats.text import decode
-from dmopipe.formats.velocity_columns import LENGTHS, SPEEDS, TIMES, unit_named
 from dmopipe.processing.statics.stations import DECIMALS, StaticsTable, Stations, position_keys
-from dmopipe.store.files import File
-from dmopipe.store.urls import Location
+from dmopipe.storage.files import File
+from dmopipe.storage.urls import Location
 
 MAX_BYTES = 64 << 20
 MAX_STATIC = 2.0  # seconds: 4 km at 2,000 m/s

@@ -6,9 +6,9 @@ from typing import Self
 
 import numpy as np
 
-from dmopipe.engines.jit import kernel
 from dmopipe.geometry.sampling import Sampling
 from dmopipe.geometry.traces import Traces
+from dmopipe.kernels.jit import kernel
 from dmopipe.processing.conditioning.step import Sample, Step, require, setting
 
 _REACH = 12  # samples either side: enough to hold a wavelet's side lobes, or a fair maximum of the noise

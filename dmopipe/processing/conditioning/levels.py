@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from dmopipe.engines.jit import inlined, kernel
+from dmopipe.kernels.jit import inlined, kernel
 
 
 def local_rms(amplitude: np.ndarray, half: int) -> np.ndarray:

@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 
 from dmopipe.errors import DmopipeError
-from dmopipe.pipeline.trace_sample import read_sample
 from dmopipe.processing.conditioning.agc import Agc
 from dmopipe.processing.conditioning.chain import Chain, step_class
 from dmopipe.processing.conditioning.spectrum import signal_band
@@ -17,6 +16,7 @@ from dmopipe.processing.conditioning.step import BadSetting, ReadVelocity, Sampl
 from dmopipe.processing.conditioning.tpow import background_decay
 from dmopipe.steps.condition.keywords import STEP_NAMES
 from dmopipe.store.survey import Survey
+from dmopipe.surveys.trace_sample import read_sample
 from dmopipe.velocity.function import VelocityFunction
 from dmopipe.wording import flag
 

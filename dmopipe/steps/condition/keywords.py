@@ -97,9 +97,9 @@ def condition(
     """
     given = {name: value for name, value in locals().items() if name in STEP_NAMES}
 
-    from dmopipe.pipeline.opening import open_survey
-    from dmopipe.pipeline.running.cluster import Resources
+    from dmopipe.runtime.cluster import Resources
     from dmopipe.steps.condition.writing import write_conditioned
+    from dmopipe.store.opening import open_survey
 
     resources = Resources(workers, memory, scheduler, client)
     return open_survey(write_conditioned(survey, out, given, resources, overwrite).url)

@@ -5,15 +5,15 @@ from functools import partial, reduce
 from typing import TYPE_CHECKING, Any
 
 from dmopipe.errors import DmopipeError
-from dmopipe.pipeline.input.datasets import as_stored
-from dmopipe.pipeline.input.rewriting import rewrite_survey
-from dmopipe.pipeline.running.cluster import Resources
-from dmopipe.pipeline.running.progress import note
-from dmopipe.pipeline.trace_sample import read_sample
 from dmopipe.processing.conditioning.chain import Chain
+from dmopipe.runtime.cluster import Resources
+from dmopipe.runtime.progress import note
 from dmopipe.steps.condition.choosing import check_conditioning, settle, wanted_steps
+from dmopipe.storage.urls import Location
 from dmopipe.store.survey import Survey
-from dmopipe.store.urls import Location
+from dmopipe.surveys.datasets import as_stored
+from dmopipe.surveys.rewriting import rewrite_survey
+from dmopipe.surveys.trace_sample import read_sample
 from dmopipe.velocity.function import VelocityFunction
 from dmopipe.wording import flag
 
@@ -70,7 +70,7 @@ def _try_out(chain: Chain, survey: Survey) -> None:
 
 
 def _read_velocity(survey: Survey, value: Any) -> VelocityFunction:
-    from dmopipe.formats.velocity_table import read_velocity  # most runs read no table
+    from dmopipe.formats.tables.velocity_table import read_velocity  # most runs read no table
 
     try:
         field, _ = read_velocity(value, units=survey.units, grid=None, locate_cdps=survey.cdp_midpoints)

@@ -7,23 +7,23 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from dmopipe.errors import DmopipeError
-from dmopipe.formats.velocity_table import is_number, read_velocity
+from dmopipe.formats.tables.velocity_table import is_number, read_velocity
 from dmopipe.geometry.grid import Grid
-from dmopipe.pipeline.elevations import NoElevations, elevation_statics
-from dmopipe.pipeline.gridding import describe_grid, survey_grid
-from dmopipe.pipeline.input.ingest import write_survey
-from dmopipe.pipeline.input.read_settings import Locations, ReadSettings, as_list
-from dmopipe.pipeline.opening import open_cube
-from dmopipe.pipeline.running.cluster import Resources
-from dmopipe.pipeline.running.progress import note, quietly, warn
-from dmopipe.pipeline.settings import DmoSettings
+from dmopipe.runtime.cluster import Resources
+from dmopipe.runtime.progress import note, quietly, warn
+from dmopipe.settings.dmo import DmoSettings
+from dmopipe.settings.reading import Locations, ReadSettings, as_list
 from dmopipe.steps.condition import choose_conditioning
+from dmopipe.steps.ingest.writing import write_survey
 from dmopipe.steps.process.recipe import Recipe, table_name
 from dmopipe.steps.process.workspace import Workspace
 from dmopipe.steps.run.flow import run_steps
 from dmopipe.steps.run.receipts import copy_table, read_receipt
+from dmopipe.storage.urls import Location, absolute, display
+from dmopipe.store.opening import open_cube
 from dmopipe.store.survey import Survey
-from dmopipe.store.urls import Location, absolute, display
+from dmopipe.surveys.elevations import NoElevations, elevation_statics
+from dmopipe.surveys.gridding import describe_grid, survey_grid
 
 if TYPE_CHECKING:
     import xarray as xr

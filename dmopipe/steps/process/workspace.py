@@ -6,10 +6,10 @@ from typing import Any
 
 from dmopipe.errors import DmopipeError
 from dmopipe.steps.run.receipts import digest
-from dmopipe.store.files import File
-from dmopipe.store.folder import Folder
+from dmopipe.storage.files import File
+from dmopipe.storage.folder import Folder
+from dmopipe.storage.urls import Location
 from dmopipe.store.identity import as_stored
-from dmopipe.store.urls import Location
 from dmopipe.wording import flag
 
 _STATE = ".process.json"

@@ -5,16 +5,16 @@ from collections.abc import Container
 from typing import TYPE_CHECKING, Any
 
 from dmopipe.errors import DmopipeError
-from dmopipe.pipeline.running.cluster import Resources
-from dmopipe.pipeline.running.progress import Cancelled, note
+from dmopipe.runtime.cluster import Resources
+from dmopipe.runtime.progress import Cancelled, note
 from dmopipe.steps.run.job_file import STEPS, TABLES, Step, read_job
 from dmopipe.steps.run.receipts import write_table
+from dmopipe.storage.files import File
+from dmopipe.storage.folder import Folder
+from dmopipe.storage.urls import Location
 from dmopipe.store.catalog import store_url
 from dmopipe.store.fence import JOB
-from dmopipe.store.files import File
-from dmopipe.store.folder import Folder
 from dmopipe.store.lifecycle import Occupied
-from dmopipe.store.urls import Location
 
 if TYPE_CHECKING:
     from distributed import Client

@@ -12,14 +12,14 @@ from typing import Any
 
 import dmopipe
 from dmopipe.errors import DmopipeError
-from dmopipe.formats.velocity_table import is_number
+from dmopipe.formats.tables.velocity_table import is_number
 from dmopipe.formats.yaml_settings import VELOCITIES, Section, shown
-from dmopipe.pipeline.input.read_settings import ReadSettings
-from dmopipe.pipeline.running.cluster import Resources
-from dmopipe.pipeline.settings import DmoSettings
+from dmopipe.runtime.cluster import Resources
+from dmopipe.settings.dmo import DmoSettings
+from dmopipe.settings.reading import ReadSettings
+from dmopipe.storage.files import File
+from dmopipe.storage.urls import Location, holds
 from dmopipe.store.catalog import defaults, store_url
-from dmopipe.store.files import File
-from dmopipe.store.urls import Location, holds
 
 # The steps in the order in which they run, each with the steps whose output it reads by default.
 _SURVEYS = ("ingest", "condition")

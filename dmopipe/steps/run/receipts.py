@@ -7,13 +7,13 @@ import hashlib
 from typing import Any
 
 from dmopipe.errors import DmopipeError
-from dmopipe.pipeline.running.progress import note
+from dmopipe.runtime.progress import note
 from dmopipe.steps.run.job_file import RESOURCES, Step
+from dmopipe.storage.files import File
+from dmopipe.storage.folder import Folder, to_json
+from dmopipe.storage.urls import parent
 from dmopipe.store.catalog import defaults
-from dmopipe.store.files import File
-from dmopipe.store.folder import Folder, to_json
 from dmopipe.store.survey import Survey
-from dmopipe.store.urls import parent
 
 
 def write_table(step: Step, keywords: dict[str, Any], overwrite: bool) -> None:

@@ -9,22 +9,22 @@ import numpy as np
 
 from dmopipe.errors import DmopipeError
 from dmopipe.formats.tables.statics import statics_text
-from dmopipe.formats.velocity_table import is_number
-from dmopipe.pipeline.input.datasets import as_stored
-from dmopipe.pipeline.input.inspection import expand_patterns
-from dmopipe.pipeline.requests import understand
-from dmopipe.pipeline.running.cluster import Resources
-from dmopipe.pipeline.running.progress import note, warn
+from dmopipe.formats.tables.velocity_table import is_number
 from dmopipe.processing.statics.stations import StaticsTable
+from dmopipe.runtime.cluster import Resources
+from dmopipe.runtime.progress import note, warn
+from dmopipe.settings.requests import understand
+from dmopipe.steps.ingest.inspection import expand_patterns
 from dmopipe.steps.statics.settings import SearchSettings
 from dmopipe.steps.statics.solving import solve
+from dmopipe.storage.files import File
+from dmopipe.storage.urls import Location, display
 from dmopipe.store.ancestry import refuse_field_files
 from dmopipe.store.catalog import find_entry
-from dmopipe.store.files import File
 from dmopipe.store.lifecycle import refuse_own_input
-from dmopipe.store.urls import Location, display
+from dmopipe.surveys.datasets import as_stored
 from dmopipe.view.plots.statics import draw_statics
-from dmopipe.view.style import picture_format, render, save
+from dmopipe.view.plots.style import picture_format, render, save
 from dmopipe.wording import counted
 
 if TYPE_CHECKING:

@@ -11,17 +11,17 @@ import numpy as np
 from dmopipe.engines.stack import StackEngine
 from dmopipe.errors import DmopipeError
 from dmopipe.geometry.traces import offset_of
-from dmopipe.pipeline.job import Job
-from dmopipe.pipeline.plans import line_numbers
-from dmopipe.pipeline.running.cluster import Resources
-from dmopipe.pipeline.running.progress import note
-from dmopipe.pipeline.running.runner import run_tasks
-from dmopipe.pipeline.running.tasks import Task
+from dmopipe.planning.job.prepared import Job
+from dmopipe.planning.plans import line_numbers
 from dmopipe.processing.statics.residual import Residuals, improve, stack_power
 from dmopipe.processing.statics.residual_pilots import TRACES, pilot_classes
 from dmopipe.processing.statics.stations import StaticsTable
+from dmopipe.runtime.cluster import Resources
+from dmopipe.runtime.progress import note
+from dmopipe.runtime.runner import run_tasks
+from dmopipe.runtime.tasks import Task
 from dmopipe.steps.statics.tiles import Search, mean_fold, sum_tile
-from dmopipe.store.files import File
+from dmopipe.storage.files import File
 from dmopipe.wording import counted
 
 _SETTLED = 0.0002  # s rms; the error left costs under 1 % of a stack's amplitude at 60 Hz

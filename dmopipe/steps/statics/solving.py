@@ -6,21 +6,21 @@ from dataclasses import dataclass, fields, replace
 import numpy as np
 
 from dmopipe.errors import DmopipeError
-from dmopipe.pipeline.elevations import elevation_statics
-from dmopipe.pipeline.job import Job
-from dmopipe.pipeline.job_statics import note_missing, table_of
-from dmopipe.pipeline.running.cluster import Resources
-from dmopipe.pipeline.running.progress import note
-from dmopipe.pipeline.settings import DmoSettings
-from dmopipe.pipeline.station_scan import scan_stations
+from dmopipe.planning.job.prepared import Job
+from dmopipe.planning.job.statics import note_missing, table_of
 from dmopipe.processing.statics.datum import FloatingDatum
 from dmopipe.processing.statics.residual import Residuals, without_swells
 from dmopipe.processing.statics.stations import StaticsTable, Stations
+from dmopipe.runtime.cluster import Resources
+from dmopipe.runtime.progress import note
+from dmopipe.settings.dmo import DmoSettings
 from dmopipe.steps.statics.passes import Estimate, estimate_residuals, prepare_search
 from dmopipe.steps.statics.settings import SearchSettings
-from dmopipe.store.files import File
+from dmopipe.storage.files import File
+from dmopipe.storage.urls import Location
 from dmopipe.store.survey import Survey
-from dmopipe.store.urls import Location
+from dmopipe.surveys.elevations import elevation_statics
+from dmopipe.surveys.station_scan import scan_stations
 from dmopipe.wording import counted
 
 # Whatever a catalog says of the cube, pilots are made by NMO alone.

@@ -5,17 +5,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from dmopipe.engines.nmo import Moveout
-from dmopipe.engines.resampling import GROUP, Axis, Resampler
 from dmopipe.errors import DmopipeError
 from dmopipe.geometry.classes import Classes
 from dmopipe.geometry.traces import Traces
 from dmopipe.geometry.window import Window, cut
-from dmopipe.pipeline.blocks import Tally, traces_reaching
-from dmopipe.pipeline.costs import PROCESS_BYTES
-from dmopipe.pipeline.job import Job
-from dmopipe.pipeline.running.cluster import Capacity
-from dmopipe.pipeline.running.tasks import Outcome, until_cancelled
+from dmopipe.planning.costs import PROCESS_BYTES
+from dmopipe.planning.job.prepared import Job
+from dmopipe.planning.job.reading import Tally, traces_reaching
+from dmopipe.processing.nmo import Moveout
+from dmopipe.processing.resampling import GROUP, Axis, Resampler
 from dmopipe.processing.statics.residual import Residuals
 from dmopipe.processing.statics.residual_pilots import (
     BORDER,
@@ -26,6 +24,8 @@ from dmopipe.processing.statics.residual_pilots import (
     normalise,
 )
 from dmopipe.processing.statics.stations import StaticsTable
+from dmopipe.runtime.cluster import Capacity
+from dmopipe.runtime.tasks import Outcome, until_cancelled
 from dmopipe.wording import size_text
 
 _NARROWEST = 16  # bins across a tile that is cut only to occupy more workers; below, it is mostly border

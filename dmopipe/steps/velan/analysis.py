@@ -8,13 +8,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from dmopipe.errors import DmopipeError
-from dmopipe.pipeline.input.datasets import as_stored
-from dmopipe.pipeline.job import Job
-from dmopipe.pipeline.requests import understand
-from dmopipe.pipeline.running.cluster import Resources
-from dmopipe.pipeline.running.progress import note, warn
-from dmopipe.pipeline.settings import DmoSettings
+from dmopipe.planning.job.prepared import Job
 from dmopipe.processing.picking.events import PICK
+from dmopipe.runtime.cluster import Resources
+from dmopipe.runtime.progress import note, warn
+from dmopipe.settings.dmo import DmoSettings
+from dmopipe.settings.requests import understand
 from dmopipe.steps.velan.journal import Journal
 from dmopipe.steps.velan.passes import (
     WITHOUT_DMO,
@@ -28,13 +27,14 @@ from dmopipe.steps.velan.picked import Picked
 from dmopipe.steps.velan.picture import draw_picks, panel
 from dmopipe.steps.velan.places import Places
 from dmopipe.steps.velan.start import PLAUSIBLE, first_scan, scan_memory
+from dmopipe.storage.files import File
+from dmopipe.storage.urls import Location, display
 from dmopipe.store.ancestry import refuse_field_files
 from dmopipe.store.catalog import find_entry
-from dmopipe.store.files import File
 from dmopipe.store.lifecycle import refuse_own_input
 from dmopipe.store.survey import Survey
-from dmopipe.store.urls import Location, display
-from dmopipe.view.style import picture_format, render, save
+from dmopipe.surveys.datasets import as_stored
+from dmopipe.view.plots.style import picture_format, render, save
 from dmopipe.wording import counted, size_text
 
 if TYPE_CHECKING:

@@ -7,17 +7,17 @@ import numpy as np
 from scipy.interpolate import RegularGridInterpolator
 
 from dmopipe.engines.base import Engine
-from dmopipe.engines.nmo import Moveout
-from dmopipe.engines.saddle import SaddleEngine
+from dmopipe.engines.exact.saddle import SaddleEngine
 from dmopipe.engines.slices.engine import SliceEngine
 from dmopipe.geometry.traces import Traces
 from dmopipe.geometry.window import Window
 from dmopipe.operators.remainder import Remainder
-from dmopipe.pipeline.blocks import Tally, traces_reaching
-from dmopipe.pipeline.job import Job
-from dmopipe.pipeline.running.tasks import until_cancelled
+from dmopipe.planning.job.prepared import Job
+from dmopipe.planning.job.reading import Tally, traces_reaching
+from dmopipe.processing.nmo import Moveout
 from dmopipe.processing.picking.balance import balanced, class_weights, evened
 from dmopipe.processing.picking.semblance import Gathers, steepness
+from dmopipe.runtime.tasks import until_cancelled
 
 _NEAR = 4  # bins round a window whose traces are counted as its own
 

@@ -6,11 +6,11 @@ from collections.abc import Sequence
 from contextlib import suppress
 from typing import Any
 
-from dmopipe.pipeline.running.cluster import Resources
-from dmopipe.pipeline.running.progress import note
-from dmopipe.pipeline.running.runner import run_tasks
-from dmopipe.pipeline.running.tasks import Task
-from dmopipe.store.files import File
+from dmopipe.runtime.cluster import Resources
+from dmopipe.runtime.progress import note
+from dmopipe.runtime.runner import run_tasks
+from dmopipe.runtime.tasks import Task
+from dmopipe.storage.files import File
 
 
 class Journal:

@@ -10,16 +10,16 @@ from typing import Any
 
 import numpy as np
 
-from dmopipe.formats.velocity_columns import LENGTHS
+from dmopipe.formats.tables.velocity_columns import LENGTHS
 from dmopipe.geometry.window import Window
-from dmopipe.pipeline.blocks import Tally
-from dmopipe.pipeline.job import Job
-from dmopipe.pipeline.plans import line_numbers
-from dmopipe.pipeline.running.progress import note
-from dmopipe.pipeline.running.tasks import Outcome, Task
+from dmopipe.planning.job.prepared import Job
+from dmopipe.planning.job.reading import Tally
+from dmopipe.planning.plans import line_numbers
 from dmopipe.processing.picking.events import as_picks, pick_events, trial_velocities
 from dmopipe.processing.picking.semblance import velocity_spectrum
 from dmopipe.processing.picking.smoothing import FASTEST_ROCK, error_bounds, plausible, smooth_velocities
+from dmopipe.runtime.progress import note
+from dmopipe.runtime.tasks import Outcome, Task
 from dmopipe.steps.velan.gathers import gather_engine, image_gathers
 from dmopipe.steps.velan.journal import Journal
 from dmopipe.steps.velan.picked import Picked

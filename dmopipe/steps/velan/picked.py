@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from dmopipe.pipeline.job import Job
+from dmopipe.planning.job.prepared import Job
 from dmopipe.processing.picking.smoothing import straight_trend
 from dmopipe.velocity.field import VelocityField
 from dmopipe.velocity.function import VelocityFunction

@@ -7,12 +7,12 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from dmopipe.geometry.window import Window
-from dmopipe.pipeline.blocks import Tally
-from dmopipe.pipeline.job import Job
-from dmopipe.pipeline.running.cluster import Resources
-from dmopipe.pipeline.running.runner import run_tasks
-from dmopipe.pipeline.running.tasks import Outcome
+from dmopipe.planning.job.prepared import Job
+from dmopipe.planning.job.reading import Tally
 from dmopipe.processing.picking.semblance import constant_velocity_stacks, velocity_spectrum
+from dmopipe.runtime.cluster import Resources
+from dmopipe.runtime.runner import run_tasks
+from dmopipe.runtime.tasks import Outcome
 from dmopipe.steps.velan.gathers import image_gathers
 from dmopipe.steps.velan.passes import WITHOUT_DMO, job_with, scanned_velocities, window_task
 from dmopipe.steps.velan.picked import Picked

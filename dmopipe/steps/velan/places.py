@@ -9,11 +9,11 @@ from scipy.ndimage import uniform_filter
 from dmopipe.errors import DmopipeError
 from dmopipe.geometry.grid import Grid
 from dmopipe.geometry.window import Window
-from dmopipe.pipeline.blocks import count_fold
-from dmopipe.pipeline.job import Job
-from dmopipe.pipeline.running.tasks import Outcome, Task
+from dmopipe.planning.job.prepared import Job
+from dmopipe.planning.job.reading import count_fold
+from dmopipe.runtime.tasks import Outcome, Task
 from dmopipe.steps.velan.journal import Journal
-from dmopipe.store.urls import display
+from dmopipe.storage.urls import display
 
 MAX_PLACES = 2_500
 _USUAL_PLACES = 50  # at most, unless the user gives a spacing

@@ -5,15 +5,15 @@ from functools import partial
 
 import numpy as np
 
-from dmopipe.formats.velocity_columns import LENGTHS
+from dmopipe.formats.tables.velocity_columns import LENGTHS
 from dmopipe.geometry.window import Window
-from dmopipe.pipeline.blocks import Tally
-from dmopipe.pipeline.job import Job
-from dmopipe.pipeline.running.progress import note
-from dmopipe.pipeline.running.tasks import Outcome, Task
+from dmopipe.planning.job.prepared import Job
+from dmopipe.planning.job.reading import Tally
 from dmopipe.processing.picking.events import as_picks, pick_events, trial_velocities
 from dmopipe.processing.picking.semblance import Gathers, pooled_spectrum
 from dmopipe.processing.picking.smoothing import first_trend
+from dmopipe.runtime.progress import note
+from dmopipe.runtime.tasks import Outcome, Task
 from dmopipe.steps.velan.gathers import balanced_traces
 from dmopipe.steps.velan.journal import Journal
 from dmopipe.steps.velan.passes import SPECTRUM_BYTES

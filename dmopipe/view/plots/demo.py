@@ -4,9 +4,9 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from dmopipe.store.cube import Cube
-from dmopipe.view import style
-from dmopipe.view.cuts import Choice, read_cut, shared_gain
-from dmopipe.view.volume import Volume
+from dmopipe.view.plots import style
+from dmopipe.view.plots.cuts import Choice, read_cut, shared_gain
+from dmopipe.view.plots.volume import Volume
 
 _SHOWN = (0.35, 1.25)  # seconds; above and below, the mute and the record's end leave few traces
 _TITLES = ("The raw shots, stacked", "Conditioned, with statics: the flat events", "With DMO: every dip")

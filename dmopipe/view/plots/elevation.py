@@ -4,7 +4,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from dmopipe.processing.statics.stations import StaticsTable
-from dmopipe.view import style
+from dmopipe.view.plots import style
 
 _THINNEST = 12  # stations that spread less than this many times farther along than across make a map
 _MOST_CONTOURED = 30_000  # stations

@@ -13,7 +13,7 @@ import numpy as np
 from scipy.ndimage import uniform_filter1d
 
 from dmopipe.errors import DmopipeError
-from dmopipe.view import style
+from dmopipe.view.plots import style
 
 GainChoice = Literal["auto", "none", "agc"] | float
 Panel = tuple[np.ndarray, np.ndarray]  # amplitudes with time on the last axis, and their times

@@ -3,11 +3,21 @@
 import numpy as np
 from matplotlib.figure import Figure
 
-from dmopipe.pipeline.shot_record import find_record, find_shot, same_traces
-from dmopipe.pipeline.trace_sample import read_sample
 from dmopipe.store.survey import Survey
+from dmopipe.surveys.shot_record import find_record, find_shot, same_traces
+from dmopipe.surveys.trace_sample import read_sample
 from dmopipe.view.plots.gain import DisplayGain
-from dmopipe.view.style import BLUE, GREY, INK, RED, draw_section, label, new_figure, panel_width, shared_clip
+from dmopipe.view.plots.style import (
+    BLUE,
+    GREY,
+    INK,
+    RED,
+    draw_section,
+    label,
+    new_figure,
+    panel_width,
+    shared_clip,
+)
 
 _MOST_TRACES = 240  # two pixels each; of a 3-D shot, that is the few receiver lines nearest to it
 _SPECTRUM_TRACES = 500

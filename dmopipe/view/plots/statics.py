@@ -13,7 +13,7 @@ from scipy.spatial import KDTree
 
 from dmopipe.processing.statics.residual import smooth_trend
 from dmopipe.processing.statics.stations import StaticsTable, Stations
-from dmopipe.view import style
+from dmopipe.view.plots import style
 
 _THINNEST = 12  # stations that spread less than this many times farther along than across make a map
 _TREND_STATIONS = 8  # station intervals between the knots of the smooth part

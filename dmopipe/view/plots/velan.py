@@ -7,7 +7,7 @@ from matplotlib.collections import QuadMesh
 from matplotlib.figure import Figure
 from matplotlib.image import AxesImage
 
-from dmopipe.view.style import BLUE, INK, RED, draw_section, label, new_figure, shared_clip
+from dmopipe.view.plots.style import BLUE, INK, RED, draw_section, label, new_figure, shared_clip
 
 _ROWS = ("without DMO", "with DMO")
 _STACKS = 7

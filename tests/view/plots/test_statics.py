@@ -6,7 +6,7 @@ import numpy as np
 
 from dmopipe.processing.statics.stations import StaticsTable, Stations
 from dmopipe.view.plots.statics import draw_statics
-from dmopipe.view.style import render
+from dmopipe.view.plots.style import render
 
 
 def titles(figure):

@@ -1,1 +1,0 @@
-"""Internal. Numerics on stacks and gathers: semblance, migration, slope-sensitive sections."""

@@ -1,0 +1,1 @@
+"""SEG-Y and SU. Bytes of a header count from 1, as in the standard."""

@@ -1,0 +1,146 @@
+"""What `--velocity` accepts: a number, or a table of velocities that may vary over the map."""
+
+import os
+import re
+from numbers import Real
+
+import numpy as np
+
+from dmopipe.errors import DmopipeError
+from dmopipe.formats.tables.cells import read_numbers, read_table, shown
+from dmopipe.formats.tables.velocity_columns import LENGTHS, SPEEDS, VOCABULARY, unit_named
+from dmopipe.formats.tables.velocity_picks import Picks, as_velocity, picks_text
+from dmopipe.formats.tables.velocity_places import LocateCdps, locate
+from dmopipe.formats.tables.velocity_rows import Rows, read_rows
+from dmopipe.formats.tables.velocity_units import Doubt, speed_unit
+from dmopipe.formats.text import decode
+from dmopipe.geometry.grid import Grid
+from dmopipe.storage.files import File, MissingFile
+from dmopipe.velocity.field import VelocityField
+from dmopipe.velocity.function import VelocityFunction
+
+MAX_BYTES = 64 << 20
+MAX_PLACES = 20_000
+
+Velocity = float | str | os.PathLike[str] | Picks
+
+_NUMBER = re.compile(r"\s*([-+]?(?:[\d.,]*\d\.?(?:e[-+]?\d+)?|nan|inf))\s*(.*?)\s*", re.IGNORECASE)
+
+
+def is_number(value: Velocity) -> bool:
+    """Whether a velocity is a number, perhaps with a unit, rather than the name of a table."""
+    return isinstance(value, Real) or _number_and_unit(value) is not None
+
+
+def read_velocity(
+    value: Velocity, *, units: str, grid: Grid | None, locate_cdps: LocateCdps | None = None
+) -> tuple[VelocityField, str]:
+    """The velocities in the survey's `units` ("m" or "ft") a second, and a note of what was understood."""
+    given = value if value is None else as_velocity(value)
+    if number := _number_and_unit(given):
+        return _constant(*number, units)
+    if not given:
+        raise DmopipeError(f"--velocity is {shown(str(value))}; give a number or the name of a table")
+    if isinstance(given, tuple):
+        name, text = "the picks given", picks_text(given)
+    else:
+        file = File(given)
+        name, text = str(file), decode(_contents(file), str(file))
+    rows = read_rows(read_table(text, name, VOCABULARY), units)
+    field, where = _field(rows, grid, locate_cdps)
+    return field, f"Velocity from {name}: {rows.note}{where}"
+
+
+def _number_and_unit(value: object) -> tuple[str, str | None] | None:
+    if isinstance(value, Real):
+        return f"{float(value):.12g}", None
+    if not isinstance(value, str) or len(value) > 100 or not (match := _NUMBER.fullmatch(value)):
+        return None
+    unit = unit_named(match[2], SPEEDS)
+    return (match[1], unit) if unit or not match[2] else None
+
+
+def _constant(text: str, stated: str | None, units: str) -> tuple[VelocityField, str]:
+    remedy = "give a finite number, such as 2500 or 2.5km/s"
+    for number in read_numbers([text]):
+        if np.isnan(number[0]):
+            continue
+        try:
+            unit = speed_unit(number, stated, units, rms=True)
+        except Doubt as doubt:
+            remedy = str(doubt)
+            continue
+        velocity = round(number[0] * (SPEEDS[unit] / LENGTHS[units]), 5)
+        read_as = f"{number[0]:.6g} {unit}" + ("" if stated else " (unit assumed)")
+        converted = "" if unit == f"{units}/s" else f", which is {velocity:.6g} {units}/s"
+        return VelocityField.uniform(VelocityFunction.constant(velocity)), f"Velocity: {read_as}{converted}"
+    raise DmopipeError(f"--velocity is {text}{stated or ''}; {remedy}")
+
+
+def _contents(file: File) -> bytes:
+    try:
+        size = file.size()
+    except MissingFile:
+        raise MissingFile(
+            f"--velocity: {file} does not exist; give a number or the name of a table"
+        ) from None
+    if size > MAX_BYTES:
+        raise DmopipeError(
+            f"{file} is over the limit of {MAX_BYTES >> 20} MB for a velocity table; thin it out"
+        )
+    return file.read(0, MAX_BYTES) if file.is_local else file.read()  # a device or pipe has no size
+
+
+def _field(rows: Rows, grid: Grid | None, locate_cdps: LocateCdps | None) -> tuple[VelocityField, str]:
+    places, group = np.unique(rows.places, axis=0, return_inverse=True)
+    if len(places) > MAX_PLACES:
+        raise DmopipeError(
+            f"{rows.name} has picks at {len(places):,} places, over the limit of {MAX_PLACES:,}; thin it out"
+        )
+    order = np.lexsort((rows.levels, group.ravel()))
+    members = np.split(order, np.flatnonzero(np.diff(group.ravel()[order])) + 1)
+    functions = [_function(rows, chosen) for chosen in members]
+    if len(places) == 1:
+        return VelocityField.uniform(functions[0]), ""
+    if grid is None:
+        raise DmopipeError(f"{rows.name} has picks at {len(places):,} places; name their survey too")
+
+    positions, how = locate(rows.name, rows.keys, places, grid, locate_cdps)
+    found = np.flatnonzero(np.isfinite(positions[:, 0]))
+    taken: dict[tuple[float, ...], int] = {}
+    for index in found.tolist():
+        first = taken.setdefault(tuple(positions[index].round(1)), index)
+        if functions[first] != functions[index]:
+            raise DmopipeError(
+                f"{rows.name}: the picks of lines {rows.lines[members[first][0]]} and "
+                f"{rows.lines[members[index][0]]} fall on one point of the survey; keep one of the two places"
+            )
+    kept = list(taken.values())
+    field = VelocityField.at(positions[kept], [functions[index] for index in kept])
+    count = len(kept) if len(kept) == len(places) else f"{len(kept)} of {len(places)}"
+    return field, f"; {count} places by {how}"
+
+
+def _function(rows: Rows, chosen: np.ndarray) -> VelocityFunction:
+    """The function through rows that are sorted by time or depth."""
+    repeated = (np.diff(rows.levels[chosen]) == 0) & (np.diff(rows.velocities[chosen]) == 0)
+    chosen = chosen[np.r_[True, ~repeated]]
+    levels, velocities = rows.levels[chosen], rows.velocities[chosen]
+    # Two interval velocities at one level are a step, if the order of the rows says which is on top.
+    steps = rows.kind == "interval" and (np.diff(chosen) > 0).all() and (levels[2:] > levels[:-2]).all()
+    if not steps and (clash := np.flatnonzero(np.diff(levels) == 0)).size:
+        first, second = rows.lines[chosen[clash[0] : clash[0] + 2]]
+        raise DmopipeError(
+            f"{rows.name}: lines {first} and {second} give two velocities for one {rows.axis} at one place; "
+            "keep one, or tell the places apart by cdp, inline,crossline or x,y columns"
+        )
+    try:
+        if rows.kind == "rms":
+            return VelocityFunction.from_rms(levels, velocities)
+        build = VelocityFunction.from_interval if rows.axis == "time" else VelocityFunction.from_depth
+        return build(levels, velocities)
+    except DmopipeError as error:
+        place = ", ".join(
+            f"{key} {value:.10g}" for key, value in zip(rows.keys, rows.places[chosen[0]], strict=True)
+        )
+        raise DmopipeError(f"{rows.name}{place and ', '}{place}: {error}") from None

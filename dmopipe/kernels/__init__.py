@@ -1,0 +1,1 @@
+"""What numba kernels are built from: compiling and caching, vectors of 16 floats, and interpolation."""

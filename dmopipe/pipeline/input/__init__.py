@@ -1,1 +1,0 @@
-"""From SEG-Y and SU files: `scan` and `ingest`."""

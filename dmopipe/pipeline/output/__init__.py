@@ -1,1 +1,0 @@
-"""Back to SEG-Y: `export`."""

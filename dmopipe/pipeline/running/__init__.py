@@ -1,1 +1,0 @@
-"""Running tasks: where, how many at a time, and who is told."""

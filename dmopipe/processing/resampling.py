@@ -1,0 +1,190 @@
+"""The one resampling of a trace: statics, moveout, mute and any stretch together."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from dmopipe.kernels.jit import inlined, kernel
+from dmopipe.kernels.simd import (
+    LANES,
+    aligned_zeros,
+    clamp,
+    dot_products,
+    fma,
+    load,
+    pointer,
+    prefetch,
+    splat,
+    sqrt,
+    store,
+    whole_vectors,
+)
+from dmopipe.kernels.sinc import MARGIN, TAPS, copy_samples, locate, scratch, sinc_table
+from dmopipe.processing.imaging import Imaging
+
+GROUP = 512  # traces resampled at a time, so that they are still in cache when they are used
+
+# Rows of an axis's table. With S the heterogeneity, t = LAG + √(APEX + x² · SPREAD / v²).
+_LAG, _APEX, _SPREAD, _SAMPLE, _GAIN = range(5)
+
+
+class Batch(NamedTuple):
+    """Traces with all that their moveout needs. Samples are numbered as in the survey."""
+
+    amplitude: np.ndarray
+    first_sample: int
+    offset: np.ndarray  # zero where the input is already corrected
+    origin: np.ndarray  # time of sample 0, statics included
+    functions: np.ndarray  # the velocity functions that this batch uses
+    picks: np.ndarray  # (n, 3) places in `functions`
+    shares: np.ndarray  # (n, 3) their weights
+    onset: np.ndarray  # the last NMO sample that is wholly muted
+    end: np.ndarray  # the last NMO sample that was recorded
+    taper: int  # samples over which a mute opens
+
+
+@dataclass
+class Axis:
+    """Increasing NMO times to resample to, padded to whole vectors."""
+
+    imaging: Imaging
+    times: np.ndarray
+    gain: np.ndarray | float = 1.0
+
+    def __post_init__(self) -> None:
+        count, sampling = len(self.times), self.imaging.sampling
+        self.times = np.pad(self.times, (0, whole_vectors(count) - count), mode="edge")
+        positive = np.maximum(self.times, 0)
+        heterogeneity = self.imaging.operator.heterogeneity(positive)
+        self.table = aligned_zeros(5, len(self.times))
+        self.table[_LAG] = self.times - positive / heterogeneity
+        self.table[_APEX] = (positive / heterogeneity) ** 2
+        self.table[_SPREAD] = 1 / heterogeneity
+        self.table[_SAMPLE] = (self.times - sampling.start) / sampling.interval
+        self.samples = self.table[_SAMPLE]  # the times, as fractional sample numbers
+        self.table[_GAIN, :count] = self.gain
+        self.count = count
+        self._velocities: dict[int, np.ndarray] = {}
+
+    def velocities(self, functions: np.ndarray) -> np.ndarray:
+        """Rms velocity (function, time)."""
+        for index in set(functions.tolist()) - self._velocities.keys():
+            function = self.imaging.velocity.functions[index]
+            self._velocities[index] = function.rms(np.maximum(self.times, 0)).astype(np.float32)
+        return np.array([self._velocities[index] for index in functions.tolist()])
+
+
+class Resampler:
+    """Resamples batches to an axis, low-passed at `cutoff` times Nyquist. One serves one thread."""
+
+    def __init__(self, axis: Axis, cutoff: float = 1.0) -> None:
+        self.axis, self._sincs = axis, sinc_table(cutoff)
+        self._result, self._spans = aligned_zeros(GROUP, len(axis.times)), np.empty((GROUP, 2), np.int64)
+
+    def groups(self, batch: Batch, rows: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
+        """For each group of these rows of a batch: the rows, their samples (row, time) and their spans.
+
+        A span is the first and last-plus-one column that was written; the others stand for zeros. The next
+        group reuses the arrays.
+        """
+        axis, rate = self.axis, 1 / self.axis.imaging.sampling.interval
+        tables = axis.table, axis.count, axis.velocities(batch.functions), rate, self._sincs
+        room = scratch(batch.amplitude.shape[1], len(axis.times))
+        for start in range(0, len(rows), GROUP):
+            group = rows[start : start + GROUP]
+            _sample(batch, group, *tables, *room, self._result, self._spans)
+            yield group, self._result, self._spans
+
+
+@inlined
+def arrival(batch: Batch, trace: int, offset: float, axis: np.ndarray, rms: np.ndarray, at: int) -> float:
+    """The recorded time behind one NMO time of an axis's table."""
+    velocity = 0.0
+    for corner in range(3):
+        velocity += batch.shares[trace, corner] * rms[batch.picks[trace, corner], at]
+    return axis[_LAG, at] + np.sqrt(axis[_APEX, at] + axis[_SPREAD, at] * (offset / velocity) ** 2)
+
+
+@inlined
+def _alike(batch: Batch, one: int, other: int) -> bool:
+    same_times = batch.offset[one] == batch.offset[other] and batch.origin[one] == batch.origin[other]
+    return same_times and batch.onset[one] == batch.onset[other]
+
+
+@inlined
+def _find_places(
+    batch: Batch,
+    trace: int,
+    axis: np.ndarray,
+    velocities: np.ndarray,
+    rate: float,
+    first: int,
+    stop: int,
+    starts: np.ndarray,
+    phases: np.ndarray,
+) -> tuple[int, int]:
+    """Locate the recorded time behind each column from `first` to `stop`; return the range of the starts."""
+    width, count, table, rms = axis.shape[1], batch.amplitude.shape[1], pointer(axis), pointer(velocities)
+    offset, origin = splat(batch.offset[trace]), splat(batch.origin[trace])
+    for at in range(first, stop, LANES):
+        velocity = splat(0)
+        for corner in range(3):
+            pick = load(rms, batch.picks[trace, corner] * width + at)
+            velocity = fma(splat(batch.shares[trace, corner]), pick, velocity)
+        direct = offset / velocity
+        squared = fma(direct * direct, load(table, _SPREAD * width + at), load(table, _APEX * width + at))
+        position = (load(table, _LAG * width + at) + sqrt(squared) - origin) * splat(rate)
+        locate(position, batch.first_sample, count, pointer(starts), pointer(phases), at)
+
+    low, high = np.int32(count + MARGIN), np.int32(0)
+    for at in range(first, stop):
+        low, high = min(low, pointer(starts)[at]), max(high, pointer(starts)[at])
+    return int(low), int(high)
+
+
+@kernel
+def _sample(
+    batch: Batch,
+    rows: np.ndarray,
+    axis: np.ndarray,
+    wanted: int,
+    velocities: np.ndarray,
+    rate: float,
+    sincs: np.ndarray,
+    padded: np.ndarray,
+    starts: np.ndarray,
+    phases: np.ndarray,
+    result: np.ndarray,
+    spans: np.ndarray,
+) -> None:
+    width, count = axis.shape[1], batch.amplitude.shape[1]
+    table, low, high = pointer(axis), 0, 0
+    for place in range(len(rows)):
+        trace = rows[place]
+        # The last sample is kept whole. What a static pushes past it fades out further down.
+        onset, silent = batch.onset[trace], batch.end[trace] + TAPS
+        first, stop = 0, width if batch.end[trace] > onset else 0
+        while first < stop and axis[_SAMPLE, first + LANES - 1] <= onset:
+            first += LANES
+        while first < stop and axis[_SAMPLE, stop - LANES] > silent:
+            stop -= LANES
+        spans[place, 0], spans[place, 1] = first, min(stop, wanted)
+
+        # On a regular line, traces of one offset follow one another and are read at the same places.
+        if not (place and len(velocities) == 1 and _alike(batch, trace, rows[place - 1])):
+            low, high = _find_places(batch, trace, axis, velocities, rate, first, stop, starts, phases)
+        source = pointer(batch.amplitude)
+        copy_samples(source, trace * count, count, low - MARGIN, high - MARGIN + 2 * TAPS, pointer(padded))
+
+        # The next trace is far away in memory, and will need about the same samples.
+        following = rows[min(place + 1, len(rows) - 1)] * count + low - MARGIN - first
+        for at in range(first, stop, LANES):
+            prefetch(source, following + at)
+            values = dot_products(pointer(padded), pointer(starts), pointer(sincs), pointer(phases), at)
+            sample = load(table, _SAMPLE * width + at)
+            fall = clamp((splat(silent) - sample) * splat(2 / TAPS), splat(0), splat(1))
+            rise = (sample - splat(onset)) * splat(1 / batch.taper)
+            weight = clamp(rise, splat(0), fall) * load(table, _GAIN * width + at)
+            store(pointer(result), place * width + at, values * weight)

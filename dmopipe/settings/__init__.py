@@ -1,0 +1,1 @@
+"""The settings of the steps, and their checks, shared by Python, the command line and job files."""

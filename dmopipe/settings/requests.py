@@ -1,0 +1,25 @@
+"""From what a caller passes, a path or a catalog entry and keywords, to a survey and settings."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from dmopipe.settings.dmo import RIVALS, DmoSettings
+from dmopipe.storage.urls import Location
+from dmopipe.store.catalog import find_entry
+from dmopipe.store.survey import Survey
+from dmopipe.wording import flag
+
+
+def understand(location: Location, given: Mapping[str, Any]) -> tuple[Survey, DmoSettings]:
+    """The store, and the caller's settings over those of its catalog entry. None means not given."""
+    given = {key: value for key, value in given.items() if value is not None}
+    entry = find_entry(location)
+    section = entry.metadata.section("dmo") if entry else None
+    overruled = {one for pair in RIVALS for one, other in (pair, pair[::-1]) if other in given} | set(given)
+    inherited = {
+        key: value for key, value in (section.keywords() if section else {}).items() if key not in overruled
+    }
+    settings = DmoSettings.checked(
+        inherited | given, lambda key: section.name(key) if section and key in inherited else flag(key)
+    )
+    return Survey.open(location), settings

@@ -1,0 +1,1 @@
+"""`dmo` and `plan`: NMO, DMO and stack, into a store or lazily."""

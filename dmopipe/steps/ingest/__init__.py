@@ -1,0 +1,1 @@
+"""`ingest` and `scan`: SEG-Y and SU files, read in runs of consecutive traces."""

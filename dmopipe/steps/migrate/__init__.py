@@ -1,0 +1,1 @@
+"""`migrate`: phase-shift migration of a stack, out of core."""

@@ -1,0 +1,219 @@
+"""Post-stack time migration of a stored cube, in three passes of Dask tasks."""
+
+import hashlib
+from dataclasses import asdict, dataclass, replace
+from functools import partial
+from math import ceil
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from dmopipe.errors import DmopipeError, without_remedy
+from dmopipe.formats.tables.velocity_picks import as_velocity
+from dmopipe.formats.tables.velocity_table import read_velocity
+from dmopipe.geometry.window import Window
+from dmopipe.processing.migration import PhaseShift
+from dmopipe.runtime.cluster import Resources
+from dmopipe.runtime.progress import note
+from dmopipe.runtime.runner import run_tasks
+from dmopipe.runtime.tasks import Outcome, Task, until_cancelled
+from dmopipe.steps.migrate.transpose import Parts
+from dmopipe.storage.files import MissingFile
+from dmopipe.storage.urls import Location, display
+from dmopipe.store.chunks import CHECKSUM_BYTES, BadChunk, ChunkedArray, Index
+from dmopipe.store.cube import Cube
+from dmopipe.store.fence import JOB, ROOT
+from dmopipe.store.lifecycle import Output, begin
+from dmopipe.store.opening import open_cube
+
+if TYPE_CHECKING:
+    import xarray as xr
+    from distributed import Client
+    from numpy.typing import ArrayLike
+
+_SCRATCH = f"{JOB}/scratch"
+
+
+def migrate(
+    cube: Location,
+    out: Location,
+    *,
+    velocity: "float | Location | ArrayLike | xr.Dataset",
+    workers: int | None = None,
+    memory: int | str | None = None,
+    scheduler: str | None = None,
+    client: "Client | None" = None,
+    overwrite: bool = False,
+) -> "xr.Dataset":
+    """Migrate a stack in time, by phase shift in v(z), write it to `out` and return it opened.
+
+    A line is migrated in 2-D and a cube in 3-D; gathers are migrated class by class. `velocity` is a number,
+    a table or picks, as for `dmo`; laterally varying picks are averaged. In a cube made with statics they are
+    timed from the floating datum, and the image stays on the flat one. Each worker stays within `memory`, and
+    the same call again resumes. While it runs, `out` also holds scratch of two to five times the cube.
+    """
+    if hasattr(cube, "data_vars"):
+        raise DmopipeError(
+            "the cube is a Dataset; give the path of a stored cube, as dmo(survey, out) writes"
+        )
+    resources = Resources(workers, memory, scheduler, client)
+    return open_cube(write_migration(cube, out, velocity, resources, overwrite))
+
+
+def write_migration(
+    cube: Location, out: Location, velocity: Any, resources: Resources, overwrite: bool
+) -> str:
+    """`migrate` without xarray. Returns the output's URL."""
+    stack = Cube.open(cube)
+    if "migration" in stack.attrs.get("job", {}):
+        raise DmopipeError(f"{stack.amplitude.folder} is migrated already; give the stack that `dmo` wrote")
+    if stack.attrs.get("job", {}).get("remove_nmo"):
+        raise DmopipeError(
+            f"{stack.amplitude.folder} holds gathers with moveout; make them again without --remove-nmo"
+        )
+    velocity = velocity if velocity is None else as_velocity(velocity)
+    field, understood = read_velocity(velocity, units=stack.units, grid=stack.grid)
+    notes = [understood, f"Migration: {'2-D' if 1 in stack.grid.shape else '3-D'} phase shift"]
+    if not field.is_uniform:
+        notes[-1] += f" in one v(t), the mean of the {len(field.functions)} functions"
+    sampling, flat = stack.sampling, stack.time_zero
+    if flat:
+        # Statics took the traces straight up, which widened no diffraction. So the replacement layer must
+        # delay the waves without moving them sideways, as a layer of zero velocity does.
+        sampling = replace(sampling, start=sampling.start - flat.floating_datum_time)
+        notes.append(
+            f"Datum: migration starts at the floating datum, near {flat.floating_datum_time:.3f} s in this "
+            "cube, and velocities are timed from there; time zero is still the flat datum"
+        )
+    for text in notes:
+        note(text)
+
+    shift, capacity = PhaseShift(stack.grid, sampling, field.reference), resources.capacity()
+    job = {
+        "migration": "phase shift",
+        "stack": _fingerprint(stack),
+        "velocity": hashlib.sha256(repr(field.reference).encode()).hexdigest()[:16],
+        **(flat.attrs if flat else {}),
+    }
+    planned = asdict(Parts.fitting(stack, shift, capacity))
+    output = begin(out, "cube", job, layout=planned, inputs=[stack.url], overwrite=overwrite)
+    if output.whole:
+        note(f"{output.folder} already holds this migration")
+        return output.folder.url
+    parts = Parts(**output.layout)
+    if (needed := parts.memory(stack, shift)) > capacity.memory:
+        raise DmopipeError(
+            f"{output.folder} was begun in parts that need --memory {ceil(needed / 1e6)}MB; "
+            "give that much to resume, or remove it to start again with less"
+        )
+
+    passes = _Passes.lay_out(stack, shift, parts, output)
+    try:
+        passes.run(parts, resources, output)
+    except _ScratchLost:
+        note("the scratch of an earlier run is damaged; starting again")
+        list(output.folder.map(output.forget, output.done()))
+        passes.run(parts, resources, output)
+    output.folder.remove(_SCRATCH)
+    given = velocity if isinstance(velocity, tuple) else display(str(velocity))
+    provenance = {"stack": display(stack.url), "velocity": given, "notes": notes}
+    output.finish(stack.layout.attrs | provenance | (flat.attrs if flat else {}))
+    return output.folder.url
+
+
+class _ScratchLost(DmopipeError):
+    pass
+
+
+@dataclass(frozen=True)
+class _Passes:
+    """The work of the tasks. Both scratch arrays are (row, wavenumber, class, time)."""
+
+    stack: Cube
+    shift: PhaseShift
+    recorded: ChunkedArray
+    migrated: ChunkedArray
+    image: Cube
+
+    @classmethod
+    def lay_out(cls, stack: Cube, shift: PhaseShift, parts: Parts, output: Output) -> "_Passes":
+        shape = (stack.grid.shape[0], shift.wavenumbers, stack.classes.count, stack.sampling.count)
+        chunks = (parts.rows, parts.wavenumbers, stack.classes.count, parts.samples)
+        # No metadata is written, so that no zarr reader takes the scratch for part of the cube.
+        recorded, migrated = (
+            ChunkedArray(output.folder, f"{_SCRATCH}/{name}", shape, chunks, np.dtype("<c8"), ())
+            for name in ("recorded", "migrated")
+        )
+        return cls(stack, shift, recorded, migrated, Cube.create(output, stack.layout, parts.chunk_shape))
+
+    def run(self, parts: Parts, resources: Resources, output: Output) -> None:
+        slabs = {self._describe(slab): slab for slab in parts.slabs(self.stack.whole)}
+        done = output.done()
+        joined = [name for name in slabs if f"join {name}" in done]
+        for name, intact in zip(joined, self.image.intact([slabs[name] for name in joined]), strict=True):
+            if not intact:
+                output.forget(f"join {name}")
+        splits = [Task(f"split {name}", partial(self.split, slab)) for name, slab in slabs.items()]
+        shifts = [
+            Task(f"migrate wavenumbers {group[0]}-{group[-1]}", partial(self.migrate, group), cost=len(group))
+            for group in parts.groups(self.shift)
+        ]
+        joins = [Task(f"join {name}", partial(self.join, slab), slab) for name, slab in slabs.items()]
+        for title, tasks in (("split", splits), ("migrate", shifts), ("join", joins)):
+            run_tasks(title, tasks, resources, output)
+
+    def split(self, slab: Window) -> Outcome:
+        inlines = self.stack.read(slab)
+        if not np.isfinite(inlines).all():
+            raise DmopipeError(
+                f"{self.stack.amplitude.folder} holds NaN or infinity at {self._describe(slab)}, "
+                "which migration would spread everywhere; set those samples to 0"
+            )
+        self.recorded.write((slab.rows.start, 0, 0, slab.samples.start), self.shift.split(inlines))
+        return Outcome(inlines.size, inlines.nbytes)
+
+    def migrate(self, group: range) -> Outcome:
+        spectra = _read_scratch(self.recorded, self.stack.whole.rows, group)
+        for column, wavenumber in until_cancelled(enumerate(group)):
+            self.shift.migrate(spectra[:, column : column + 1], range(wavenumber, wavenumber + 1))
+        self.migrated.write((0, group.start, 0, 0), spectra)
+        return Outcome(spectra.size, spectra.nbytes)
+
+    def join(self, slab: Window) -> Outcome:
+        _, wavenumbers, classes, _ = map(range, self.migrated.shape)
+        spectra = _read_scratch(self.migrated, slab.rows, wavenumbers, classes, slab.samples)
+        image = self.shift.join(spectra)
+        self.image.write(slab, image, self.stack.read_fold(slab))
+        return Outcome(image.size, spectra.nbytes)
+
+    def _describe(self, slab: Window) -> str:
+        times, inlines = self.stack.sampling.times(slab.samples), self.stack.grid.inlines
+        return f"{times[0]:.6g}-{times[-1]:.6g} s, il {inlines[slab.rows[0]]}-{inlines[slab.rows[-1]]}"
+
+
+def _read_scratch(array: ChunkedArray, *box: range) -> np.ndarray:
+    try:
+        return array.read(*box)
+    except BadChunk as error:
+        raise _ScratchLost(f"{without_remedy(error)}; run the same command again") from None
+
+
+def _fingerprint(stack: Cube) -> str:
+    """Changes when the amplitudes do, also if they were edited in place: it covers each chunk's checksum."""
+    array = stack.amplitude
+
+    def checksum(index: Index) -> bytes:
+        try:
+            return array.folder.file(array.key(index)).read(
+                array.chunk_bytes - CHECKSUM_BYTES, array.chunk_bytes
+            )
+        except MissingFile:
+            raise array.fault(index, "is missing") from None
+
+    # A cube saved by another program has no checksums, so the time of saving stands in for them.
+    content: Any = (
+        array.folder.file(ROOT).stamp()
+        if array.rewritten
+        else list(array.folder.map(checksum, array.indices()))
+    )
+    return hashlib.sha256(repr((stack.layout, content)).encode()).hexdigest()[:24]

@@ -1,0 +1,145 @@
+"""Pictures that help to choose an operator for one velocity function."""
+
+from functools import partial
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from dmopipe.errors import DmopipeError
+from dmopipe.operators import Ellipse, Shifted, Squeezed
+from dmopipe.operators.base import Operator
+from dmopipe.operators.mapping import significance, squeezed_times, traced_times
+from dmopipe.operators.rays import Layers
+from dmopipe.operators.residual import moveout
+from dmopipe.operators.trio import Trios, impulse_response
+from dmopipe.velocity.function import VelocityFunction
+from dmopipe.view.plots.style import AMPLITUDE_COLOURS, BLUE, INK, RED, add_scale, label, new_figure
+
+_MUTE = 1.5
+_FREQUENCY = 30.0  # Hz, at which significance is counted
+_STEEP = np.radians(60)
+_COLOURS = {"ellipse": "#8a949e", "shifted": "#e08214", "squeezed": BLUE}
+
+
+def draw_operators(
+    velocity: VelocityFunction,
+    *,
+    time: float,
+    offset: float,
+    duration: float | None = None,
+    units: str = "m",
+) -> Figure:
+    """The operators of one NMO time and offset overlaid, the saddle, and significance against time."""
+    duration = 1.5 * time if duration is None else duration
+    for name, value in {"time": time, "offset": offset}.items():
+        if not 0 < value < np.inf:
+            raise DmopipeError(f"--{name} is {value:g}; give a positive number")
+    recorded = float(np.hypot(time, offset / velocity.v2(time)))
+    layers = Layers.of(velocity, 1.1 * recorded)
+    inline = _limb(layers, recorded, offset, 0.0, 160)
+    if len(inline.time) < 2:
+        raise DmopipeError(
+            f"no reflection reaches an offset of {offset:g} {units} at an NMO time of {time:g} s; "
+            "choose a later time or a shorter offset"
+        )
+    duration = max(duration, recorded)
+    squeezed = Squeezed.fitted(velocity, max_offset=offset, duration=duration, is_line=True)
+    slope = float(np.interp(_STEEP, np.maximum.accumulate(inline.dip), inline.slope))
+
+    figure, (curves, saddle, cycles) = new_figure(1, 3, size=(14, 4.6))
+    _draw_curves(curves, [Ellipse(velocity), Shifted(velocity), squeezed], inline)
+    label(
+        curves, f"NMO time {time:g} s, offset {offset:g} {units}", f"Along the offset ({units})", "Time (s)"
+    )
+    _draw_saddle(saddle, layers, recorded, offset, time)
+    label(saddle, "The exact operator from above", f"Along the offset ({units})", f"Across it ({units})")
+    _draw_significance(cycles, squeezed, slope, offset, duration)
+    title = f"Significance for {1e3 * slope:.2g} ms/{units} at {_FREQUENCY:g} Hz"
+    label(cycles, title, "Half-cycles", "NMO time (s)")
+    return figure
+
+
+def _limb(layers: Layers, recorded: float, offset: float, azimuth: float, rays: int) -> Trios:
+    """Slopes crowd where the reflectors are steep, and a first pass finds where that is."""
+    coarse = impulse_response(layers, recorded, offset, np.linspace(0, 2 / layers.velocities[0], 32), azimuth)
+    steepest = coarse.slope.max(initial=0) + 2 / layers.velocities[0] / 31
+    return impulse_response(layers, recorded, offset, steepest * np.sin(np.linspace(0, 1.5, rays)), azimuth)
+
+
+def _draw_curves(ax: Axes, operators: list[Operator], exact: Trios) -> None:
+    """Each operator starts from the same recorded sample, after its own NMO."""
+    recorded, offset = float(exact.recorded[0]), float(exact.offset[0])
+    for operator in operators:
+        time = _nmo_time(operator, recorded, offset)
+        along, times = _line_curve(operator, time, offset, float(exact.slope.max()))
+        name = (
+            f"squeezed, S = {operator.factor(time):.2f}" if isinstance(operator, Squeezed) else operator.name
+        )
+        ax.plot(
+            np.r_[-along[::-1], along], np.r_[times[::-1], times], color=_COLOURS[operator.name], label=name
+        )
+    ax.plot(np.r_[-exact.updip, exact.updip], np.tile(exact.time, 2), ".", color=INK, ms=2.5, label="exact")
+    ax.invert_yaxis()
+    ax.legend(frameon=False, fontsize=9, loc="upper center")
+
+
+def _nmo_time(operator: Operator, recorded: float, offset: float) -> float:
+    times = np.linspace(0, recorded, 2001)[1:]
+    moved = moveout(times, offset, operator.velocity.v2(times), operator.heterogeneity(times))
+    return float(np.interp(recorded, np.minimum.accumulate(moved[::-1])[::-1], times))
+
+
+def _line_curve(
+    operator: Operator, time: float, offset: float, steepest: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """One limb in true time, out to the steepest slope."""
+    logs = np.log(time) + np.linspace(-3, 0, 600)
+    stretched = np.cumsum(operator.gamma(np.exp(logs))) * (logs[1] - logs[0])
+    alpha = np.linspace(0, 0.99 * operator.widest(time), 600)
+    times = np.exp(np.interp(stretched[-1] - operator.shift(alpha, time), stretched, logs))
+    along = alpha * offset / 2
+    kept = np.maximum.accumulate(-np.gradient(times, along)) <= steepest
+    return along[kept], times[kept]
+
+
+def _draw_saddle(ax: Axes, layers: Layers, recorded: float, offset: float, time: float) -> None:
+    """One dot a trio, up to vertical dips: steeper ones fold back underneath."""
+    limbs = [_limb(layers, recorded, offset, azimuth, 32) for azimuth in np.radians(np.arange(0, 91, 7.5))]
+    points = [np.c_[limb.inline, limb.crossline, limb.time][limb.dip <= np.pi / 2] for limb in limbs]
+    along, across, times = np.concatenate(points).T
+    change = 1e3 * np.tile(times - time, 4)
+    clip = max(float(np.abs(change).max()), 1.0)
+    dots = ax.scatter(
+        np.r_[along, -along, along, -along],
+        np.r_[across, across, -across, -across],
+        c=change,
+        s=14,
+        cmap=AMPLITUDE_COLOURS,
+        vmin=-clip,
+        vmax=clip,
+        edgecolors=INK,
+        linewidths=0.15,
+    )
+    ax.set_aspect("equal", adjustable="datalim")
+    add_scale(dots, ax, "Later than the NMO time (ms)")
+
+
+def _draw_significance(ax: Axes, squeezed: Squeezed, slope: float, offset: float, duration: float) -> None:
+    """Hale and Artley's measure, and the same measure for what squeezing leaves to the exact operator."""
+    velocity = squeezed.velocity
+    times = np.linspace(0, duration, 201)[1:]
+    live = np.hypot(times, offset / velocity.v2(times)) <= _MUTE * times
+    rays = partial(traced_times, velocity, times, np.array([slope]), offset, shifted=True, stretch_mute=_MUTE)
+    squeezing = significance(squeezed, times, slope=slope, offset=offset, frequency=_FREQUENCY)
+    along = 2 * _FREQUENCY * np.abs(rays(azimuth=0)[0] - squeezed_times(squeezed, times, slope, offset))
+    across = 2 * _FREQUENCY * np.abs(rays(azimuth=np.pi / 2)[0] - times)
+    for cycles, colour, name in (
+        (squeezing, BLUE, "squeezed against ellipse"),
+        (along, INK, "exact against squeezed, dip along offset"),
+        (across, RED, "exact against squeezed, dip across it"),
+    ):
+        ax.plot(np.where(live, cycles, np.nan), times, color=colour, label=name)
+    ax.axvline(1, color=INK, linestyle=":", linewidth=1)
+    ax.set(xlim=(0, max(ax.get_xlim()[1], 1.5)), ylim=(duration, 0))
+    ax.legend(frameon=False, fontsize=9, loc="upper right")
