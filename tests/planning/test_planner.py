@@ -8,10 +8,11 @@ import pytest
 
 from dmopipe import DmopipeError
 from dmopipe.planning import costs
-from dmopipe.planning.grouping import cut_groups
+from dmopipe.planning.by_output.search import own_output
+from dmopipe.planning.by_traces.grouping import cut_groups
 from dmopipe.planning.job.reading import Tally, image_window, traces_reaching
-from dmopipe.planning.planner import LONGEST_BLOCK, make_plan, own_output
-from dmopipe.planning.plans import finishing_times
+from dmopipe.planning.planner import make_plan
+from dmopipe.planning.plans import LONGEST_BLOCK, finishing_times
 from dmopipe.planning.schedule import EDGE, Graph
 from dmopipe.runtime.cluster import parse_memory
 from dmopipe.runtime.machine import Machine

@@ -11,8 +11,9 @@ import dmopipe
 from dmopipe import DmopipeError
 from dmopipe.cli import build_app
 from dmopipe.cli.dmo_options import FLAGS
+from dmopipe.planning.by_output.search import own_output
 from dmopipe.planning.job.reading import Tally, image_window, traces_reaching
-from dmopipe.planning.planner import make_plan, own_output
+from dmopipe.planning.planner import make_plan
 from dmopipe.planning.schedule import Graph
 from dmopipe.settings.dmo import DmoSettings
 from dmopipe.steps.dmo import lazy, stacking, work

@@ -10,8 +10,9 @@ import pytest
 import dmopipe
 from dmopipe import DmopipeError
 from dmopipe.geometry.patches import Patch, add_up, merged
-from dmopipe.planning import costs, planner, sharing
-from dmopipe.planning.group_costs import GroupModel
+from dmopipe.planning import costs, planner
+from dmopipe.planning.by_traces import search
+from dmopipe.planning.by_traces.model import GroupModel
 from dmopipe.runtime.cluster import Resources
 from dmopipe.runtime.machine import Machine
 from dmopipe.steps.dmo import work
@@ -41,7 +42,7 @@ def owning_traces(monkeypatch):
 
 @pytest.fixture
 def through_scratch(monkeypatch):
-    monkeypatch.setattr(sharing, "_HELD_SECONDS", 0)
+    monkeypatch.setattr(search, "_HELD_SECONDS", 0)
 
 
 def assert_whole(cube, store, **settings):
@@ -159,7 +160,7 @@ def test_a_group_stays_within_its_predicted_memory_and_bytes(stores, settings):
     blank = planner.own_output(job, 3, 2 * 10**9, "both", machine=Machine())
     model = GroupModel(job, job.engine.spreader)
     tasks = work.Work(b"", None)
-    for group in sharing.best_shared(model, blank).blocks * 2:  # the first round loads the kernels
+    for group in search.best_shared(model, blank).blocks * 2:  # the first round loads the kernels
         with pytest.MonkeyPatch.context() as patch:
             patch.setattr(work, "_unpacked", lambda packed: job)
             tracemalloc.start()

@@ -27,7 +27,7 @@ STAGES = {
     "Reading and checksums": [("survey.py", "read")],
     "Mutes and routing": [("nmo.py", "prepare"), ("paths.py", "find_paths")],
     "Resampling": [("resampling.py", "groups")],
-    "Running sums, walk and spreading": [("spread.py", "spread")],
+    "Running sums, walk and spreading": [("kernel.py", "spread")],
     "Shaping and illumination": [("finishing.py", "sums"), ("finishing.py", "divisors")],
 }
 ROW = 256

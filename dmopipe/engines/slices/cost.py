@@ -3,7 +3,7 @@
 import numpy as np
 
 from dmopipe.engines.slices.binning import SHORT_ALONG
-from dmopipe.engines.slices.strips import Strip
+from dmopipe.engines.slices.subbands import Strip
 from dmopipe.geometry.window import Window
 from dmopipe.processing.nmo import longest_live_offset
 

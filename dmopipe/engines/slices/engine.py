@@ -14,7 +14,7 @@ from dmopipe.engines.slices.dip_limit import RADIUS, DipLimit
 from dmopipe.engines.slices.finishing import Finishing, Row
 from dmopipe.engines.slices.paths import place_on
 from dmopipe.engines.slices.spreading import Spreading
-from dmopipe.engines.slices.strips import Strip
+from dmopipe.engines.slices.subbands import Strip
 from dmopipe.geometry.patches import add_up
 from dmopipe.geometry.traces import Traces, offset_of
 from dmopipe.geometry.window import Window

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from dmopipe.engines.base import Partials
-from dmopipe.engines.slices import light
+from dmopipe.engines.slices import illumination
 from dmopipe.engines.slices.binning import HALO, SHARPEN
 from dmopipe.engines.slices.spreading import Spreading, midpoints_name
 from dmopipe.geometry.window import Window, common
@@ -59,7 +59,7 @@ class Finishing:
         sample = np.clip(tile.samples.start, 0, sampling.count - 1)
         name = midpoints_name(next(owned for owned in self._partials.owners if sample in owned))
         midpoints = self._partials.fetch(name, (range(classes), *bins, range(1)))[..., 0]
-        least = light.sparseness(_near(midpoints, self._halo))
+        least = illumination.sparseness(_near(midpoints, self._halo))
 
         lit, passing = (Rows(self._reach, (len(tile.columns), classes, len(tile.samples))) for _ in range(2))
         for row in self._rows_read(tile):
@@ -67,10 +67,10 @@ class Finishing:
             for total in totals:
                 total[:] = 0
             for corners, places, share, first in lights:
-                light.integrate(corners, places, row, share, first, *totals)
+                illumination.integrate(corners, places, row, share, first, *totals)
             if lit.is_full:
                 floor = least[row - self._reach - self._halo, ..., None]
-                yield light.divisor(
+                yield illumination.divisor(
                     inner(lit.mixed(SHARPEN), HALO - _REACH), inner(passing.middle, HALO), floor
                 )
 

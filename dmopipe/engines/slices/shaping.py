@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from dmopipe.engines.slices.boxes import pulse_response
+from dmopipe.engines.slices.antialias import pulse_response
 from dmopipe.engines.slices.curve import Curve
 from dmopipe.geometry.sampling import Sampling
 from dmopipe.kernels.sinc import windowed_sinc

@@ -12,7 +12,7 @@ from dmopipe.engines.base import Spreader
 from dmopipe.engines.slices import cost
 from dmopipe.engines.slices.bands import Band, cut_bands
 from dmopipe.engines.slices.paths import count_midpoints, find_paths
-from dmopipe.engines.slices.strips import Strip, StripCanvas
+from dmopipe.engines.slices.subbands import Strip, StripCanvas
 from dmopipe.geometry.classes import Classes
 from dmopipe.geometry.patches import Box, Patch
 from dmopipe.geometry.traces import Traces

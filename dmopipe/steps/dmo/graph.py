@@ -12,7 +12,8 @@ from functools import partial
 import numpy as np
 
 from dmopipe.geometry.window import Window
-from dmopipe.planning.group_costs import GroupModel, as_tiles, meeting
+from dmopipe.planning.by_traces.model import GroupModel
+from dmopipe.planning.cuts import as_tiles, meeting
 from dmopipe.planning.plans import Group, Plan, block_name
 from dmopipe.runtime.tasks import Need, Task, whole
 from dmopipe.steps.dmo.work import Work, add, boxes_for, cut_out, picker, spreader_of

@@ -9,9 +9,9 @@ import numpy as np
 import xarray as xr
 
 from dmopipe.geometry.window import Window, cut
+from dmopipe.planning.by_output.search import own_output
 from dmopipe.planning.job.prepared import Job
 from dmopipe.planning.job.reading import count_fold, image_window
-from dmopipe.planning.planner import own_output
 from dmopipe.planning.plans import Plan
 from dmopipe.runtime.progress import note
 from dmopipe.storage.folder import to_json

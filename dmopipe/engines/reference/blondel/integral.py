@@ -16,7 +16,7 @@ from scipy import sparse
 
 from dmopipe.engines.base import Engine
 from dmopipe.engines.reference.blondel.steps import Steps, dip_limit, margin_samples, tabulate
-from dmopipe.engines.slices import light
+from dmopipe.engines.slices import illumination
 from dmopipe.geometry.traces import Traces
 from dmopipe.geometry.window import Window
 from dmopipe.processing.nmo import Moveout
@@ -135,8 +135,8 @@ class IntegralEngine(Engine):
             self._add_fold(near, window, segments, live, _NEAR)
             self._add_fold(far, window, segments, live, _FAR)
         sums = self.steps.shaped(self.integrated(spikes), window.samples)
-        least = light.sparseness(near[:, -1:])
-        return sums, light.divisor(near, far, least)[:, :-1].reshape(sums.shape)
+        least = illumination.sparseness(near[:, -1:])
+        return sums, illumination.divisor(near, far, least)[:, :-1].reshape(sums.shape)
 
     def _groups(self, window: Window, batches: Iterable[Traces]) -> Iterator[Traces]:
         """The traces that belong to a class and can reach the window."""

@@ -6,11 +6,10 @@ from functools import cache
 import numpy as np
 
 from dmopipe.engines.base import Spreader
-from dmopipe.geometry.window import Window
 from dmopipe.planning import costs
+from dmopipe.planning.cuts import area, as_tiles, overlap
 from dmopipe.planning.job.prepared import Job
 from dmopipe.planning.job.reading import stored_bytes
-from dmopipe.planning.trace_map import traces_by_layer
 from dmopipe.store.index import chunk_extents
 
 _OFFSETS = 13  # at which costs and reach are tabulated
@@ -47,7 +46,7 @@ class GroupModel:
         near = np.ones(len(tiles), bool)
         if grid.is_line:
             near, tiles[:, :2] = (tiles[:, 0] <= 0) & (tiles[:, 1] > 0), (0, 1)
-        layers = traces_by_layer(index, used, self.offsets, (job.offsets[0], job.imaging.max_offset))
+        layers = costs.traces_by_layer(index, used, self.offsets, (job.offsets[0], job.imaging.max_offset))
         self._set(np.flatnonzero(used), tiles, centres, layers, near)
         reached = self.reached(self.band(job.whole.samples), self.tiles, self.farthest)
         self._set(self.chunks, self.tiles, self._centres, self._traces, area(reached) > 0)
@@ -129,34 +128,3 @@ class GroupModel:
         widths, canvas_widths = (np.reshape([layer[at] for layer in layers], (-1, _OFFSETS)) for at in (0, 1))
         floats = np.array([count for *_, count in layers])
         return BandCosts(owned, recorded, chunk_bytes, seconds, widths, canvas_widths, floats)
-
-
-def as_tiles(windows: "list[Window] | tuple[Window, ...]") -> np.ndarray:
-    ends = [(each.rows.start, each.rows.stop, each.columns.start, each.columns.stop) for each in windows]
-    return np.array(ends, int).reshape(-1, 4)
-
-
-def as_window(tile: np.ndarray, samples: range) -> Window:
-    top, bottom, left, right = tile.tolist()
-    return Window(range(top, bottom), range(left, right), samples)
-
-
-def overlap(one: np.ndarray, other: np.ndarray) -> np.ndarray:
-    return np.where([True, False, True, False], np.maximum(one, other), np.minimum(one, other))
-
-
-def area(tiles: np.ndarray) -> np.ndarray:
-    return np.maximum(tiles[:, 1] - tiles[:, 0], 0) * np.maximum(tiles[:, 3] - tiles[:, 2], 0)
-
-
-def meeting(one: np.ndarray, other: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The pairs of rows at which tiles of two lists share a bin."""
-    pairs = [np.empty((2, 0), int)]
-    for first in range(0, len(one), 256):
-        part = one[first : first + 256, None]
-        meets = (np.maximum(part[..., ::2], other[:, ::2]) < np.minimum(part[..., 1::2], other[:, 1::2])).all(
-            -1
-        )
-        pairs.append(np.add(np.nonzero(meets), [[first], [0]]))
-    rows, others = np.hstack(pairs)
-    return rows, others

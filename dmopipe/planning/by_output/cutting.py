@@ -1,13 +1,9 @@
 """Cuts of equal predicted cost, in time and in space. Every cut falls on an edge of the cube's chunks."""
 
-from collections.abc import Callable
-from itertools import pairwise
-
 import numpy as np
 
-from dmopipe.planning.costs import CostModel
-
-_ROUNDS = 5
+from dmopipe.planning.by_output.model import CostModel
+from dmopipe.planning.cuts import equal_bands
 
 
 def whole_grid(model: CostModel) -> np.ndarray:
@@ -21,23 +17,6 @@ def cut_time(model: CostModel, count: int) -> list[range]:
     return equal_bands(samples, chunk, count, lambda band: model.price(band, whole_grid(model)).seconds[0])
 
 
-def equal_bands(samples: int, chunk: int, count: int, price: Callable[[range], float]) -> list[range]:
-    """`count` ranges of samples, whose prices are as equal as the chunks allow, overlap included."""
-    edges = np.append(np.arange(0, samples, chunk), samples)
-    weights = np.diff(edges).astype(float)
-    tried: dict[tuple[range, ...], float] = {}
-    for _ in range(_ROUNDS):
-        cuts = _equal_shares(weights, count)
-        bands = tuple(range(start, stop) for start, stop in pairwise(edges[cuts].tolist()))
-        if bands in tried:
-            break
-        costs = list(map(price, bands))
-        tried[bands] = max(costs)
-        for (start, stop), cost in zip(pairwise(cuts), costs, strict=True):
-            weights[start:stop] *= cost / weights[start:stop].sum()
-    return list(min(tried, key=lambda bands: tried[bands]))
-
-
 def cut_space(model: CostModel, samples: range, count: int, budget: int) -> np.ndarray:
     """About `count` tiles of like cost, and more if memory needs it. Only a single chunk may exceed it."""
     tiles = whole_grid(model)
@@ -48,24 +27,6 @@ def cut_space(model: CostModel, samples: range, count: int, budget: int) -> np.n
     while (pieces := _pieces_to_fit(model, samples, tiles, budget)).max() > 1:
         tiles = _bisect(model, samples, tiles, pieces, 1.0)
     return tiles
-
-
-def apportion(costs: np.ndarray, total: int, fewest: int) -> list[int]:
-    """Tasks for each band, in proportion to its cost."""
-    counts = np.maximum(np.floor(costs / costs.sum() * total), fewest).astype(int)
-    while counts.sum() < total:
-        counts[(costs / counts).argmax()] += 1
-    return counts.tolist()
-
-
-def _equal_shares(weights: np.ndarray, count: int) -> list[int]:
-    """Edges that cut a row of weights into non-empty runs of like sum."""
-    total = np.append(0, weights.cumsum())
-    cuts = [0]
-    for left in range(count, 1, -1):
-        target = total[cuts[-1]] + (total[-1] - total[cuts[-1]]) / left
-        cuts.append(int(np.clip(np.abs(total - target).argmin(), cuts[-1] + 1, len(weights) - left + 1)))
-    return [*cuts, len(weights)]
 
 
 def _pieces_to_fit(model: CostModel, samples: range, tiles: np.ndarray, budget: int) -> np.ndarray:

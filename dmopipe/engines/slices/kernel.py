@@ -4,12 +4,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from dmopipe.engines.slices.accumulate import Stroke, deal, draw, draw_step, find_mute
+from dmopipe.engines.slices.antialias import PHASES, running_sums
 from dmopipe.engines.slices.binning import SHORT_ALONG, shares
-from dmopipe.engines.slices.boxes import PHASES, running_sums
-from dmopipe.engines.slices.draw import Stroke, deal, draw, draw_step, find_mute
-from dmopipe.engines.slices.light import mute_corners
-from dmopipe.engines.slices.paths import Paths
-from dmopipe.engines.slices.walk import (
+from dmopipe.engines.slices.chords import (
     BIN,
     LIGHT,
     MIRROR,
@@ -25,6 +23,8 @@ from dmopipe.engines.slices.walk import (
     from_own_bin,
     walk_of,
 )
+from dmopipe.engines.slices.illumination import mute_corners
+from dmopipe.engines.slices.paths import Paths
 from dmopipe.kernels.jit import inlined, kernel
 from dmopipe.kernels.simd import LANES, advanced, aligned_zeros, load, pointer, splat, store
 

@@ -5,12 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from dmopipe.planning.cutting import apportion, equal_bands
-from dmopipe.planning.group_costs import GroupModel
-from dmopipe.planning.grouping import cut_groups, halved, round_shares
+from dmopipe.planning.by_traces.grouping import cut_groups, halved, round_shares
+from dmopipe.planning.by_traces.model import GroupModel
+from dmopipe.planning.by_traces.pricing import BandGroups, priced
+from dmopipe.planning.by_traces.tiling import Tiling
+from dmopipe.planning.cuts import apportion, equal_bands
 from dmopipe.planning.plans import LONGEST_BLOCK, Block, Plan, waste
-from dmopipe.planning.shared_costs import BandGroups, priced
-from dmopipe.planning.tiling import Tiling
 
 _ROUNDS = (1, 2, 3, 4)  # of tasks for each worker, at the least
 _INSURANCE = 1.03  # what is paid for shorter tasks, against a worker that is slow or lost

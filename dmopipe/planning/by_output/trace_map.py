@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from dmopipe.geometry.grid import Grid
+from dmopipe.planning.costs import traces_by_layer
 from dmopipe.store.index import ChunkIndex, chunk_extents
 
 _LAYERS = 7
@@ -90,19 +91,6 @@ class TraceMap:
         ends = (tiles[:, None] + border - self.corner.repeat(2)) / self.cell.repeat(2)
         ends = np.clip(ends, 0, np.repeat(self.traces_before.shape[1:], 2) - 1)
         return ends[..., _ROWS], ends[..., _COLUMNS]
-
-
-def traces_by_layer(
-    index: ChunkIndex, used: np.ndarray, layers: np.ndarray, offsets: tuple[float, float]
-) -> np.ndarray:
-    """Each chunk's traces (layer, chunk), spread over offsets that fit its range and its mean square."""
-    (nearest, farthest), rms = index.offsets[used].T, np.sqrt(index.mean_square_offset[used])
-    counts = np.zeros((len(layers), len(rms)))
-    for offset in (rms + 0.7 * (nearest - rms), rms, rms + 0.7 * (farthest - rms)):
-        position = np.minimum(offset / layers[1], len(layers) - 1)
-        share = np.where((offset >= offsets[0]) & (offset <= offsets[1]), 1 / 3, 0.03) * index.live[used]
-        counts += share * np.maximum(1 - np.abs(position - np.arange(len(layers))[:, None]), 0)
-    return counts
 
 
 def _running_sum(table: np.ndarray) -> np.ndarray:

@@ -8,7 +8,8 @@ import numpy as np
 
 from dmopipe.geometry.window import Window
 from dmopipe.planning import costs
-from dmopipe.planning.group_costs import BandCosts, GroupModel, area, as_tiles, as_window, meeting, overlap
+from dmopipe.planning.by_traces.model import BandCosts, GroupModel
+from dmopipe.planning.cuts import area, as_tiles, as_window, meeting, overlap
 from dmopipe.planning.plans import Block, Group, Plan
 from dmopipe.planning.schedule import EDGE, Graph
 

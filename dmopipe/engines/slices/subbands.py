@@ -6,10 +6,10 @@ from functools import cached_property
 import numpy as np
 
 from dmopipe.engines.slices.bands import PULSE, Band
-from dmopipe.engines.slices.light import stored_rows
+from dmopipe.engines.slices.chords import make_walks
+from dmopipe.engines.slices.illumination import stored_rows
+from dmopipe.engines.slices.kernel import Canvas, make_scratch, spread
 from dmopipe.engines.slices.paths import Paths
-from dmopipe.engines.slices.spread import Canvas, make_scratch, spread
-from dmopipe.engines.slices.walk import make_walks
 from dmopipe.geometry.patches import Box, Patch
 from dmopipe.geometry.window import Window, common
 from dmopipe.kernels.jit import kernel

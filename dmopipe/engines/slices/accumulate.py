@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from dmopipe.engines.slices.walk import (
+from dmopipe.engines.slices.chords import (
     BIN,
     FROM,
     HIGH,

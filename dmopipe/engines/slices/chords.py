@@ -8,10 +8,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from dmopipe.engines.slices.antialias import PHASES
 from dmopipe.engines.slices.binning import SHORT_ACROSS, SHORT_ALONG
-from dmopipe.engines.slices.boxes import PHASES
 from dmopipe.engines.slices.curve import KNOTS, Curve
-from dmopipe.engines.slices.light import brightness
+from dmopipe.engines.slices.illumination import brightness
 from dmopipe.kernels.jit import inlined
 from dmopipe.kernels.simd import (
     LANES,
