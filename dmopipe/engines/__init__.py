@@ -1,5 +1,6 @@
 """An engine applies a DMO operator to traces, and gives the image of one window of the cube.
 
-`slices` is the one for production, `exact` its second step in v(z), and `reference` has the papers' own
-algorithms. Engines know nothing of files or Dask.
+`slices` is for production, `exact` is its second step in v(z), and `reference` has the papers' algorithms.
+A tile is a rectangle of bins, a window is a tile over a range of samples, and a halo is its extra border.
+To spread a trace is to add it along its operator. Costs are in the seconds of planning/costs.py.
 """

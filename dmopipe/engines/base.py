@@ -1,51 +1,19 @@
 """The contract between an engine and the tasks that use it."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from dmopipe.geometry.patches import Box, Fetch, Patch
+from dmopipe.geometry.patches import Fetch
 from dmopipe.geometry.traces import Traces
 from dmopipe.geometry.window import Window
 from dmopipe.processing.imaging import Imaging
 
-
-class Spreader(ABC):
-    """The linear half of an engine, which tasks can share out by traces and by NMO time.
-
-    A task owns the NMO samples `owned`, and spreads them for the sake of the output samples `wanted`.
-    """
-
-    @abstractmethod
-    def spread(
-        self,
-        owned: range,
-        tile: Window,
-        batches: Iterable[Traces],
-        source: tuple[Window, float] | None = None,
-    ) -> list[Patch]:
-        """What the traces leave on a tile, whose samples are the wanted ones.
-
-        `source` bounds their midpoints and their offset. With it, the patches cover no more than was touched.
-        """
-
-    @abstractmethod
-    def boxes(self, owned: range, wanted: range, tile: Window) -> dict[str, Box]:
-        """The parts of those patches that `Engine.finish` reads for a tile that is `behind` its window."""
-
-    @abstractmethod
-    def recorded(self, owned: range, wanted: range) -> range:
-        """The recorded samples that it needs."""
-
-    @abstractmethod
-    def trace_cost(self, owned: range, wanted: range, offsets: np.ndarray) -> np.ndarray:
-        """Predicted CPU seconds, without reading, for one trace of each offset."""
-
-    @abstractmethod
-    def canvases(self, owned: range, wanted: range) -> Iterator[tuple[Callable, np.ndarray, np.ndarray]]:
-        """Of each canvas: how far an offset reaches, and its layers' longest offsets and floats a bin."""
+if TYPE_CHECKING:
+    from dmopipe.engines.slices.spreading import Spreader
 
 
 @dataclass(frozen=True)
@@ -102,12 +70,12 @@ class Engine(ABC):
         return []
 
     @property
-    def spreader(self) -> Spreader | None:
+    def spreader(self) -> "Spreader | None":
         """Set if `run` can be done in two halves: this one, and then `finish`."""
         return None
 
-    def behind(self, window: Window) -> Window:
-        """The tile and the samples of the partial images that a window is finished from."""
+    def with_halo(self, window: Window) -> Window:
+        """The window of the partial images that `finish` reads to make this one."""
         raise NotImplementedError
 
     def finish(self, window: Window, partials: Partials) -> np.ndarray:

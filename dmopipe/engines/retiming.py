@@ -6,7 +6,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from dmopipe.engines.base import Engine, Partials, Spreader
+from dmopipe.engines.base import Engine, Partials
+from dmopipe.engines.slices.spreading import Spreader
 from dmopipe.geometry.traces import Traces
 from dmopipe.geometry.window import Window
 from dmopipe.kernels.sinc import PHASES, TAPS, resample
@@ -29,7 +30,7 @@ class Retimed(Engine):
 
     @abstractmethod
     def inner_times(self, row: int, columns: range, times: np.ndarray) -> np.ndarray:
-        """The time in the inner image behind each of these times. It broadcasts to (column, class, time)."""
+        """The time in the inner image that moves to each of these, (column, class, time)."""
 
     def inner_samples(self, samples: range) -> range:
         """The samples of the inner image that these are made from. Never none, even if off the record."""
@@ -77,8 +78,8 @@ class Retimed(Engine):
     def spreader(self) -> Spreader | None:
         return self.inner.spreader
 
-    def behind(self, window: Window) -> Window:
-        return self.inner.behind(self._widened(window))
+    def with_halo(self, window: Window) -> Window:
+        return self.inner.with_halo(self._widened(window))
 
     def finish(self, window: Window, partials: Partials) -> np.ndarray:
         return self.retime(window, self.inner.finish(self._widened(window), partials))

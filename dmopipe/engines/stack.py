@@ -1,4 +1,4 @@
-"""The NMO stack: each trace goes to the bin of its midpoint."""
+"""The NMO stack: the sum of a bin's NMO-corrected traces, divided by their live fold at each time."""
 
 from collections.abc import Iterable
 

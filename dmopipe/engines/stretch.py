@@ -9,7 +9,7 @@ _LINEAR_SAMPLES = 16
 
 
 class Stretch:
-    """u(t) = ∫ γ(t) dt / t (Hale and Artley, 1993, eq. 11): the logarithm in constant velocity.
+    """u(t) = ∫ γ(t) dt / t (Hale and Artley, 1991, eq. 11): the logarithm in constant velocity.
 
     Time zero has no logarithm, so below `knee`, a few samples down, u goes on as a straight line.
     """

@@ -1,4 +1,7 @@
-"""How the engines' kernels are compiled and cached."""
+"""How kernels are compiled and cached.
+
+numba has no public hook for the options and cache methods used here; tests/kernels/test_jit.py checks each.
+"""
 
 import hashlib
 from collections.abc import Callable
@@ -33,7 +36,7 @@ def inlined(function: Callable[..., Any]) -> Callable[..., Any]:
 class _KernelCache(FunctionCache):
     def _index_key(self, signature: Any, codegen: Any) -> tuple[Any, ...]:
         """numba watches only the kernel's own file, and would miss a change to a part from another."""
-        return *super()._index_key(signature, codegen), _engines_digest()
+        return *super()._index_key(signature, codegen), _shared_digest()
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         """Skips the half second in which numba imports its compiler, which a cached kernel does not need."""
@@ -44,7 +47,7 @@ class _KernelCache(FunctionCache):
 
 
 @cache
-def _engines_digest() -> str:
+def _shared_digest() -> str:
     package = Path(__file__).parents[1]
     sources = [path for pattern in _SHARED_PARTS for path in sorted(package.glob(pattern))]
     return hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()

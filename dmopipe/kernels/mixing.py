@@ -1,4 +1,4 @@
-"""Short symmetric filters from bin to bin."""
+"""Trace mixing: y[i] = Σ w[|n|] x[i + n] over nearby bins, with weights that sum to 1."""
 
 from collections.abc import Sequence
 
@@ -28,7 +28,7 @@ class Rows:
         self.held, self._reach, self._count = aligned_zeros(2 * reach + 1, *shape), reach, 0
 
     def add(self) -> np.ndarray:
-        """The place for the next row. It still holds the oldest one."""
+        """The array to fill with the next row. It still holds the oldest."""
         self._count += 1
         return self.held[(self._count - 1) % len(self.held)]
 
@@ -41,7 +41,7 @@ class Rows:
         return self.held[(self._count + self._reach) % len(self.held)]
 
     def starts(self, reach: int) -> np.ndarray:
-        """Where in `held`, taken flat, the rows begin that lie 0 to `reach` before and after the middle."""
+        """Flat indices into `held` of the rows 0 to `reach` before and after the middle one."""
         return (self._count + self._reach + _neighbours(reach)) % len(self.held) * self.middle.size
 
     def mixed(self, taps: Sequence[float]) -> np.ndarray:

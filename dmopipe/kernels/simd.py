@@ -12,7 +12,6 @@ from typing import Any
 import numpy as np
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils
 from numba.extending import intrinsic as numba_intrinsic
 from numba.extending import models, overload, register_model
 
@@ -60,7 +59,7 @@ def _shuffle(builder: Any, left: Any, right: Any, order: list[int]) -> Any:
 
 def _call(builder: Any, name: str, *operands: Any) -> Any:
     kind = ir.FunctionType(_FLOATS, [_FLOATS] * len(operands))
-    return builder.call(cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}.v16f32"), operands)
+    return builder.call(builder.module.declare_intrinsic(f"llvm.{name}.v16f32", fnty=kind), operands)
 
 
 def _at(builder: Any, base: Any, index: Any, kind: Any = _FLOATS) -> Any:
@@ -98,7 +97,7 @@ def load(_typing: Any, base: Any, index: Any) -> Typing:
 
 @intrinsic
 def store(_typing: Any, base: Any, index: Any, value: Any) -> Typing:
-    """Store floats, or, through an int32 pointer, their whole parts."""
+    """Store floats, or, through an int32 pointer, their integer parts."""
 
     def emit(_context: Any, builder: Any, _signature: Any, args: Any) -> None:
         lanes = args[2] if base.dtype == types.float32 else builder.fptosi(args[2], _INTEGERS)
@@ -114,7 +113,7 @@ def prefetch(_typing: Any, base: Any, index: Any) -> Typing:
     def emit(_context: Any, builder: Any, _signature: Any, args: Any) -> None:
         address = _at(builder, args[0], args[1], ir.IntType(8))
         kind = ir.FunctionType(ir.VoidType(), [address.type, _INDEX, _INDEX, _INDEX])
-        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        function = builder.module.declare_intrinsic("llvm.prefetch.p0", fnty=kind)
         builder.call(function, [address, _INDEX(0), _INDEX(3), _INDEX(1)])  # to read, to keep, data
 
     return types.void(base, types.intp), emit

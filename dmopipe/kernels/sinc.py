@@ -1,4 +1,4 @@
-"""Band-limited interpolation of traces."""
+"""Interpolation of traces: f(x) = Σ f[n] sinc(x − n) w(x − n), over 16 samples under a Kaiser window w."""
 
 from functools import cache
 from typing import Any
@@ -21,7 +21,7 @@ from dmopipe.kernels.simd import (
 
 TAPS = LANES
 PHASES = 128
-_BETA = 5.0  # of the Kaiser window
+_BETA = 5.0  # of the Kaiser window; it sets the accuracy that `sinc_table` states
 MARGIN = 2 * LANES  # zeros on either side of a padded row
 
 
@@ -44,7 +44,7 @@ def sinc_table(cutoff: float = 1.0) -> np.ndarray:
 
 @inlined
 def locate(position: Any, first: int, count: int, starts: Any, phases: Any, at: int) -> None:
-    """Turn a vector of fractional sample numbers into places in a padded row and in the sinc table.
+    """Turn a vector of fractional sample numbers into indices into a padded row and the sinc table.
 
     The row holds `count` samples from number `first` on. Rounding comes before `first` is subtracted,
     so the result does not depend on where a block's read began.

@@ -1,4 +1,7 @@
-"""Rays through v(z), in closed form over layers of constant gradient. Times here are one-way."""
+"""Rays through v(z) (Artley, 1992), in closed form over layers of constant gradient. Times are one-way.
+
+With sin θ = p v, a layer of thickness Δz adds the distance p Δz (v1 + v2) / (cos θ1 + cos θ2).
+"""
 
 import math
 from typing import NamedTuple

@@ -14,6 +14,7 @@ from dmopipe.operators.rays import Layers
 from dmopipe.operators.residual import Residual, correct_moveout, residual, sample_reflections
 from dmopipe.operators.trio import trace_trios
 
+# The table's sizes and limits, set by hand; workflows/benchmarks/operators.py measures the result.
 _TIME_STEP = 0.032  # s
 _MOST_TIMES = 160
 _RAYS = 40
@@ -68,18 +69,16 @@ def tabulate_remainder(
     middles = np.sqrt((edges[1:] ** 2 + edges[:-1] ** 2) / 2)
     trios = trace_trios(layers, rays[:, None], times[:, None, None], azimuths(is_line)[:, None], middles)
     mute = _LOOSER_MUTE * stretch_mute
-    left = residual(
-        operator, correct_moveout(velocity, trios, shifted=shifted, stretch_mute=mute, duration=latest)
-    )
+    moved = correct_moveout(velocity, trios, shifted=shifted, stretch_mute=mute, duration=latest)
+    left = residual(operator, moved)
 
     wanted = np.isfinite(left.delay) & (is_line | (trios.dip < _STEEPEST_3D))
     recorded = wanted & (trios.recorded < np.minimum(stretch_mute * trios.time, duration))
     radius = float(np.quantile(np.abs(left.distance[recorded]), 0.995)) if recorded.any() else 0.0
     slopes = np.linspace(0, 1.25 * steepest.max(), _SLOPES)
     delays = _resample(left, wanted, slopes, radius)
-    return Remainder(
-        tuple(edges.tolist()), times, slopes, delays, radius, class_error, _rms(delay - isotropic)
-    )
+    azimuth_error = _rms(delay - isotropic)
+    return Remainder(tuple(edges.tolist()), times, slopes, delays, radius, class_error, azimuth_error)
 
 
 def _cut_offsets(
@@ -115,9 +114,8 @@ def _along_slope(
     run_out = 0.05 * slope[-1] + slopes[1]
     beyond = -distance[-1] * run_out * np.tanh(np.maximum(slopes - slope[-1], 0) / run_out)
     curve = np.interp(slopes, slope, delay) + beyond
-    return curve[0] + np.cumsum(
-        np.diff(curve, prepend=curve[0]).clip(-radius * slopes[1], radius * slopes[1])
-    )
+    most = radius * slopes[1]
+    return curve[0] + np.cumsum(np.diff(curve, prepend=curve[0]).clip(-most, most))
 
 
 def _along_time(delays: np.ndarray) -> np.ndarray:

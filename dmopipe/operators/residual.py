@@ -30,14 +30,14 @@ class Corrected:
 
 @dataclass(frozen=True)
 class Residual:
-    """Where a line operator leaves each trio's piece of reflection, against where it belongs."""
+    """Where a line operator leaves each trio's element of reflection, against where it belongs."""
 
-    slope: np.ndarray  # that the piece has after the line operator
+    slope: np.ndarray  # that the element has after the line operator
     delay: np.ndarray  # how late it is then, if followed along that slope to the right place
     distance: np.ndarray  # how far up-dip that place is
 
     def delay_at(self, slope: np.ndarray) -> np.ndarray:
-        """The delay of a piece of slightly different slope."""
+        """The delay of a element of slightly different slope."""
         return self.delay - self.distance * (slope - self.slope)
 
 
@@ -77,7 +77,7 @@ def _nearest_root(
 
 
 def residual(operator: Operator, corrected: Corrected) -> Residual:
-    """Apply the operator by stationary phase: a piece moves to where the curve has its slope."""
+    """Apply the operator by stationary phase: a element moves to where the curve has its slope."""
     trios, latest = corrected.trios, float(corrected.trios.time.max())
     logs = np.linspace(-7, 0.5, 1500) + np.log(latest)
     gamma = operator.gamma(np.exp(logs))
@@ -87,9 +87,8 @@ def residual(operator: Operator, corrected: Corrected) -> Residual:
     before = np.log(corrected.time)
     stretched_slope = corrected.slope * np.interp(before, logs, gamma) / corrected.time
     rows = zip(trios.time, stretched_slope * half_offset, strict=True)
-    alpha, shift = np.stack(
-        [_tangent(operator, float(times.max()), slopes) for times, slopes in rows], axis=1
-    )
+    tangents = [_tangent(operator, float(times.max()), slopes) for times, slopes in rows]
+    alpha, shift = np.stack(tangents, axis=1)
     after = np.interp(np.interp(before, logs, stretched) - shift, stretched, logs)
     slope = stretched_slope * np.exp(after) / np.interp(after, logs, gamma)
     distance = trios.updip - alpha * half_offset

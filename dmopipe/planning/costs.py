@@ -1,4 +1,8 @@
-"""What a block will take: the engine's own model, plus reading, writing and the process around it."""
+"""What reading, writing and the worker's process cost, beside the engine.
+
+The seconds, here and in the engines, were fitted by hand to profiles of land surveys, on the machine that
+the probe in runtime/machine.py stands for. workflows/benchmarks/cost_model.py checks them.
+"""
 
 from typing import Any
 
@@ -10,7 +14,6 @@ from dmopipe.storage.urls import is_local
 from dmopipe.store.index import ChunkIndex
 from dmopipe.store.survey import Survey
 
-# Seconds, measured with workflows/benchmarks/cost_model.py.
 PER_TASK = 0.01
 _PER_CHUNK = 2.5e-4  # reading a chunk's positions and choosing among them
 PER_TRACE = 2e-6  # copying a trace that is within reach, and preparing it
@@ -18,7 +21,7 @@ PER_STATIC = 1.5e-6  # finding its two stations
 _PER_BYTE_READ = 0.6e-9
 _PER_BYTE_FETCHED = 5e-9  # from an object store
 _PER_BYTE_WRITTEN = 3e-9
-PER_CANVAS_BYTE = 0.25e-9  # pages for a canvas, and for the copy of what was touched
+PER_BUFFER_BYTE = 0.25e-9  # pages for a buffer, and for the copy of what was touched
 PER_BYTE_ADDED = 0.2e-9
 PER_PIECE = 7e-4  # of a partial image: the task that cuts it out
 PER_BYTE_SENT = 0.4e-9  # at each end, between processes

@@ -71,9 +71,7 @@ def meeting(one: np.ndarray, other: np.ndarray) -> tuple[np.ndarray, np.ndarray]
     pairs = [np.empty((2, 0), int)]
     for first in range(0, len(one), 256):
         part = one[first : first + 256, None]
-        meets = (np.maximum(part[..., ::2], other[:, ::2]) < np.minimum(part[..., 1::2], other[:, 1::2])).all(
-            -1
-        )
-        pairs.append(np.add(np.nonzero(meets), [[first], [0]]))
+        meets = np.maximum(part[..., ::2], other[:, ::2]) < np.minimum(part[..., 1::2], other[:, 1::2])
+        pairs.append(np.add(np.nonzero(meets.all(-1)), [[first], [0]]))
     rows, others = np.hstack(pairs)
     return rows, others

@@ -1,14 +1,14 @@
-"""Chooses how many cuts to make in time and in space."""
+"""Chooses between the two kinds of plan."""
 
 from dmopipe.planning.by_output.search import own_output
 from dmopipe.planning.by_traces.model import GroupModel
-from dmopipe.planning.by_traces.search import best_shared
+from dmopipe.planning.by_traces.search import own_traces
 from dmopipe.planning.job.prepared import Job
 from dmopipe.planning.plans import Plan
 from dmopipe.runtime.machine import Machine
 from dmopipe.settings.dmo import Split
 
-_NEAR_IDEAL = 1.08  # partial images cost about this much themselves, so they are not priced
+_NEAR_IDEAL = 1.08  # partial images add about this much, so a plan this near the ideal is kept
 
 
 def make_plan(
@@ -33,7 +33,7 @@ def make_plan(
     model = GroupModel(job, spreader)
     if not len(model.chunks):
         return plan
-    if owners and (resumed := best_shared(model, plan, owners)):
+    if owners and (resumed := own_traces(model, plan, owners)):
         return resumed
-    shared = best_shared(model, plan)
-    return shared if shared and shared.score < plan.score else plan
+    grouped = own_traces(model, plan)
+    return grouped if grouped and grouped.score < plan.score else plan

@@ -18,7 +18,7 @@ from dmopipe.wording import counted, duration_text, size_text
 LONGEST_BLOCK = 90.0  # seconds of work that an interruption may lose, unless shorter blocks cost too much
 _LISTED_BANDS = 40
 _MODEL_ERROR = 0.1  # deviation of a task's time from the predicted, as cost_model.py measures it
-_MOST_CPU = 1.1  # times that of the job in one piece, beyond which a plan is marked down
+_MOST_CPU = 1.1  # a choice: times the CPU of the job in one piece, beyond which a plan is penalised
 _MOST_READ = 1.25  # likewise, times the survey's bytes
 
 
@@ -31,6 +31,9 @@ class Block:
     seconds: float
     memory: int  # of its worker's whole process
     bytes_read: int
+
+    def name(self, layout: CubeLayout) -> str:
+        return block_name(layout, self.window)
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,7 +57,7 @@ class Group(Block):
         return cls(Window(*spans[:3]), spans[6], 0.0, 0, 0, chunks, farthest, Window(*spans[3:6]))
 
     def name(self, layout: CubeLayout) -> str:
-        """It stands for the content, since the same chunks may be spread by another run."""
+        """Made from the chunks' numbers, so that another run knows the same work."""
         digest = hashlib.sha256(np.sort(self.chunks).astype("<i8").tobytes()).hexdigest()[:12]
         return f"{block_name(layout, self.window, 'spread')} traces {digest}"
 
@@ -134,16 +137,15 @@ class Plan:
 
     @cached_property
     def score(self) -> float:
-        """Wall time if tasks err as they do, with repeated work or reading, and long tasks, counted in."""
+        """Wall time with errors in the tasks' times, penalised for repeated work and long tasks."""
         seconds, walls = self.graph.seconds, []
         for seed in range(int(np.clip(200 // len(seconds), 1, 8))):
             errors = np.random.default_rng(seed).normal(1, _MODEL_ERROR, len(seconds)).clip(0.5)
             errors *= seconds.sum() / (errors @ seconds)
             walls.append(self.graph.simulate(self.workers, self.machine.network, errors).wall_seconds)
         long = max(seconds.max() / LONGEST_BLOCK, 1) ** 0.27  # halving long tasks is worth a fifth more time
-        return float(
-            np.mean(walls) * waste(self.cpu_seconds / self.one_piece_seconds, self.read_ratio) * long
-        )
+        cpu = self.cpu_seconds / self.one_piece_seconds
+        return float(np.mean(walls) * waste(cpu, self.read_ratio) * long)
 
     @property
     def memory(self) -> int:
@@ -175,10 +177,8 @@ class Plan:
 
     def summary(self) -> list[tuple[str, str]]:
         """Labels and values for a person to read."""
-        counts, unit = (
-            sorted({len(blocks) for blocks in self.bands.values()}),
-            "group" if self.tiles else "tile",
-        )
+        counts = sorted({len(blocks) for blocks in self.bands.values()})
+        unit = "group" if self.tiles else "tile"
         each = counted(counts[0], unit) if len(counts) == 1 else f"{counts[0]:,} to {counts[-1]:,} {unit}s"
         owning = "its part of the cube, and reads all traces that reach it"
         if self.tiles:
@@ -238,9 +238,8 @@ class Plan:
         rows = ["  ".join(map(str.rjust, row, widths)) for row in table]
         if len(rows) > _LISTED_BANDS + 1:
             rows[_LISTED_BANDS:-1] = [f"... and {len(rows) - _LISTED_BANDS - 1} more"]
-        return "\n".join(
-            [*self.notes, "", *rows, "", *(f"{name:21}{value}" for name, value in self.summary())]
-        )
+        summary = [f"{name:21}{value}" for name, value in self.summary()]
+        return "\n".join([*self.notes, "", *rows, "", *summary])
 
     def _times(self, samples: range) -> list[float]:
         return [round(self.layout.sampling.time(samples[end]), 9) for end in (0, -1)] if samples else []
@@ -248,9 +247,7 @@ class Plan:
     def _describe(self, block: Block) -> dict[str, Any]:
         inlines, crosslines = line_numbers(self.layout, block.window)
         return {
-            "name": block.name(self.layout)
-            if isinstance(block, Group)
-            else block_name(self.layout, block.window),
+            "name": block.name(self.layout),
             "inlines": inlines,
             "crosslines": crosslines,
             "times": self._times(block.window.samples),

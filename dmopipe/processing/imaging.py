@@ -1,4 +1,4 @@
-"""All that decides the image of a survey."""
+"""All that decides the image of a survey. The cube is the same however the job is cut."""
 
 from dataclasses import dataclass, field
 
@@ -13,8 +13,6 @@ from dmopipe.velocity.field import VelocityField
 
 @dataclass(frozen=True)
 class Imaging:
-    """Everything that decides the picture. How the job is cut into blocks is not in here."""
-
     sampling: Sampling  # of the survey and of the cube
     grid: Grid
     velocity: VelocityField

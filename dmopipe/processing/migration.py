@@ -17,7 +17,7 @@ from dmopipe.velocity.function import VelocityFunction
 
 _FADE = 0.4  # of the record's length or the cube's width: how far a wave goes on while it fades
 _LEAST_PADDING = 16  # bins
-_SECONDS_PER_STEP = 1.2e-9  # for one frequency and one sample
+_SECONDS_PER_STEP = 1.2e-9  # for one frequency and one sample; fitted by hand
 
 
 @dataclass(frozen=True)
@@ -37,14 +37,11 @@ class PhaseShift:
         """Lengths of the transforms over rows, columns and time."""
         times = self.sampling.times()
         farthest = float(np.max(self.velocity.rms(times) * np.abs(times))) / 2
-        rows, columns = (
-            fft.next_fast_len(
-                count + int(min(np.ceil(farthest / size), (1 + _FADE) * count)) + _LEAST_PADDING
-            )
-            if count > 1
-            else 1
-            for count, size in zip(self.grid.shape, self.grid.spacing, strict=True)
-        )
+        lengths = []
+        for count, size in zip(self.grid.shape, self.grid.spacing, strict=True):
+            aperture = int(min(np.ceil(farthest / size), (1 + _FADE) * count))
+            lengths.append(fft.next_fast_len(count + aperture + _LEAST_PADDING) if count > 1 else 1)
+        rows, columns = lengths
         return rows, columns, fft.next_fast_len(int((1 + _FADE) * self.sampling.count) + 32, real=True)
 
     @property
@@ -78,8 +75,8 @@ class PhaseShift:
             for gather in range(spectra.shape[2]):
                 plane = fft.fft2(spectra[:, column, gather], (rows, length))
                 for row, waves in enumerate(plane):
-                    ahead, behind = waves[positive] * to_time_zero, waves[-positive] * to_time_zero.conj()
-                    even, odd = ahead + behind, 1j * (ahead - behind)
+                    ahead, back = waves[positive] * to_time_zero, waves[-positive] * to_time_zero.conj()
+                    even, odd = ahead + back, 1j * (ahead - back)
                     parts = np.stack([even.real, even.imag, odd.real, odd.imag])
                     size = np.hypot(across[row], wavenumber)
                     image = waves[: self.sampling.count]

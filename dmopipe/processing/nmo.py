@@ -18,10 +18,8 @@ def longest_live_offset(imaging: Imaging, times: np.ndarray) -> np.ndarray:
     """The longest offset that the stretch mute lets through anywhere, at each NMO time."""
     times = np.maximum(times, 0) + imaging.sampling.interval
     stretch, heterogeneity = min(imaging.stretch_mute, 1e6), imaging.operator.heterogeneity(times)
-    longest = (
-        imaging.velocity.fastest(times) * times * np.sqrt((stretch - 1) * (heterogeneity * (stretch - 1) + 2))
-    )
-    return np.minimum(longest, imaging.max_offset)
+    moveout = np.sqrt((stretch - 1) * (heterogeneity * (stretch - 1) + 2))
+    return np.minimum(imaging.velocity.fastest(times) * times * moveout, imaging.max_offset)
 
 
 class Moveout:
@@ -69,7 +67,7 @@ class Moveout:
         return np.clip(np.minimum(rise, fall), 0, 1)
 
     def recorded(self, earliest: float, latest: float) -> range:
-        """The recorded samples behind a range of NMO times."""
+        """The recorded samples that NMO moves into a range of times."""
         imaging, sampling = self.imaging, self.imaging.sampling
         if latest > 0 and not imaging.nmo_applied:
             # The shifted hyperbola never arrives later than the plain one. Where velocity climbs fast,

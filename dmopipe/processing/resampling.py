@@ -1,4 +1,8 @@
-"""The one resampling of a trace: statics, moveout, mute and any stretch together."""
+"""The one resampling of a trace: statics, NMO, mute and any stretch together.
+
+NMO time t0 is read at t = t0 (1 − 1/S) + √((t0/S)² + x² / (S v²)): Castle's (1993) shifted hyperbola,
+with offset x, rms velocity v and heterogeneity S. The plain hyperbola has S = 1.
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -26,7 +30,7 @@ from dmopipe.processing.imaging import Imaging
 
 GROUP = 512  # traces resampled at a time, so that they are still in cache when they are used
 
-# Rows of an axis's table. With S the heterogeneity, t = LAG + √(APEX + x² · SPREAD / v²).
+# Rows of an axis's table. In their terms, t = LAG + √(APEX + x² · SPREAD / v²).
 _LAG, _APEX, _SPREAD, _SAMPLE, _GAIN = range(5)
 
 
@@ -38,7 +42,7 @@ class Batch(NamedTuple):
     offset: np.ndarray  # zero where the input is already corrected
     origin: np.ndarray  # time of sample 0, statics included
     functions: np.ndarray  # the velocity functions that this batch uses
-    picks: np.ndarray  # (n, 3) places in `functions`
+    picks: np.ndarray  # (n, 3) indices into `functions`
     shares: np.ndarray  # (n, 3) their weights
     onset: np.ndarray  # the last NMO sample that is wholly muted
     end: np.ndarray  # the last NMO sample that was recorded
@@ -100,7 +104,7 @@ class Resampler:
 
 @inlined
 def arrival(batch: Batch, trace: int, offset: float, axis: np.ndarray, rms: np.ndarray, at: int) -> float:
-    """The recorded time behind one NMO time of an axis's table."""
+    """The recorded time t of one NMO time of an axis's table."""
     velocity = 0.0
     for corner in range(3):
         velocity += batch.shares[trace, corner] * rms[batch.picks[trace, corner], at]
@@ -125,7 +129,7 @@ def _find_places(
     starts: np.ndarray,
     phases: np.ndarray,
 ) -> tuple[int, int]:
-    """Locate the recorded time behind each column from `first` to `stop`; return the range of the starts."""
+    """Locate the recorded time of each column from `first` to `stop`; return the range of the starts."""
     width, count, table, rms = axis.shape[1], batch.amplitude.shape[1], pointer(axis), pointer(velocities)
     offset, origin = splat(batch.offset[trace]), splat(batch.origin[trace])
     for at in range(first, stop, LANES):

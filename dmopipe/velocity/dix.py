@@ -1,4 +1,4 @@
-"""Interval velocities from rms picks (Dix, 1955)."""
+"""Interval velocities from rms picks (Dix, 1955). The limits are set by hand."""
 
 import numpy as np
 

@@ -100,5 +100,5 @@ class VelocityField:
         return connect(np.array(self.positions))
 
     def __getstate__(self) -> dict[str, object]:
-        """Leave the triangles behind, so that tasks stay small."""
+        """Drop the triangulation, so that tasks stay small."""
         return {"functions": self.functions, "positions": self.positions, "trend": self.trend}

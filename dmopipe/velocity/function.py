@@ -70,15 +70,11 @@ class VelocityFunction:
         """Rms of the interval velocity. Down to the last pick, only smoothing sets it apart from `rms`."""
         return np.sqrt(self.profile.mean(2, times))
 
-    def v4(self, times: ArrayLike) -> np.ndarray:
-        """Fourth root of the mean fourth power of the interval velocity."""
-        return self.profile.mean(4, times) ** 0.25
-
     def depth(self, times: ArrayLike) -> np.ndarray:
         return self.profile.mean(1, times) * np.asarray(times) / 2
 
     def heterogeneity(self, times: ArrayLike) -> np.ndarray:
-        """V4⁴ / V2⁴: one in constant velocity, and otherwise more."""
+        """V4⁴ / V2⁴, where Vnⁿ is the mean of vⁿ down to each time. It is 1 in constant velocity."""
         return self.profile.mean(4, times) / self.profile.mean(2, times) ** 2
 
     def gamma(self, times: ArrayLike) -> np.ndarray:
@@ -102,7 +98,7 @@ class VelocityFunction:
         return times, np.clip(smooth(np.clip(gamma, *GAMMA_LIMITS), _GAMMA_SMOOTHING), *GAMMA_LIMITS)
 
     def __getstate__(self) -> dict[str, object]:
-        """Leave the cached tables behind, so that tasks stay small."""
+        """Drop the cached tables, so that tasks stay small."""
         return {"times": self.times, "velocities": self.velocities, "form": self.form}
 
 

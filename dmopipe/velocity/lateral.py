@@ -38,9 +38,8 @@ class Mesh:
         points[rim] = np.stack([nearest[rim].real, nearest[rim].imag], axis=1)
         rim = rim[np.argsort(around[rim])]
         self._rim = np.r_[rim[-1], rim, rim[0]]
-        self._around = np.r_[
-            around[rim[-1]] - len(self._sides), around[rim], around[rim[0]] + len(self._sides)
-        ]
+        lap = len(self._sides)
+        self._around = np.r_[around[rim[-1]] - lap, around[rim], around[rim[0]] + lap]
         self._triangles = Delaunay(points)
 
     def blend(self, xy: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -54,9 +53,8 @@ class Mesh:
         weights = np.c_[first_two, 1 - first_two.sum(axis=1)]
         indices = self._triangles.simplices[triangle].astype(np.int64)
         outside = triangle < 0
-        indices[outside], weights[outside] = _between(
-            self._on_outline(xy[outside])[0], self._around, self._rim
-        )
+        around = self._on_outline(xy[outside])[0]
+        indices[outside], weights[outside] = _between(around, self._around, self._rim)
         return indices, weights
 
     def _on_outline(self, xy: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

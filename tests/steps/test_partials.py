@@ -160,7 +160,7 @@ def test_a_group_stays_within_its_predicted_memory_and_bytes(stores, settings):
     blank = planner.own_output(job, 3, 2 * 10**9, "both", machine=Machine())
     model = GroupModel(job, job.engine.spreader)
     tasks = work.Work(b"", None)
-    for group in search.best_shared(model, blank).blocks * 2:  # the first round loads the kernels
+    for group in search.own_traces(model, blank).blocks * 2:  # the first round loads the kernels
         with pytest.MonkeyPatch.context() as patch:
             patch.setattr(work, "_unpacked", lambda packed: job)
             tracemalloc.start()

@@ -20,7 +20,7 @@ GRADIENT = VelocityFunction.from_depth([0, 20_000], [1500, 17_500])
 def test_a_gradient_in_depth_has_the_closed_form_averages():
     np.testing.assert_allclose(GRADIENT.interval(TIMES), INTERVAL, rtol=1e-5)
     np.testing.assert_allclose(GRADIENT.rms(TIMES), RMS, rtol=1e-5)
-    np.testing.assert_allclose(GRADIENT.v4(TIMES), V4, rtol=1e-5)
+    np.testing.assert_allclose(GRADIENT.v2(TIMES) * GRADIENT.heterogeneity(TIMES) ** 0.25, V4, rtol=1e-5)
     np.testing.assert_allclose(GRADIENT.depth(TIMES), (INTERVAL - 1500) / 0.8, rtol=1e-5)
     np.testing.assert_allclose(GRADIENT.gamma(TIMES), GAMMA, atol=3e-4)
 

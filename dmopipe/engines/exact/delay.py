@@ -1,4 +1,4 @@
-"""Removes a delay that depends on time and slope: a short, time-varying filter for each wavenumber."""
+"""Removes the remainder's delay by exp(iω delay(t, |k| / ω)): a time-varying filter for each wavenumber."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -18,7 +18,7 @@ WAVENUMBERS_AT_ONCE = 256
 
 @dataclass(frozen=True)
 class DelayFilter:
-    """The filter exp(i ω delay(t, |k| / ω)) of one offset class.
+    """The filter of one offset class.
 
     It is designed at every `KNOT`th sample of the survey and blended between them. Since it is a function
     of output time, it leaves the peak of a plane as it was.
@@ -67,10 +67,8 @@ class DelayFilter:
         edge = np.minimum(lags - lags[0], lags[-1] - lags) + 1
         taper = np.sin(np.pi / 2 * np.minimum(edge / _MARGIN, 1)) ** 2
         taps = np.empty((len(place), len(knots), len(lags)), np.float32)
-        delays = self.remainder.at(
-            self.offset_class, self.sampling.times(range(knots.start, knots.stop))[::KNOT]
-        )
-        for knot, delay in enumerate(delays.astype(np.float32)):
+        times = self.sampling.times(range(knots.start, knots.stop))[::KNOT]
+        for knot, delay in enumerate(self.remainder.at(self.offset_class, times).astype(np.float32)):
             phase = omega.astype(np.float32) * (delay[below] * (1 - share) + delay[below + 1] * share)
             taps[:, knot] = np.fft.irfft(np.cos(phase) - 1j * np.sin(phase), size)[:, lags] * taper
         return taps.reshape(len(taps), -1)

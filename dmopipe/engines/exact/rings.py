@@ -61,12 +61,9 @@ class Rings:
         spacing = self.grid.spacing
         radial = 2 * np.pi * np.hypot(cycles[0][:, None] / spacing[0], cycles[1] / spacing[1])
         place = radial / self.wavenumbers[1]
-        responses = np.array(
-            [
-                rows.T @ (_cubic(place - ring) + (ring > 0) * _cubic(place + ring)) @ columns
-                for ring in range(len(self.wavenumbers))
-            ]
-        )
+        rings = range(len(self.wavenumbers))
+        weights = (_cubic(place - ring) + (ring > 0) * _cubic(place + ring) for ring in rings)
+        responses = np.array([rows.T @ weight @ columns for weight in weights])
         distance = np.hypot(*(np.indices(responses.shape[1:]) * spacing[:, None, None]))
         fade = np.clip((distance - self.radius) / (self.outer - self.radius), 0, 1)
         return responses * np.cos(np.pi / 2 * fade) ** 2

@@ -12,14 +12,14 @@ from dmopipe.engines.exact.rings import Rings
 from dmopipe.engines.slices import cost
 from dmopipe.engines.slices.engine import SliceEngine
 from dmopipe.engines.slices.finishing import Finishing, Row
-from dmopipe.engines.slices.spreading import Spreading
+from dmopipe.engines.slices.spreading import Spreader
 from dmopipe.geometry.window import Window
 from dmopipe.operators.remainder import Remainder, tabulate_remainder
 
 _CYCLES = 0.05  # rms timing error allowed within an offset class, at the top of the passband
 _NORM: Final = "ortho"  # with the default, numpy transforms float32 in double precision, 3 times slower
 
-# CPU seconds.
+# CPU seconds, fitted as planning/costs.py says.
 _PER_TRANSFORMED = 5e-9
 _PER_TAP = 0.025e-9
 _PER_MIXED = 0.003e-9
@@ -27,11 +27,11 @@ _PER_DESIGNED = 3e-9
 
 
 class SaddleEngine(SliceEngine):
-    """Both steps reach a fixed distance, so the tile's edges do not show."""
+    """Both steps reach a fixed distance, so the cube is the same however it is tiled."""
 
     @cached_property
-    def spreader(self) -> Spreading:
-        return Spreading(self.imaging, self._split if self._remainder else None)
+    def spreader(self) -> Spreader:
+        return Spreader(self.imaging, self._split if self._remainder else None)
 
     def reach(self, samples: range, offsets: np.ndarray) -> np.ndarray:
         return super().reach(samples, offsets) + (self._rings.outer if self._filters else 0)
@@ -41,15 +41,13 @@ class SaddleEngine(SliceEngine):
             return super().window_cost(window)
         used = [delay for gather in range(self.imaging.classes.count) for delay in self._filters_of(gather)]
         filtered, rings = self._needs(window), len(self._rings.wavenumbers)
-        tile, taps = (
-            self._line_window(filtered),
-            sum(len(delay.lags) for delay in used) * len(filtered.samples),
-        )
+        tile = self._line_window(filtered)
+        taps = sum(len(delay.lags) for delay in used) * len(filtered.samples)
         each_bin = len(used) * len(tile.samples) * _PER_TRANSFORMED + taps * (_PER_TAP + _PER_MIXED * rings)
         return super().window_cost(window) + tile.bins * each_bin + _PER_DESIGNED * taps * rings
 
     def memory(self, window: Window) -> int:
-        sums = sum(strip.pitch for strip in self._strips(window.samples)) * self.behind(window).bins
+        sums = sum(subband.pitch for subband in self._subbands(window.samples)) * self.with_halo(window).bins
         return self.finishing_memory(window) + (4 * sums * self.spreader.layers if self._filters else 0)
 
     def finishing_memory(self, window: Window) -> int:
@@ -60,9 +58,8 @@ class SaddleEngine(SliceEngine):
         count, lags = len(tile.samples), max(len(delay.lags) for delay in self._filters)
         taps = (rings + 2 * WAVENUMBERS_AT_ONCE) * lags * count // KNOT
         filtering = 4 * (taps + tile.bins * (7 * count + 4 * rings))
-        shaping = cost.memory_of(
-            self._strips(window.samples), self.behind(window), self.imaging.classes.count, 1
-        )
+        classes = self.imaging.classes.count
+        shaping = cost.memory_of(self._subbands(window.samples), self.with_halo(window), classes, 1)
         return 3 * self._cube_bytes(self._needs(window)) + filtering + shaping
 
     def notes(self, source: np.ndarray, receiver: np.ndarray) -> list[str]:

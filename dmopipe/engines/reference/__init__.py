@@ -1,1 +1,4 @@
-"""The algorithms of the papers, to compare with. They are true to their sources, and not fast."""
+"""The papers' own algorithms, for comparison: true to their sources, and not fast.
+
+`fk` and `dip` transform common-offset sections; `ronen` stacks between midpoints; `blondel` is integral DMO.
+"""

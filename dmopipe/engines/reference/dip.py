@@ -35,14 +35,8 @@ class DipEngine(SectionEngine):
             return section
         before = sampling.times(range(sampling.count + _KNOT))[::_KNOT]
         before = np.unique(np.maximum(before, sampling.interval / 2))
-        after = slope_mapping(
-            imaging.operator,
-            before,
-            slopes,
-            offset,
-            shifted=not imaging.nmo_applied,
-            mute=1.25 * imaging.stretch_mute,
-        )
+        shifted, mute = not imaging.nmo_applied, 1.25 * imaging.stretch_mute
+        after = slope_mapping(imaging.operator, before, slopes, offset, shifted=shifted, mute=mute)
         gains = _gains(before, after, slopes)
 
         # Room for the moveout, and for what then rises above the first sample.

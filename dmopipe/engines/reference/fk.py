@@ -59,9 +59,8 @@ class LogStretchDmo:
         result = np.zeros(section.shape, np.float32)
         for (slope, delay, gain), share in zip(self._curves, self._shares, strict=True):
             phase = (np.interp(wanted, slope, delay) * self._omega).astype(np.float32)
-            response = np.interp(wanted, slope, gain).astype(np.float32) * (
-                np.cos(phase) - 1j * np.sin(phase)
-            )
+            turn = np.cos(phase) - 1j * np.sin(phase)
+            response = np.interp(wanted, slope, gain).astype(np.float32) * turn
             moved = fft.irfft2(spectrum * response[unsigned], (columns, self._length))
             result += share * resample(moved[: len(section)], self._unstretch)
         return result

@@ -32,9 +32,8 @@ def composite(fields: Sequence[np.ndarray], spacing: float, refine: int, columns
     for j, field in enumerate(fields):
         spikes = np.zeros((columns, field.shape[1]))
         spikes[: refine * len(field) : refine] = refine * field
-        spectrum += (comb(order, j) * (1 - share) ** (order - j) * integral**j)[:, None] * fft.rfft(
-            spikes, axis=0
-        )
+        weight = comb(order, j) * (1 - share) ** (order - j) * integral**j
+        spectrum += weight[:, None] * fft.rfft(spikes, axis=0)
     return fft.irfft(spectrum, columns, axis=0).astype(np.float32)
 
 

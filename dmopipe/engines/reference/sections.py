@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from dmopipe.engines.base import Engine
+from dmopipe.engines.slices.illumination import least_divisor
 from dmopipe.errors import DmopipeError
 from dmopipe.geometry.traces import Traces
 from dmopipe.geometry.window import Window
@@ -90,9 +91,7 @@ class SectionEngine(Engine):
 
     def reach(self, samples: range, offsets: np.ndarray) -> np.ndarray:
         columns = min(_PANEL + self._halo, self.imaging.grid.shape[1])
-        return np.full(
-            np.shape(offsets), np.hypot(columns * self.imaging.grid.bin[0], self.imaging.grid.bin[1])
-        )
+        return np.full(np.shape(offsets), np.hypot(*np.multiply(self.imaging.grid.bin, (columns, 1))))
 
     def trace_cost(self, samples: range, offsets: np.ndarray) -> np.ndarray:
         return np.full(np.shape(offsets), 3e-6 + 5e-9 * self.imaging.sampling.count)
@@ -104,9 +103,8 @@ class SectionEngine(Engine):
     def memory(self, window: Window) -> int:
         columns, gathers = len(self._padded(self._panels(window))), self.imaging.classes.count
         work = 40 * min(columns, _PANEL + 2 * self._halo) + 2 * _BATCH
-        return (
-            4 * self.imaging.sampling.count * (columns * (self._most_sections + 4 * gathers) + work) + 2**21
-        )
+        traces = columns * (self._most_sections + 4 * gathers) + work
+        return 4 * self.imaging.sampling.count * traces + 2**21
 
     def run(self, window: Window, batches: Iterable[Traces]) -> np.ndarray:
         panels = self._panels(window)
@@ -132,7 +130,7 @@ class SectionEngine(Engine):
                 divisor[:, section.gather] += fold * self._live(panel, section.offset)
                 unmuted[:, section.gather] += fold
         # The floor keeps what DMO lifts above the mute, or past the last trace, from being boosted.
-        return sums / np.maximum(divisor, np.clip(0.9 * unmuted, 0.25, 1))
+        return sums / np.maximum(divisor, least_divisor(unmuted))
 
     def _mixed_fold(self, section: Section) -> np.ndarray:
         half = int(_FRESNEL * section.offset / 2 / self.imaging.grid.bin[0])

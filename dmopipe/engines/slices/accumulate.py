@@ -1,19 +1,13 @@
-"""The inner loops: chords of one trace, added to their bins."""
+"""The inner loops of `kernel`: sums[bin, u] += scale × (D(u + b) − D(u + a)) for each chord of a trace.
+
+D is the running sum of `antialias`, and a and b are the shifts at the chord's ends.
+"""
 
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from dmopipe.engines.slices.chords import (
-    BIN,
-    FROM,
-    HIGH,
-    LOW,
-    MIRROR,
-    SCALE,
-    TO,
-    Walk,
-)
+from dmopipe.engines.slices.chords import BIN, FROM, HIGH, LOW, MIRROR, SCALE, TO, Chords
 from dmopipe.kernels.jit import inlined
 from dmopipe.kernels.simd import (
     LANES,
@@ -29,23 +23,23 @@ from dmopipe.kernels.simd import (
 )
 
 
-class Stroke(NamedTuple):
-    """What the loops need to draw one trace's chords."""
+class Operands(NamedTuple):
+    """One trace's input and output."""
 
-    sums: Any  # at the trace's own bin
-    pitch: int
-    running: Any
-    reads: int  # place in `running` that goes with place 0 of the sums, before any shift
-    top: int  # place in the sums at which the trace begins, before any shift
+    sums: Any  # pointer to the midpoint's bin
+    pitch: int  # floats a bin
+    running: Any  # pointer to D
+    reads: int  # index into D of output sample 0
+    top: int  # output sample at which the unshifted trace begins
     bottom: int  # and at which it ends
-    mute: Any  # rises over the vectors from `closed` to `opened`
+    mute: Any  # taper, rising from output sample `closed` to `opened`
     closed: int
     opened: int
 
 
 @inlined
 def find_mute(samples: np.ndarray, onset: int, taper: int, room: np.ndarray) -> tuple[Any, int, int]:
-    """The mute, on the time at which energy lands.
+    """The mute's taper, which is applied after DMO.
 
     A steep event comes from later NMO times, where more offsets are live. Muted there, it would stack
     with a higher fold than the flat event that it is divided by.
@@ -62,11 +56,11 @@ def find_mute(samples: np.ndarray, onset: int, taper: int, room: np.ndarray) -> 
 
 
 @inlined
-def _span(stroke: Stroke, walk: Walk, chord: int, other: int) -> tuple[int, int]:
-    """The vectors of a bin that two neighbouring chords touch."""
-    high = max(walk.wholes[HIGH, chord], walk.wholes[HIGH, other])
-    low = min(walk.wholes[LOW, chord], walk.wholes[LOW, other])
-    return max((stroke.top - high) & -LANES, stroke.closed), min(stroke.bottom - low, stroke.pitch)
+def _span(ops: Operands, chords: Chords, chord: int, other: int) -> tuple[int, int]:
+    """The range of output samples that two neighbouring chords touch."""
+    high = max(chords.ints[HIGH, chord], chords.ints[HIGH, other])
+    low = min(chords.ints[LOW, chord], chords.ints[LOW, other])
+    return max((ops.top - high) & -LANES, ops.closed), min(ops.bottom - low, ops.pitch)
 
 
 @inlined
@@ -75,29 +69,28 @@ def _add(sums: Any, at: int, weight: float, values: Any) -> None:
 
 
 @inlined
-def draw_step(
-    stroke: Stroke, walk: Walk, chord: int, last: int, target: Any, places: Any, weights: Any, ahead: int
+def add_step(
+    ops: Operands, chords: Chords, chord: int, last: int, target: Any, places: Any, weights: Any, ahead: int
 ) -> tuple[int, int]:
-    """Add the sum of a range of chords to a tuple of places in `target`, and return the span touched.
+    """Sum some chords, add that with `weights` at `places` in `target`, and return the range touched.
 
-    `ahead` is how far on the places of the next step lie.
+    The next step's bins, `ahead` floats on, are prefetched.
     """
-    wholes, running, scales = walk.wholes, advanced(stroke.running, stroke.reads), pointer(walk.reals[SCALE])
-    first, end = stroke.pitch, 0
+    ints, running, scales = chords.ints, advanced(ops.running, ops.reads), pointer(chords.floats[SCALE])
+    first, end = ops.pitch, 0
     while chord < last:
         other = min(chord + 1, last - 1)
         scale, other_scale = splat(scales[chord]), splat(scales[other] * (other - chord))
-        before, after = wholes[FROM, chord], wholes[TO, chord]
-        other_before, other_after = wholes[FROM, other], wholes[TO, other]
-        at, stop = _span(stroke, walk, chord, other)
+        before, after = ints[FROM, chord], ints[TO, chord]
+        other_before, other_after = ints[FROM, other], ints[TO, other]
+        at, stop = _span(ops, chords, chord, other)
         first, end = min(first, at), max(end, stop)
         while at < stop:
             total = scale * (load(running, after + at) - load(running, before + at))
-            total = fma(
-                other_scale, load(running, other_after + at) - load(running, other_before + at), total
-            )
-            if at < stroke.opened:
-                total = total * load(stroke.mute, at)
+            second = load(running, other_after + at) - load(running, other_before + at)
+            total = fma(other_scale, second, total)
+            if at < ops.opened:
+                total = total * load(ops.mute, at)
             for way in range(len(places)):
                 _add(target, places[way] + at, weights[way], total)
                 prefetch(target, places[way] + ahead + at)
@@ -107,7 +100,7 @@ def draw_step(
 
 
 @inlined
-def deal(total: Any, span: Any, middle: Any, strides: Any, lengthwise: Any, sideways: Any) -> None:
+def share_out(total: Any, span: Any, middle: Any, strides: Any, lengthwise: Any, sideways: Any) -> None:
     """Move a span of `total` into the three bins around one on a line, or the nine on a map."""
     (at, stop), (ahead, beside) = span, strides
     while at < stop:
@@ -123,27 +116,27 @@ def deal(total: Any, span: Any, middle: Any, strides: Any, lengthwise: Any, side
 
 
 @inlined
-def _draw_two(
-    stroke: Stroke, walk: Walk, chord: int, at: int, stop: int, mirrored: bool, muted: bool
+def _add_pair(
+    ops: Operands, chords: Chords, chord: int, at: int, stop: int, mirrored: bool, muted: bool
 ) -> None:
     """The loop that is most of a job's time.
 
-    It is bound by memory, not arithmetic, so it draws two chords from three reads, and their mirror images
+    It is bound by memory, not arithmetic, so it adds two chords from three reads, and their mirror images
     with them. The flags are constants, so each use gets a loop of its own.
     """
-    room, sums, pitch, running = walk.wholes.shape[1], stroke.sums, stroke.pitch, stroke.running
-    wholes, scales = advanced(pointer(walk.wholes), chord), pointer(walk.reals[SCALE])
-    start, middle = stroke.reads + wholes[FROM * room], stroke.reads + wholes[TO * room]
-    end, near_scale, far_scale = stroke.reads + wholes[TO * room + 1], scales[chord], scales[chord + 1]
-    near_bin, far_bin = wholes[BIN * room] * pitch, wholes[BIN * room + 1] * pitch
+    room, sums, pitch, running = chords.ints.shape[1], ops.sums, ops.pitch, ops.running
+    ints, scales = advanced(pointer(chords.ints), chord), pointer(chords.floats[SCALE])
+    start, middle = ops.reads + ints[FROM * room], ops.reads + ints[TO * room]
+    end, near_scale, far_scale = ops.reads + ints[TO * room + 1], scales[chord], scales[chord + 1]
+    near_bin, far_bin = ints[BIN * room] * pitch, ints[BIN * room + 1] * pitch
     # Without mirror images there is time to fetch the next two bins, which in 3-D are seldom in cache.
     others = MIRROR * room if mirrored else BIN * room + 2
-    near_other, far_other = wholes[others] * pitch, wholes[others + 1] * pitch
+    near_other, far_other = ints[others] * pitch, ints[others + 1] * pitch
     while at < stop:
         knot = load(running, middle + at)
         near, far = knot - load(running, start + at), load(running, end + at) - knot
         if muted:
-            near, far = near * load(stroke.mute, at), far * load(stroke.mute, at)
+            near, far = near * load(ops.mute, at), far * load(ops.mute, at)
         _add(sums, near_bin + at, near_scale, near)
         _add(sums, far_bin + at, far_scale, far)
         if mirrored:
@@ -156,23 +149,23 @@ def _draw_two(
 
 
 @inlined
-def draw(stroke: Stroke, walk: Walk, chord: int, last: int, mirrored: bool) -> None:
-    """Add a range of chords to their bins. Two steps of one chord go together where they share a knot."""
-    wholes, pitch = walk.wholes, stroke.pitch
+def add_chords(ops: Operands, chords: Chords, chord: int, last: int, mirrored: bool) -> None:
+    """Add a range of chords to their bins. One-chord steps that share an end are added in pairs."""
+    ints, pitch = chords.ints, ops.pitch
     while chord < last:
         following = chord + 1
-        while following < last and wholes[BIN, following] == wholes[BIN, chord]:
+        while following < last and ints[BIN, following] == ints[BIN, chord]:
             following += 1
-        if following == chord + 1 < last and wholes[TO, chord] == wholes[FROM, following]:
-            start, stop = _span(stroke, walk, chord, following)
-            if start < stroke.opened:
-                _draw_two(stroke, walk, chord, start, min(stroke.opened, stop), mirrored, True)
-            _draw_two(stroke, walk, chord, max(start, stroke.opened), stop, mirrored, False)
+        if following == chord + 1 < last and ints[TO, chord] == ints[FROM, following]:
+            start, stop = _span(ops, chords, chord, following)
+            if start < ops.opened:
+                _add_pair(ops, chords, chord, start, min(ops.opened, stop), mirrored, True)
+            _add_pair(ops, chords, chord, max(start, ops.opened), stop, mirrored, False)
             following += 1
         elif mirrored:
-            places = wholes[BIN, chord] * pitch, wholes[MIRROR, chord] * pitch
-            draw_step(stroke, walk, chord, following, stroke.sums, places, (1.0, 1.0), 0)
+            places = ints[BIN, chord] * pitch, ints[MIRROR, chord] * pitch
+            add_step(ops, chords, chord, following, ops.sums, places, (1.0, 1.0), 0)
         else:
-            place, then = wholes[BIN, chord] * pitch, wholes[BIN, following] * pitch
-            draw_step(stroke, walk, chord, following, stroke.sums, (place,), (1.0,), then - place)
+            place, then = ints[BIN, chord] * pitch, ints[BIN, following] * pitch
+            add_step(ops, chords, chord, following, ops.sums, (place,), (1.0,), then - place)
         chord = following

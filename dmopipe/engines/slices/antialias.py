@@ -1,7 +1,9 @@
-"""The mean of a trace over any range of shifts, from two reads of its running sum.
+"""The anti-alias filter: a boxcar as long as the operator's rise across a bin.
 
-That mean is the anti-alias filter. The running sum is held at eight sub-sample phases, so both reads are
-plain contiguous vectors.
+    mean of d from u + a to u + b = (D(u + b) − D(u + a)) / (b − a),  with D the running sum of d
+
+Blondel (1993) does the same with triangles and a double sum. D is held at eight sub-sample phases, so both
+reads are contiguous vectors.
 """
 
 from typing import Any
@@ -12,18 +14,17 @@ from dmopipe.kernels.jit import inlined
 from dmopipe.kernels.simd import LANES, fma, last_lane, load, prefix_sum, splat, store
 
 PHASES = 8
-_WIDTH = 4  # samples under the pulse that stands for each sample
+_WIDTH = 4  # samples in the interpolating pulse
 
-# A short pulse that keeps images of the spectrum low and lets the passband droop: the shaping filter
-# undoes the droop for free.
+# A short Kaiser pulse. It keeps aliases low and lets the passband droop, which the shaping filter undoes.
 _LAGS = np.linspace(-_WIDTH / 2, _WIDTH / 2, 32 * PHASES * _WIDTH + 1)
 _PULSE = np.i0(7.5 * np.sqrt(1 - (2 * _LAGS / _WIDTH) ** 2))
 _PULSE /= _PULSE.sum()
-_RISEN = np.cumsum(_PULSE) - _PULSE / 2 - 0.5
+_INTEGRAL = np.cumsum(_PULSE) - _PULSE / 2 - 0.5
 
 # Phases p and PHASES − p use the same four taps in reverse, so they share their products: one is the sum of
 # an even and an odd part, and the other their difference.
-_TAPS = np.interp(np.arange(PHASES // 2 + 1)[:, None] / PHASES + 1 - np.arange(_WIDTH), _LAGS, _RISEN)
+_TAPS = np.interp(np.arange(PHASES // 2 + 1)[:, None] / PHASES + 1 - np.arange(_WIDTH), _LAGS, _INTEGRAL)
 _EVEN = ((_TAPS[:, :2] - _TAPS[:, :1:-1]) / 2).astype(np.float32)
 _ODD = ((_TAPS[:, :2] + _TAPS[:, :1:-1]) / 2).astype(np.float32)
 

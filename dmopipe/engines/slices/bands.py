@@ -1,7 +1,7 @@
 """Bands of NMO time, each with its own sampling of stretched time.
 
-Bands are fixed by the survey and the velocity, never by the block plan. Neighbours cross-fade on the way
-in and are summed on the way out.
+They depend only on the survey and the velocity, so the cube is the same however the job is cut.
+Neighbours cross-fade on input and are summed on output.
 """
 
 from dataclasses import dataclass
@@ -69,7 +69,7 @@ class Band:
         return (np.sin(np.pi / 2 * rise) - np.sin(np.pi / 2 * fall)) / 2
 
     def spans(self, samples: range) -> tuple[range, range]:
-        """The band's input samples that reach these output samples, and the sums that lie between."""
+        """The band's input samples that reach these output samples, and the samples of its sums that do."""
         needed, up = self.shaper.needs(samples), self.curve.height
         sums = range(max(needed.start, -up - PULSE), min(needed.stop, self.count + PULSE))
         inputs = range(max(sums.start - PULSE, 0), min(sums.stop + up + PULSE, self.count))
@@ -97,6 +97,6 @@ def _top_of(bottom: float) -> float:
     """Where a band that ends at this sample begins.
 
     The stretch oversamples a band's top by the ratio of its ends, which asks for short bands. Fades and
-    part-filled vectors cost each band the same, which asks for long ones, and early on that counts for more.
+    part-filled vectors cost each band the same, which asks for long ones. The numbers are set by hand.
     """
     return max(bottom / min(1.3 + 130 / max(bottom, 1), 2.3), bottom - _LONGEST)

@@ -14,7 +14,7 @@ BLUR = 0.1  # variance, in bins squared. A box has 1/12, but loses more than tha
 HALO = 5  # bins around a tile: two for the sharpening filter, and three that are only partly filled
 SHARPEN = np.fft.irfft(1 / (1 - BLUR * (1 - np.cos(np.linspace(0, np.pi, 17)))))[:3].tolist()  # taps
 
-# Half offsets, in bins along the nearer map axis and across it, below which an operator is short.
+# Half offsets, in bins along the nearer map axis and across it, below which an operator is short. By trial.
 SHORT_ALONG = 8.0
 SHORT_ACROSS = 3.0
 

@@ -1,7 +1,8 @@
-"""The walk along one trace's source-receiver segment, from bin to bin.
+"""Cuts one trace's operator into chords, bin by bin along its source-receiver segment.
 
-A step is the part of the curve that goes to one bin. It is one straight chord, or several where the curve
-bends too much within a bin. Chords are worked out sixteen at a time.
+A chord from α1 to α2 goes to the bin nearest midpoint + h (α1 + α2) / 2. It spans the shifts s(α1) to s(α2),
+and has the weight ∫ w dα. Its ends are knots, and a tick is an eighth of a sample. A bin takes several
+chords where the curve bends too much within it.
 """
 
 from typing import Any, NamedTuple
@@ -11,7 +12,7 @@ import numpy as np
 from dmopipe.engines.slices.antialias import PHASES
 from dmopipe.engines.slices.binning import SHORT_ACROSS, SHORT_ALONG
 from dmopipe.engines.slices.curve import KNOTS, Curve
-from dmopipe.engines.slices.illumination import brightness
+from dmopipe.engines.slices.illumination import flat_contribution
 from dmopipe.kernels.jit import inlined
 from dmopipe.kernels.simd import (
     LANES,
@@ -27,25 +28,27 @@ from dmopipe.kernels.simd import (
     whole_vectors,
 )
 
+# Set by hand.
 _SHORT_STEPS_PER_BIN = 2
 _FINEST = 31  # further cuts of a chord at zero offset
 _CENTRED = 0.05  # bins; a midpoint this near a bin's centre is taken to be on it
 
-# Rows of Walk.reals and Walk.wholes. The first three of each hold knots; the others, the chords between them.
-_TICKS, _RUNNING_WEIGHT, _RUNNING_LIGHT, SCALE, LIGHT, PASSING, MISS_ALONG, MISS_ACROSS = range(8)
+# Rows of `floats` and `ints`. The first three of each hold knots; the others, the chords between them.
+# FROM and TO index the running sum, HIGH and LOW bound the shift, and MIRROR is the BIN on the other limb.
+_TICKS, _RUNNING_WEIGHT, _RUNNING_ILLUM, SCALE, ILLUM, HITS, MISS_ALONG, MISS_ACROSS = range(8)
 _ENTRY, FROM, TO, HIGH, LOW, BIN, MIRROR = range(7)
 _COUNTING = np.arange(LANES, dtype=np.float32)
 
 
-class Walk(NamedTuple):
+class Chords(NamedTuple):
     """A curve's table, and room for the chords of one trace."""
 
-    aperture: float
+    aperture: Any  # in α
     span: float  # the α of the table's last knot
-    chord: float
-    table: np.ndarray  # (knot, 6): shift in ticks, running weight, running light; then their changes
-    reals: np.ndarray
-    wholes: np.ndarray
+    longest: float  # chord, in α
+    table: np.ndarray  # (knot, 6): shift in ticks, integrals of weight and illumination; then their changes
+    floats: np.ndarray
+    ints: np.ndarray
 
 
 class Heading(NamedTuple):
@@ -65,34 +68,25 @@ class Route(NamedTuple):
     pieces: int  # chords a step
     apex: float
     pace: float
-    paired: int  # chords from the first on whose mirror image, on the other limb, is drawn with them
+    paired: int  # chords from the first on that are added to both limbs at once
     is_plain: bool  # every chord goes to one bin
 
 
-class Walks(NamedTuple):
-    """The same for every tier of offsets."""
-
-    apertures: np.ndarray
-    span: float
-    chord: float
-    tables: np.ndarray
-    reals: np.ndarray
-    wholes: np.ndarray
-
-
-def make_walks(curve: Curve, longest_side: int) -> Walks:
-    weight, light = curve.integral(curve.weights), curve.integral(brightness(curve))
-    values = np.stack(np.broadcast_arrays(PHASES * curve.shift, weight, light), axis=-1)
+def make_chords(curve: Curve, longest_side: int) -> Chords:
+    """For all offset groups at once: `aperture` and `table` get a first axis, which `of_group` takes off."""
+    weight, illum = curve.integral(curve.weights), curve.integral(flat_contribution(curve))
+    values = np.stack(np.broadcast_arrays(PHASES * curve.shift, weight, illum), axis=-1)
     values = values[:, :: len(curve.alpha) // KNOTS]
     tables = np.concatenate([values, np.diff(values, axis=1, append=values[:, -1:])], axis=-1)
     room = whole_vectors(longest_side + int(4 * (1 + _FINEST) / curve.chord + 8 * SHORT_ALONG) + 2 * LANES)
     rows = aligned_zeros(8, room), np.zeros((7, room), np.int32)
-    return Walks(curve.apertures, float(curve.alpha[-1]), curve.chord, tables.astype(np.float32, "C"), *rows)
+    return Chords(curve.apertures, float(curve.alpha[-1]), curve.chord, tables.astype(np.float32, "C"), *rows)
 
 
 @inlined
-def walk_of(walks: Walks, tier: int) -> Walk:
-    return Walk(walks.apertures[tier], walks.span, walks.chord, walks.tables[tier], walks.reals, walks.wholes)
+def of_group(tables: Chords, group: int) -> Chords:
+    apertures, span, longest, table, floats, ints = tables
+    return Chords(apertures[group], span, longest, table[group], floats, ints)
 
 
 @inlined
@@ -102,7 +96,7 @@ def _turned(heading: Heading) -> Heading:
 
 @inlined
 def from_own_bin(heading: Heading) -> tuple[Heading, int]:
-    """The heading measured from a bin beside its midpoint, and that bin's place in the tile.
+    """The heading measured from a bin beside its midpoint, and that bin's index in the tile.
 
     Chords are found this way so that every tile rounds them alike, and like traces can share them.
     """
@@ -123,8 +117,8 @@ def _inside(heading: Heading, low: float, high: float) -> tuple[float, float]:
 
 
 @inlined
-def choose_route(walk: Walk, along: Heading, across: Heading) -> tuple[Route, Heading, Heading]:
-    """The chords to draw, and the headings turned the way that α runs. `along` is the longer axis."""
+def choose_route(chords: Chords, along: Heading, across: Heading) -> tuple[Route, Heading, Heading]:
+    """The chords inside the tile, and the headings turned the way that α runs. `along` is the longer axis."""
     half, miss = abs(along.half_offset), along.midpoint - np.floor(along.midpoint + 0.5)
     is_plain = half >= SHORT_ALONG and (not across.stride or abs(across.half_offset) >= SHORT_ACROSS)
     is_centred = is_plain and abs(miss) < _CENTRED
@@ -133,14 +127,15 @@ def choose_route(walk: Walk, along: Heading, across: Heading) -> tuple[Route, He
 
     if half < SHORT_ALONG:
         # Near zero offset all traces make the same error, which no stack averages out: cut finer.
-        step = walk.aperture / (int(walk.aperture * half * _SHORT_STEPS_PER_BIN + 0.5) + 0.5)
-        chord, middle = walk.chord / (1 + _FINEST / (1 + half) ** 3), 0.0
+        step = chords.aperture / (int(chords.aperture * half * _SHORT_STEPS_PER_BIN + 0.5) + 0.5)
+        chord, middle = chords.longest / (1 + _FINEST / (1 + half) ** 3), 0.0
     else:
-        step, chord, middle = 1 / half, walk.chord, miss if along.half_offset > 0 else -miss
+        step, chord, middle = 1 / half, chords.longest, miss if along.half_offset > 0 else -miss
     pieces = int(np.ceil(step / chord))
 
     # Step n is centred on α = (n − middle) × step.
-    low, high = _inside(across, *_inside(along, -walk.aperture - 0.499 * step, walk.aperture + 0.499 * step))
+    widest = chords.aperture + 0.499 * step
+    low, high = _inside(across, *_inside(along, -widest, widest))
     first, last = int(np.ceil(low / step + middle)), int(np.floor(high / step + middle))
     start, paired = first * pieces, 0
     if is_centred and first <= 0 <= last:
@@ -150,36 +145,31 @@ def choose_route(walk: Walk, along: Heading, across: Heading) -> tuple[Route, He
         start = pieces // 2
         paired = (1 - first) * pieces - start
     count = (last + 1) * pieces - start if low <= high else 0
-    return (
-        Route(start, count, pieces, (middle + 0.5) * pieces, step / pieces, paired, is_plain),
-        along,
-        across,
-    )
+    route = Route(start, count, pieces, (middle + 0.5) * pieces, step / pieces, paired, is_plain)
+    return route, along, across
 
 
 @inlined
-def _look_up_knots(walk: Walk, route: Route) -> None:
+def _look_up_knots(chords: Chords, route: Route) -> None:
     """Interpolate the table, which holds one limb, at the ends of every chord."""
-    reals, wholes, table, room = (
-        pointer(walk.reals),
-        pointer(walk.wholes),
-        pointer(walk.table),
-        len(walk.reals[0]),
-    )
+    floats = pointer(chords.floats)
+    ints = pointer(chords.ints)
+    table = pointer(chords.table)
+    room = len(chords.floats[0])
     for at in range(0, route.chords + 1, LANES):
         knot = load(pointer(_COUNTING), 0) + splat(route.first + at) - splat(route.apex)
-        place = clamp(magnitude(knot) * splat(route.pace / walk.span * KNOTS), splat(0), splat(KNOTS))
-        store(wholes, _ENTRY * room + at, floor(place) * splat(6))
-        store(reals, _TICKS * room + at, place - floor(place))
+        place = clamp(magnitude(knot) * splat(route.pace / chords.span * KNOTS), splat(0), splat(KNOTS))
+        store(ints, _ENTRY * room + at, floor(place) * splat(6))
+        store(floats, _TICKS * room + at, place - floor(place))
     for at in range(route.chords + 1):
-        entry, part = wholes[_ENTRY * room + at], reals[_TICKS * room + at]
+        entry, part = ints[_ENTRY * room + at], floats[_TICKS * room + at]
         for row in range(3):
-            reals[row * room + at] = table[entry + row] + part * table[entry + 3 + row]
+            floats[row * room + at] = table[entry + row] + part * table[entry + 3 + row]
 
 
 @inlined
 def _read_at(ticks: Any, pitch: int) -> Any:
-    """Where a shift is found in the running sums, whose rows are the phases."""
+    """The index of a shift in the running sums, whose rows are the phases."""
     samples = floor(ticks * splat(1 / PHASES))
     return fma(ticks - samples * splat(PHASES), splat(pitch), samples)
 
@@ -193,50 +183,49 @@ def _bins(heading: Heading, alpha: Any) -> tuple[Any, Any]:
 
 
 @inlined
-def find_chords(walk: Walk, route: Route, along: Heading, across: Heading, pitch: int) -> int:
-    """Fill the walk's rows for a route, given the pitch of the running sums.
+def find_chords(chords: Chords, route: Route, along: Heading, across: Heading, pitch: int) -> int:
+    """Fill `floats` and `ints` for a route, given the pitch of the running sums.
 
     Returns a bound on the samples of shift that one chord spans.
     """
-    _look_up_knots(walk, route)
-    reals, wholes, room = pointer(walk.reals), pointer(walk.wholes), len(walk.reals[0])
+    _look_up_knots(chords, route)
+    floats, ints, room = pointer(chords.floats), pointer(chords.ints), len(chords.floats[0])
     # A chord lies above the curve's mean, by a twelfth of a sample at the longest.
-    sag, half = splat(PHASES / 12 * (route.pace / walk.chord) ** 2), splat(0.5)
+    sag, half = splat(PHASES / 12 * (route.pace / chords.longest) ** 2), splat(0.5)
     for at in range(0, route.chords, LANES):
         chord = load(pointer(_COUNTING), 0) + splat(route.first + at)
-        before, after = load(reals, _TICKS * room + at) - sag, load(reals, _TICKS * room + at + 1) - sag
+        before, after = load(floats, _TICKS * room + at) - sag, load(floats, _TICKS * room + at + 1) - sag
         # Neighbours share a knot, except near the apex, where a chord would have no height and gets one tick.
         start, end = floor(before + half), floor(after + half)
         level = splat(1) - magnitude(_sign(end - start))
         start = fma(level, floor((before + after) * half) - start, start)
         end = fma(level, start + splat(1) - end, end)
-        store(wholes, FROM * room + at, _read_at(start, pitch))
-        store(wholes, TO * room + at, _read_at(end, pitch))
-        store(wholes, HIGH * room + at, floor((start + end + magnitude(end - start)) * splat(0.5 / PHASES)))
-        store(wholes, LOW * room + at, floor((start + end - magnitude(end - start)) * splat(0.5 / PHASES)))
+        store(ints, FROM * room + at, _read_at(start, pitch))
+        store(ints, TO * room + at, _read_at(end, pitch))
+        store(ints, HIGH * room + at, floor((start + end + magnitude(end - start)) * splat(0.5 / PHASES)))
+        store(ints, LOW * room + at, floor((start + end - magnitude(end - start)) * splat(0.5 / PHASES)))
 
         knot = chord - splat(route.apex)
         limb, next_limb = _sign(knot), _sign(knot + splat(1))
         place = _RUNNING_WEIGHT * room + at
-        weight = next_limb * load(reals, place + 1) - limb * load(reals, place)
-        store(reals, SCALE * room + at, weight * splat(PHASES) / (end - start))
-        store(reals, PASSING * room + at, weight * splat(0.5 / walk.table[KNOTS, _RUNNING_WEIGHT]))
-        place = _RUNNING_LIGHT * room + at
-        store(reals, LIGHT * room + at, next_limb * load(reals, place + 1) - limb * load(reals, place))
+        weight = next_limb * load(floats, place + 1) - limb * load(floats, place)
+        store(floats, SCALE * room + at, weight * splat(PHASES) / (end - start))
+        store(floats, HITS * room + at, weight * splat(0.5 / chords.table[KNOTS, _RUNNING_WEIGHT]))
+        place = _RUNNING_ILLUM * room + at
+        store(floats, ILLUM * room + at, next_limb * load(floats, place + 1) - limb * load(floats, place))
 
         step = floor((chord + half) * splat(1 / route.pieces))
         alpha = ((step + half) * splat(route.pieces) - splat(route.apex)) * splat(route.pace)
         (bin_along, miss_along), (bin_across, miss_across) = _bins(along, alpha), _bins(across, alpha)
-        store(wholes, BIN * room + at, bin_along + bin_across)
+        store(ints, BIN * room + at, bin_along + bin_across)
         if route.paired:
-            store(
-                wholes, MIRROR * room + at, _bins(_turned(along), alpha)[0] + _bins(_turned(across), alpha)[0]
-            )
+            mirror = _bins(_turned(along), alpha)[0] + _bins(_turned(across), alpha)[0]
+            store(ints, MIRROR * room + at, mirror)
         elif not route.is_plain:
-            store(reals, MISS_ALONG * room + at, miss_along)
-            store(reals, MISS_ACROSS * room + at, miss_across)
-    outermost = min(int((walk.aperture + route.pace * route.pieces) / walk.span * KNOTS), KNOTS - 1)
-    steepest = walk.table[outermost, 3 + _TICKS] / PHASES * KNOTS / walk.span
+            store(floats, MISS_ALONG * room + at, miss_along)
+            store(floats, MISS_ACROSS * room + at, miss_across)
+    outermost = min(int((chords.aperture + route.pace * route.pieces) / chords.span * KNOTS), KNOTS - 1)
+    steepest = chords.table[outermost, 3 + _TICKS] / PHASES * KNOTS / chords.span
     return int(steepest * route.pace) + 2
 
 

@@ -1,9 +1,9 @@
-"""What the slice engine's work is predicted to cost: memory, and CPU seconds, of which only ratios matter."""
+"""The slice engine's predicted memory and CPU seconds. planning/costs.py says how they were fitted."""
 
 import numpy as np
 
 from dmopipe.engines.slices.binning import SHORT_ALONG
-from dmopipe.engines.slices.subbands import Strip
+from dmopipe.engines.slices.subbands import Subband
 from dmopipe.geometry.window import Window
 from dmopipe.processing.nmo import longest_live_offset
 
@@ -19,31 +19,30 @@ _LINE_ROWS, _ROWS, _LAYER_ROWS = 3, 46, 5
 _BYTES_A_SUM = 4000  # of a band's tables and scratch
 
 
-def of_trace(strip: Strip, offsets: np.ndarray) -> np.ndarray:
-    """Spreading a strip, for one trace of each offset."""
-    band, inputs = strip.band, strip.inputs
+def of_trace(subband: Subband, offsets: np.ndarray) -> np.ndarray:
+    """Spreading a subband, for one trace of each offset."""
+    band, inputs = subband.band, subband.inputs
     grid, curve = band.imaging.grid, band.curve
     longest = longest_live_offset(band.imaging, band.time(np.linspace(inputs.start, inputs.stop, 9)))
     live = 1 - np.searchsorted(np.maximum.accumulate(longest), offsets - 1e-6) / len(longest)
-    # A walk advances along the nearer map axis, and in 3-D some share each step among three bins.
-    half, rows = (
-        (offsets / 2 / grid.bin[0], 1.0) if grid.is_line else (0.45 * offsets / np.mean(grid.bin), 1.6)
-    )
-    chords = (
-        2 * curve.aperture(offsets) * np.maximum(half, np.where(half < SHORT_ALONG, 3, 1.3) / curve.chord)
-    )
+    # Steps advance along the nearer map axis, and in 3-D some share each step among three bins.
+    half = offsets / 2 / grid.bin[0] if grid.is_line else 0.45 * offsets / np.mean(grid.bin)
+    rows = 1.0 if grid.is_line else 1.6
+    fewest = np.where(half < SHORT_ALONG, 3, 1.3) / curve.chord
+    chords = 2 * curve.aperture(offsets) * np.maximum(half, fewest)
     return live * len(inputs) * (_PER_SAMPLE + _PER_UPDATE * rows * chords) + (live > 0) * _PER_CHORD * chords
 
 
-def of_window(strips: list[Strip], cells: int, is_filtered: bool) -> float:
+def of_window(subbands: list[Subband], cells: int, is_filtered: bool) -> float:
     """Turning each band's sums into an image."""
     per_sum = _PER_FILTERED_SUM if is_filtered else _PER_SUM
-    return sum(_PER_BAND + per_sum * cells * len(strip.sums) for strip in strips)
+    return sum(_PER_BAND + per_sum * cells * len(subband.sums) for subband in subbands)
 
 
-def memory_of(strips: list[Strip], tile: Window, classes: int, layers: int) -> int:
+def memory_of(subbands: list[Subband], tile: Window, classes: int, layers: int) -> int:
     """Peak bytes for a padded tile, with so many layers of sums in memory."""
-    sums, corners = sum(strip.pitch for strip in strips), sum(len(strip.light_layers) for strip in strips)
+    sums = sum(subband.pitch for subband in subbands)
+    corners = sum(len(subband.illum_layers) for subband in subbands)
     rows = (_ROWS if len(tile.rows) > 1 else _LINE_ROWS) + _LAYER_ROWS
     floats = tile.bins * (layers * sums + 2 * corners + 8 * classes)
     floats += classes * rows * len(tile.columns) * (len(tile.samples) + 48)

@@ -1,4 +1,4 @@
-"""One band's operator as a table: where along the offset, how far up, and how much."""
+"""One band's operator as a table of shift s(α) and tapered weight w(α), with an aperture by offset group."""
 
 from dataclasses import dataclass
 
@@ -11,16 +11,16 @@ from dmopipe.processing.nmo import longest_live_offset
 
 KNOTS = 128  # intervals of the kernel's table
 
-# Seconds of upward shift. The aperture keeps a few Fresnel zones of a land wavelet at any offset.
+# Seconds of upward shift, set by hand so that any offset keeps a few Fresnel zones of a land wavelet.
 _LEAST_OPEN = 0.04
 _TAPER = 0.12  # any shorter, and the chords of short offsets cut it into visible stairs
-_FILTER = 0.24
+_FILTER = 0.24  # length of the shaping filter
 
-# Offsets that get an aperture of their own, as parts of the longest live one. All below the first share it,
-# and the shaping filter is made for it; wider apertures change a flat event only at the lowest frequencies.
-_TIERS = np.linspace(0.5, 1, 13)
+# Ends of the offset groups, as shares of the longest live offset. The shaping filter is designed for the
+# first group; the wider apertures of the others change a flat event only at the lowest frequencies.
+_GROUPS = np.linspace(0.5, 1, 13)
 _WIDEST = 0.92  # of the α at which the curve turns vertical
-_LIGHT_FREQUENCY = 20.0  # peak, after NMO stretch, of the wavelet for which illumination is exact
+_RICKER_FREQUENCY = 20.0  # Hz: peak, after NMO stretch, of the wavelet for which illumination is exact
 
 
 @dataclass(frozen=True)
@@ -29,11 +29,11 @@ class Curve:
 
     alpha: np.ndarray
     shift: np.ndarray
-    offsets: np.ndarray  # the longest offset of each tier
-    apertures: np.ndarray  # the α at which each tier ends
-    weights: np.ndarray  # (tier, α), per unit α and tapered
+    offsets: np.ndarray  # the longest offset of each group
+    apertures: np.ndarray  # the α at which each group ends
+    weights: np.ndarray  # (group, α), per unit α and tapered
     filter_length: int
-    light_frequency: float  # radians a sample
+    ricker_frequency: float  # radians a sample
 
     @property
     def height(self) -> int:
@@ -49,11 +49,11 @@ class Curve:
         """A bound on the samples of shift that one chord spans."""
         return 2 + int((self.shift[-1] - self.shift[-2]) / self.alpha[1] * self.chord)
 
-    def tier(self, offsets: np.ndarray) -> np.ndarray:
+    def offset_group(self, offsets: np.ndarray) -> np.ndarray:
         return np.searchsorted(self.offsets[:-1], offsets)
 
     def aperture(self, offsets: np.ndarray) -> np.ndarray:
-        return self.apertures[self.tier(offsets)]
+        return self.apertures[self.offset_group(offsets)]
 
     def integral(self, values: np.ndarray) -> np.ndarray:
         """Running integral over α, along the last axis."""
@@ -79,7 +79,7 @@ def tabulate(imaging: Imaging, stretch: Stretch, top: float, bottom: float, step
     scale = min(1.0, imaging.sampling.interval / 1e-3)
     pace = scale * float(stretch.rate(top))
 
-    offsets = _TIERS * float(longest_live_offset(imaging, np.array(bottom)))
+    offsets = _GROUPS * float(longest_live_offset(imaging, np.array(bottom)))
     alpha = np.linspace(0, _WIDEST * operator.widest(middle), 1025)
     shift = operator.shift(alpha, middle)
     steepest = [_steepest(imaging, stretch, time, offsets, alpha, shift) for time in (top, middle, bottom)]
@@ -91,10 +91,9 @@ def tabulate(imaging: Imaging, stretch: Stretch, top: float, bottom: float, step
     shift = operator.shift(alpha, middle)
     tapers = np.cos(np.pi / 2 * np.clip((shift - open_to[:, None]) / (closed - open_to)[:, None], 0, 1)) ** 2
     weights = WEIGHTS[imaging.weight](operator, alpha, middle) * tapers
-    light = (
-        2 * np.pi * min(_LIGHT_FREQUENCY / scale, imaging.passband / 2.5) * step / float(stretch.rate(middle))
-    )
-    return Curve(alpha, shift / step, offsets, apertures, weights, int(_FILTER * pace / step), light)
+    peak = min(_RICKER_FREQUENCY / scale, imaging.passband / 2.5)
+    ricker = 2 * np.pi * peak * step / float(stretch.rate(middle))
+    return Curve(alpha, shift / step, offsets, apertures, weights, int(_FILTER * pace / step), ricker)
 
 
 def _steepest(

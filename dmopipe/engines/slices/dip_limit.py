@@ -3,6 +3,7 @@
 No zero-offset section holds a slope steeper than 2/v. The operator honours that along the offset, but it
 is one bin thick across it, so uneven station spacing passes straight through as stripes. Much of that
 footprint is steeper than any reflection can be, and a short fan filter along each map axis removes it.
+It passes |k| ≤ 2ω/v. Its lengths and thresholds are set by hand.
 """
 
 from collections.abc import Iterable, Iterator
@@ -35,12 +36,11 @@ class DipLimit:
         slopes = np.array([imaging.operator.steepest_slope(time) for time in times]) * np.maximum(margin, 1)
         self._lags = np.outer(imaging.grid.spacing, slopes) / imaging.sampling.interval  # samples a bin
         self._classes = imaging.classes.count
-        self.half_length = int(
-            min(RADIUS * np.median(self._lags[self._lags.argmax() // len(times)]) + _TAPER, _LONGEST)
-        )
+        lag = np.median(self._lags[self._lags.argmax() // len(times)])
+        self.half_length = int(min(RADIUS * lag + _TAPER, _LONGEST))
 
     def needs(self, window: Window) -> Window:
-        """The part of the stack behind a window of the filtered one."""
+        """The window of the stack that the filter reads to make this one."""
         padded, samples = window.padded(RADIUS, RADIUS), window.samples
         # The filter runs once along each axis.
         longer = range(samples.start - 2 * self.half_length, samples.stop + 2 * self.half_length)
@@ -64,7 +64,7 @@ class DipLimit:
                 # The divisor's ripples belong to flat events. On dipping ones they are a footprint.
                 ripple = inner(divisors.mixed((4, 1)), RADIUS - 1) / divisors.mixed(TRIANGLE) - 1
                 fanned += ripple * (fanned - stacks.mixed(TRIANGLE)[..., kept])
-                yield stack + (fanned - stack) * _trust(divisors, squares)
+                yield stack + (fanned - stack) * _strength(divisors, squares)
 
     def _taps(self, axis: int, samples: range) -> np.ndarray:
         """(vector, bins apart − 1, samples apart, lane), following the velocity down the trace."""
@@ -77,9 +77,7 @@ class DipLimit:
         place = np.clip((samples.start + np.arange(whole(len(samples)))) / _KNOT, 0, len(knots) - 1)
         below, part = place.astype(int), (place % 1)[:, None, None]
         taps = (1 - part) * knots[below] + part * knots[np.minimum(below + 1, len(knots) - 1)]
-        return np.ascontiguousarray(
-            taps.reshape(-1, LANES, RADIUS, len(apart)).transpose(0, 2, 3, 1), np.float32
-        )
+        return taps.reshape(-1, LANES, RADIUS, len(apart)).transpose(0, 2, 3, 1).astype(np.float32, "C")
 
 
 @cache
@@ -95,7 +93,7 @@ def _weights() -> tuple[np.ndarray, np.ndarray]:
     return cutoffs, np.array(weights)
 
 
-def _trust(divisors: Rows, squares: Rows) -> np.ndarray:
+def _strength(divisors: Rows, squares: Rows) -> np.ndarray:
     """From 0 to 1 as the fold around a bin grows from 2 to 4, and its scatter falls from 22 % to 16 %."""
     box = (1,) * (RADIUS + 1)
     mean = divisors.mixed(box)

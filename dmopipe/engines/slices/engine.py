@@ -13,8 +13,8 @@ from dmopipe.engines.slices.binning import HALO, SHORT_ALONG
 from dmopipe.engines.slices.dip_limit import RADIUS, DipLimit
 from dmopipe.engines.slices.finishing import Finishing, Row
 from dmopipe.engines.slices.paths import place_on
-from dmopipe.engines.slices.spreading import Spreading
-from dmopipe.engines.slices.subbands import Strip
+from dmopipe.engines.slices.spreading import Spreader
+from dmopipe.engines.slices.subbands import Subband
 from dmopipe.geometry.patches import add_up
 from dmopipe.geometry.traces import Traces, offset_of
 from dmopipe.geometry.window import Window
@@ -22,13 +22,13 @@ from dmopipe.geometry.window import Window
 
 class SliceEngine(Engine):
     @cached_property
-    def spreader(self) -> Spreading:
-        return Spreading(self.imaging, None)
+    def spreader(self) -> Spreader:
+        return Spreader(self.imaging, None)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self), (self.imaging,)
 
-    def behind(self, window: Window) -> Window:
+    def with_halo(self, window: Window) -> Window:
         return self._padded(self._line_window(self._needs(window)))
 
     def recorded(self, samples: range) -> range:
@@ -43,29 +43,28 @@ class SliceEngine(Engine):
 
     def may_touch(self, window: Window, source: np.ndarray, receiver: np.ndarray) -> np.ndarray:
         offsets = offset_of(receiver - source)
-        _, _, gap = place_on(self.behind(window), self.imaging.grid, source, receiver)
+        _, _, gap = place_on(self.with_halo(window), self.imaging.grid, source, receiver)
         return gap * offsets / 2 <= self._half_width(window.samples, offsets) + 1e-6
 
     def trace_cost(self, samples: range, offsets: np.ndarray) -> np.ndarray:
         return self.spreader.trace_cost(self._record, self._wanted(samples), offsets)
 
     def window_cost(self, window: Window) -> float:
-        cells = self.behind(window).bins * self.spreader.layers
-        return cost.of_window(self._strips(window.samples), cells, bool(self._dip_limit))
+        cells = self.with_halo(window).bins * self.spreader.layers
+        return cost.of_window(self._subbands(window.samples), cells, bool(self._dip_limit))
 
     def memory(self, window: Window) -> int:
         return self.finishing_memory(window)
 
     def finishing_memory(self, window: Window) -> int:
         classes = self.imaging.classes.count
-        held = cost.memory_of(self._strips(window.samples), self.behind(window), classes, classes)
+        held = cost.memory_of(self._subbands(window.samples), self.with_halo(window), classes, classes)
         return held + self._cube_bytes(window)
 
     def run(self, window: Window, batches: Iterable[Traces]) -> np.ndarray:
-        return self.finish(window, self.spread_on(self.behind(window), batches))
+        return self.finish(window, self.spread_on(self.with_halo(window), batches))
 
     def spread_on(self, tile: Window, batches: Iterable[Traces]) -> Partials:
-        """All that the traces leave on a tile."""
         patches = self.spreader.spread(self._record, tile, batches)
         return Partials((self._record,), tile.samples, partial(add_up, patches))
 
@@ -78,17 +77,17 @@ class SliceEngine(Engine):
         return image
 
     def _rows(self, window: Window, finishing: Finishing) -> Iterator[Row]:
-        """The sums and divisor of the whole operator, which here is the line operator."""
+        """The sums and divisor of the whole operator, which here acts only along the offset."""
         tile = self._padded(window)
         return zip(finishing.sums(tile, range(self.spreader.layers)), finishing.divisors(tile), strict=True)
 
     def _line_window(self, window: Window) -> Window:
-        """What the line operator must image, for the whole operator to image a window."""
+        """The window that DMO along the offset must image, if a second step is to make this one."""
         return window
 
     def _half_width(self, samples: range, offsets: np.ndarray) -> np.ndarray:
         """How far the operator of each offset runs from its midpoint."""
-        widths = [strip.half_width(offsets) for strip in self._strips(samples)]
+        widths = [subband.half_width(offsets) for subband in self._subbands(samples)]
         return np.max([np.zeros(np.shape(offsets)), *widths], axis=0)
 
     def _cube_bytes(self, window: Window) -> int:
@@ -112,8 +111,8 @@ class SliceEngine(Engine):
         return window.padded(0 if self.imaging.grid.is_line else HALO, HALO)
 
     def _wanted(self, samples: range) -> range:
-        """The samples of the line operator's image behind these of the finished one."""
-        return self.behind(Window(range(1), range(1), samples)).samples
+        """The samples of the partial image that these finished samples need."""
+        return self.with_halo(Window(range(1), range(1), samples)).samples
 
-    def _strips(self, samples: range) -> list[Strip]:
-        return self.spreader.strips(self._record, self._wanted(samples))
+    def _subbands(self, samples: range) -> list[Subband]:
+        return self.spreader.subbands(self._record, self._wanted(samples))

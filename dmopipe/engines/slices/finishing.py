@@ -7,7 +7,7 @@ import numpy as np
 from dmopipe.engines.base import Partials
 from dmopipe.engines.slices import illumination
 from dmopipe.engines.slices.binning import HALO, SHARPEN
-from dmopipe.engines.slices.spreading import Spreading, midpoints_name
+from dmopipe.engines.slices.spreading import Spreader, midpoints_name
 from dmopipe.geometry.window import Window, common
 from dmopipe.kernels.mixing import TRIANGLE, Rows, inner, mixed
 
@@ -17,21 +17,20 @@ Row = tuple[np.ndarray, np.ndarray]  # sums and divisor, both (column, class, ti
 
 
 class Finishing:
-    """Shapes, sharpens and illuminates what was spread. Rows come for the bins inside a tile's halo."""
+    """Shapes and sharpens the sums, and finds their divisor. The rows leave out the tile's halo."""
 
-    def __init__(self, spreading: Spreading, partials: Partials) -> None:
-        self._spreading, self._partials = spreading, partials
-        self._halo, self._reach = (0, 0) if spreading.imaging.grid.is_line else (HALO, _REACH)
+    def __init__(self, spreader: Spreader, partials: Partials) -> None:
+        self._spreader, self._partials = spreader, partials
+        self._halo, self._reach = (0, 0) if spreader.imaging.grid.is_line else (HALO, _REACH)
 
     def sums(self, tile: Window, layers: range) -> Iterator[np.ndarray]:
         """Rows (column, layer, time)."""
         shaped = []
-        for number, band in enumerate(self._spreading.bands):
+        for number, band in enumerate(self._spreader.bands):
             if held := band.spans(tile.samples)[1]:
                 sums = self._partials.fetch(f"sums {number}", (layers, tile.rows, tile.columns, held))
-                shaped += [
-                    (sums[..., part], *rest) for part, *rest in self._spreading.panels(number, tile.samples)
-                ]
+                panels = self._spreader.panels(number, tile.samples)
+                shaped += [(sums[..., part], *rest) for part, *rest in panels]
         rows = Rows(self._reach, (len(tile.columns), len(layers), len(tile.samples)))
         for row in self._rows_read(tile):
             total = rows.add()
@@ -43,36 +42,36 @@ class Finishing:
 
     def divisors(self, tile: Window) -> Iterator[np.ndarray]:
         """Rows (column, class, time)."""
-        sampling, classes = self._spreading.imaging.sampling, self._spreading.imaging.classes.count
-        lights, bins = [], (tile.rows, tile.columns)
+        sampling, classes = self._spreader.imaging.sampling, self._spreader.imaging.classes.count
+        corner_sets, bins = [], (tile.rows, tile.columns)
         for owned in self._partials.owners:
-            for strip in self._spreading.strips(owned, self._partials.wanted):
-                if common(strip.lit, tile.samples):
-                    corners = self._partials.fetch(strip.light_name, (strip.light_layers, *bins, range(2)))
-                    corners = np.ascontiguousarray(corners).reshape(-1, classes, *corners.shape[1:])
-                    times = sampling.times(range(strip.lit.start, min(strip.lit.stop, tile.samples.stop)))
+            for subband in self._spreader.subbands(owned, self._partials.wanted):
+                if common(own := subband.illuminated, tile.samples):
+                    box = subband.illum_layers, *bins, range(2)
+                    corners = np.ascontiguousarray(self._partials.fetch(subband.illum_name, box))
+                    corners = corners.reshape(-1, classes, *corners.shape[1:])
+                    times = sampling.times(range(own.start, min(own.stop, tile.samples.stop)))
                     share, first = (
-                        strip.band.share(times).astype(np.float32),
-                        strip.lit.start - tile.samples.start,
+                        subband.band.share(times).astype(np.float32),
+                        own.start - tile.samples.start,
                     )
-                    lights.append((corners, strip.light_rows * corners[0].size, share, first))
+                    corner_sets.append((corners, subband.illum_rows * corners[0].size, share, first))
         sample = np.clip(tile.samples.start, 0, sampling.count - 1)
         name = midpoints_name(next(owned for owned in self._partials.owners if sample in owned))
         midpoints = self._partials.fetch(name, (range(classes), *bins, range(1)))[..., 0]
-        least = illumination.sparseness(_near(midpoints, self._halo))
+        least = illumination.least_divisor(_near(midpoints, self._halo))
 
-        lit, passing = (Rows(self._reach, (len(tile.columns), classes, len(tile.samples))) for _ in range(2))
+        illum, hits = (Rows(self._reach, (len(tile.columns), classes, len(tile.samples))) for _ in range(2))
         for row in self._rows_read(tile):
-            totals = lit.add(), passing.add()
+            totals = illum.add(), hits.add()
             for total in totals:
                 total[:] = 0
-            for corners, places, share, first in lights:
+            for corners, places, share, first in corner_sets:
                 illumination.integrate(corners, places, row, share, first, *totals)
-            if lit.is_full:
+            if illum.is_full:
                 floor = least[row - self._reach - self._halo, ..., None]
-                yield illumination.divisor(
-                    inner(lit.mixed(SHARPEN), HALO - _REACH), inner(passing.middle, HALO), floor
-                )
+                sharpened = inner(illum.mixed(SHARPEN), HALO - _REACH)
+                yield illumination.divisor(sharpened, inner(hits.middle, HALO), floor)
 
     def _rows_read(self, tile: Window) -> range:
         return range(self._halo - self._reach, len(tile.rows) - self._halo + self._reach)

@@ -22,7 +22,7 @@ class Paths(NamedTuple):
     half_offset: np.ndarray  # (n, 2)
     offset: np.ndarray  # on the map
     layer: np.ndarray  # of the sums
-    light_layer: np.ndarray
+    illum_layer: np.ndarray  # of the illumination
     onset: np.ndarray  # as in resampling.Batch
     end: np.ndarray
     gap: np.ndarray  # the α at which each would first touch the tile
@@ -46,7 +46,7 @@ def place_on(
 def find_paths(imaging: Imaging, traces: Traces, batch: Batch, tile: Window, split: Classes | None) -> Paths:
     grid = imaging.grid
     midpoint, half, gap = place_on(tile, grid, traces.source, traces.receiver)
-    layer = light_layer = imaging.classes.index(traces.separation)
+    layer = illum_layer = imaging.classes.index(traces.separation)
     wanted = layer >= 0
     if split:
         further = split.index(traces.separation)
@@ -56,14 +56,13 @@ def find_paths(imaging: Imaging, traces: Traces, batch: Batch, tile: Window, spl
     patch_row, patch_column = (midpoint // (_PATCH if grid.is_line else np.sqrt(_PATCH))).T
     azimuth = np.arctan2(half[:, 0], half[:, 1]) % np.pi
     order = np.lexsort((np.abs(half[:, 1]), azimuth, patch_column, patch_row, layer))
-    return Paths(
-        midpoint, half, traces.offset, layer, light_layer, batch.onset, batch.end, gap, order[wanted[order]]
-    )
+    order = order[wanted[order]]
+    return Paths(midpoint, half, traces.offset, layer, illum_layer, batch.onset, batch.end, gap, order)
 
 
 def count_midpoints(paths: Paths, corner: np.ndarray, counts: np.ndarray) -> None:
-    """Add the midpoints on the tile to `counts` (light layer, row, column, 1), which starts at `corner`."""
+    """Add the midpoints on the tile to `counts` (class, row, column, 1), which starts at `corner`."""
     inside = paths.order[paths.gap[paths.order] <= 0]
     rows, columns = ((paths.midpoint[inside] + 0.5).astype(int) - corner).T
-    cells = (paths.light_layer[inside] * counts.shape[1] + rows) * counts.shape[2] + columns
+    cells = (paths.illum_layer[inside] * counts.shape[1] + rows) * counts.shape[2] + columns
     np.add.at(counts.reshape(-1), cells, np.float32(1))

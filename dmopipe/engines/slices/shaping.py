@@ -24,12 +24,12 @@ class Shaper:
         self._curve, self._sampling, self._index = curve, sampling, index
 
     def needs(self, samples: range) -> range:
-        """The sums behind a range of output samples."""
+        """The samples of the sums that these output samples need."""
         support = self._support(samples)
         return range(support.start - _LEAD, support.stop + self._curve.filter_length)
 
     def panels(self, held: range, samples: range) -> Iterator[tuple[slice, np.ndarray, slice]]:
-        """Matrices that take the sums `held` to output `samples`, each between the slices that it joins."""
+        """Matrices that take the sums `held` to output `samples`, as (input slice, matrix, output slice)."""
         for start in range(0, len(samples), _PANEL):
             panel = samples[start : start + _PANEL]
             needed = self.needs(panel)

@@ -1,7 +1,7 @@
 """What a block that owns a window will take: the engine's costs, plus reading and writing."""
 
-from dataclasses import dataclass
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,13 +11,13 @@ from dmopipe.planning.by_output.trace_map import TraceMap
 from dmopipe.planning.job.prepared import Job
 from dmopipe.planning.job.reading import stored_bytes
 
+# Fitted by hand, as those of planning/costs.py are.
 _BORDER = 0.6  # of the reach at zero offset: the border that an engine images along with its tile
 _HALO_SHARE = 0.12  # of a trace's cost, when its midpoint lies beyond that border
 _READ_REACH = 0.7  # of the reach; a chunk further out seldom holds a trace that points at the tile
 
 
-@dataclass(frozen=True)
-class Costs:
+class Costs(NamedTuple):
     """One value for each tile."""
 
     seconds: np.ndarray
@@ -25,8 +25,7 @@ class Costs:
     bytes_read: np.ndarray
 
 
-@dataclass(frozen=True)
-class _Band:
+class _Band(NamedTuple):
     """What the engine says of a range of samples, at each offset of the trace map."""
 
     recorded: range
@@ -68,9 +67,8 @@ class CostModel:
 
     def _band(self, samples: range) -> _Band:
         engine, offsets = self.job.engine, self.map.offsets
-        return _Band(
-            engine.recorded(samples), engine.reach(samples, offsets), engine.trace_cost(samples, offsets)
-        )
+        reach, cost = engine.reach(samples, offsets), engine.trace_cost(samples, offsets)
+        return _Band(engine.recorded(samples), reach, cost)
 
     def _window(self, rows: int, columns: int, samples: range) -> tuple[float, int]:
         """Seconds and bytes that depend only on a block's shape. It is put mid-grid, where no edge helps."""

@@ -19,6 +19,7 @@ from dmopipe.settings.dmo import Split
 from dmopipe.store.cube import CubeLayout
 from dmopipe.wording import size_text
 
+# Preferences set by hand, as are the factors in `_Candidate.score`.
 _MODEL_ERROR = 0.05  # share of its length by which the last block is taken to overrun
 _BALANCE = 0.96  # below which idle workers are taken to be a cost of their own
 _READ_RATIO = 2.5  # beyond which reading is taken to slow a store that others share
@@ -50,15 +51,9 @@ def own_output(
     _refuse_small_budget(model, memory, split)
     best = _Search(model, workers, memory, split, machine.model_seconds(LONGEST_BLOCK)).best()
     blocks = [
-        Block(as_window(tile, samples), model.band(samples).recorded, *values)
-        for samples, tiles, costs in best.bands
-        for tile, *values in zip(
-            tiles,
-            (machine.slowness * costs.seconds).tolist(),
-            costs.memory.astype(int).tolist(),
-            costs.bytes_read.astype(int).tolist(),
-            strict=True,
-        )
+        Block(as_window(tile, band), model.band(band).recorded, machine.slowness * time, int(size), int(read))
+        for band, tiles, cost in best.bands
+        for tile, time, size, read in zip(tiles, *(values.tolist() for values in cost), strict=True)
     ]
     blocks.sort(key=lambda block: -block.seconds)
     return Plan(
@@ -175,9 +170,8 @@ class _Search:
 
     def _candidate(self, bands: list[range], counts: list[int]) -> _Candidate:
         tilings = [cut_space(self.model, *band, self.budget) for band in zip(bands, counts, strict=True)]
-        priced = [
-            (band, tiles, self.model.price(band, tiles)) for band, tiles in zip(bands, tilings, strict=True)
-        ]
+        costs = map(self.model.price, bands, tilings)
+        priced = list(zip(bands, tilings, costs, strict=True))
         return _Candidate(priced, self.workers, self.model.bytes_stored, self.longest)
 
 

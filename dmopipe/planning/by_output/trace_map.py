@@ -1,7 +1,6 @@
 """Where a survey's traces and chunks lie on the grid, as tables that answer for any tile at once.
 
-Tiles are arrays (n, 4) of first row, last row + 1, first column, last column + 1. Each table is a running
-sum over a raster, one layer for each of a few offsets, so a question costs the same for 10 GB or 10 TB.
+Each is a summed-area table, with a layer for each of a few offsets, so a query costs the same at any size.
 """
 
 from dataclasses import dataclass
@@ -81,9 +80,8 @@ class TraceMap:
             np.where(np.isin(ends, (1, 3)), np.ceil(position), np.floor(position)).astype(np.intp)
             for position, ends in zip(self._corners(tiles, reach), (_ROWS, _COLUMNS), strict=True)
         )
-        return (self.chunks_before[np.arange(4), np.arange(_LAYERS)[:, None], rows, columns] @ _SIGNS).sum(
-            axis=1
-        )
+        corners = self.chunks_before[np.arange(4), np.arange(_LAYERS)[:, None], rows, columns]
+        return (corners @ _SIGNS).sum(axis=1)
 
     def _corners(self, tiles: np.ndarray, reach: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Raster rows and columns (n, layer, 4) of the corners of the widened tiles."""

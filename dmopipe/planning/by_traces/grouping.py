@@ -1,12 +1,12 @@
 """Cuts a survey's chunks of traces into compact groups of given shares of the work.
 
 The groups lie in slabs across the survey and follow one another along it. So the work sweeps the map,
-and the partial images behind its front are soon added up and let go.
+and the partial images behind its front are soon added up and freed.
 """
 
 import numpy as np
 
-_TAPER = 0.45  # each round of tasks is this long, beside the one before, so that workers end together
+_TAPER = 0.45  # length of a round of tasks over the one before, set by hand so that workers end together
 
 
 def round_shares(rounds: int, longest: float) -> np.ndarray:

@@ -1,11 +1,11 @@
 """What it takes to spread groups of chunks once, and to move and add the partial images that they make."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 
 import numpy as np
 
-from dmopipe.engines.base import Spreader
+from dmopipe.engines.slices.spreading import Spreader
 from dmopipe.planning import costs
 from dmopipe.planning.cuts import area, as_tiles, overlap
 from dmopipe.planning.job.prepared import Job
@@ -24,17 +24,17 @@ class BandCosts:
     recorded: range
     chunk_bytes: int  # read of each chunk
     seconds: np.ndarray  # of each chunk
-    widths: np.ndarray  # (layer of a canvas, offset) how far its operators reach, given the longest offset
-    canvas_widths: np.ndarray  # likewise, of the canvas that holds the layer
-    floats: np.ndarray  # (layer of a canvas,) for each bin
+    widths: np.ndarray  # (layer of a buffer, offset) how far its operators reach, given the longest offset
+    buffer_widths: np.ndarray  # likewise, of the buffer that holds the layer
+    floats: np.ndarray  # (layer of a buffer,) for each bin
 
 
 class GroupModel:
-    """Prices groups of chunks. It reads nothing but the chunk index. Tiles are as in trace_map.py."""
+    """Prices groups of chunks. It reads nothing but the chunk index."""
 
     def __init__(self, job: Job, spreader: Spreader) -> None:
         self.job, self.spreader, index, grid = job, spreader, job.index, job.imaging.grid
-        self.region = job.engine.behind(job.whole)  # all that finishing reads
+        self.region = job.engine.with_halo(job.whole)  # all that finishing reads
         self.offsets = np.linspace(0, max(job.imaging.max_offset, 1e-3), _OFFSETS)
         self.band = cache(self._band)
 
@@ -71,38 +71,27 @@ class GroupModel:
         return tiles, np.maximum.reduceat(self.farthest[rows], firsts)
 
     def reached(self, band: BandCosts, tiles: np.ndarray, farthest: np.ndarray) -> np.ndarray:
-        """Tiles that hold all that these midpoints leave in the region."""
-        return self._widened(tiles, band.canvas_widths.max(axis=0, initial=0)[self._step(farthest)])
+        """The tiles that hold the partial images of these tiles of midpoints."""
+        return self._widened(tiles, band.buffer_widths.max(axis=0, initial=0)[self._step(farthest)])
 
     def partial_bytes(
         self, band: BandCosts, tiles: np.ndarray, farthest: np.ndarray, within: np.ndarray | None = None
     ) -> np.ndarray:
-        """Of each group's partial image, or of its part in another tile."""
-        return self._bytes(band.widths, band.floats, tiles, farthest, within)
-
-    def canvas_bytes(self, band: BandCosts, tiles: np.ndarray, farthest: np.ndarray) -> np.ndarray:
-        return self._bytes(band.canvas_widths, band.floats, tiles, farthest, None)
-
-    def memory(self, band: BandCosts, tiles: np.ndarray, farthest: np.ndarray) -> np.ndarray:
-        """Peak bytes of the worker that spreads each group. The canvases are trimmed one at a time."""
-        fixed = costs.reading_memory(self.job, band.recorded) + costs.TABLE_BYTES * len(band.recorded)
-        return (
-            fixed + self.canvas_bytes(band, tiles, farthest) + self.partial_bytes(band, tiles, farthest) / 2
-        )
-
-    def _bytes(
-        self,
-        widths: np.ndarray,
-        floats: np.ndarray,
-        tiles: np.ndarray,
-        farthest: np.ndarray,
-        within: np.ndarray | None,
-    ) -> np.ndarray:
+        """Bytes of each group's partial image, or of its part `within` another tile."""
         total, step = np.zeros(len(tiles)), self._step(farthest)
-        for width, count in zip(widths, floats, strict=True):
+        for width, count in zip(band.widths, band.floats, strict=True):
             widened = self._widened(tiles, width[step])
             total += 4 * count * area(widened if within is None else overlap(widened, within))
         return total
+
+    def buffer_bytes(self, band: BandCosts, tiles: np.ndarray, farthest: np.ndarray) -> np.ndarray:
+        return self.partial_bytes(replace(band, widths=band.buffer_widths), tiles, farthest)
+
+    def memory(self, band: BandCosts, tiles: np.ndarray, farthest: np.ndarray) -> np.ndarray:
+        """Peak bytes of the worker that spreads each group. The buffers are trimmed one at a time."""
+        fixed = costs.reading_memory(self.job, band.recorded) + costs.TABLE_BYTES * len(band.recorded)
+        copy = self.partial_bytes(band, tiles, farthest) / 2
+        return fixed + self.buffer_bytes(band, tiles, farthest) + copy
 
     def _step(self, farthest: np.ndarray) -> np.ndarray:
         """Reach grows with offset, so the step above is a safe bound."""
@@ -114,17 +103,15 @@ class GroupModel:
 
     def _band(self, owned: range) -> BandCosts:
         survey, wanted = self.job.survey, self.region.samples
-        recorded, each = (
-            self.spreader.recorded(owned, wanted),
-            self.spreader.trace_cost(owned, wanted, self.offsets),
-        )
+        recorded = self.spreader.recorded(owned, wanted)
+        each = self.spreader.trace_cost(owned, wanted, self.offsets)
         chunk_bytes = stored_bytes(survey, recorded) + survey.geometry.chunk_bytes
         seconds = (each + costs.PER_TRACE) @ self._traces + costs.reading_seconds(survey, 1, chunk_bytes)
         layers = [
             (half_width(np.minimum(self.offsets, longest)), half_width(self.offsets), count)
-            for half_width, offsets, floats in self.spreader.canvases(owned, wanted)
+            for half_width, offsets, floats in self.spreader.buffers(owned, wanted)
             for longest, count in zip(offsets, floats, strict=True)
         ]
-        widths, canvas_widths = (np.reshape([layer[at] for layer in layers], (-1, _OFFSETS)) for at in (0, 1))
+        widths, buffer_widths = (np.reshape([layer[at] for layer in layers], (-1, _OFFSETS)) for at in (0, 1))
         floats = np.array([count for *_, count in layers])
-        return BandCosts(owned, recorded, chunk_bytes, seconds, widths, canvas_widths, floats)
+        return BandCosts(owned, recorded, chunk_bytes, seconds, widths, buffer_widths, floats)

@@ -13,7 +13,7 @@ from dmopipe.planning.cuts import area, as_tiles, as_window, meeting, overlap
 from dmopipe.planning.plans import Block, Group, Plan
 from dmopipe.planning.schedule import EDGE, Graph
 
-_UNEVEN = 1.3  # what the fullest worker holds of the partial images, over the mean
+_UNEVEN = 1.3  # an allowance: the fullest worker's share of the partial images, over the mean
 
 
 @dataclass(frozen=True)
@@ -25,18 +25,18 @@ class BandGroups:
 
 
 def priced(
-    model: GroupModel, blank: Plan, bands: list[BandGroups], tiles: list[Block], held: bool
+    model: GroupModel, base: Plan, bands: list[BandGroups], tiles: list[Block], held: bool
 ) -> Plan | None:
-    """The plan for the workers of `blank`, or None if it does not fit their memory.
+    """The plan for the workers of `base`, or None if it does not fit their memory.
 
     If `held`, partial images stay in memory and pass from worker to worker; if not, they go through scratch.
     """
-    groups, sums, edges, kept = _graph(model, bands, tiles, held and blank.machine.network < np.inf)
-    tasks, machine = [*groups, *sums, *tiles], blank.machine
+    groups, sums, edges, kept = _graph(model, bands, tiles, held and base.machine.network < np.inf)
+    tasks, machine = [*groups, *sums, *tiles], base.machine
     seconds, memory = np.array([(task.seconds, task.memory) for task in tasks]).T
     sent, received = (np.bincount(edges[end], edges["bytes"], len(tasks)) for end in ("maker", "taker"))
     adding = costs.PER_BYTE_ADDED * received + costs.PER_PIECE * np.bincount(edges["taker"], None, len(tasks))
-    workers = int(min(blank.workers, machine.most_workers))
+    workers = int(min(base.workers, machine.most_workers))
     if held and machine.network == np.inf:  # each is added once, to a running total, and its pages are reused
         totals = 4 * model.region.bins * sum(each.band.floats.sum() for each in bands)
         seconds += costs.PER_BYTE_ADDED * kept + 3 * costs.PER_PIECE
@@ -52,20 +52,16 @@ def priced(
         seconds, traffic = machine.slowness * seconds, sent.sum()
     else:  # a worker waits for scratch, but computes while it sends to another
         seconds = machine.slowness * (seconds + adding + costs.PER_SCRATCH_BYTE * (kept + received))
-        seconds, traffic, edges["bytes"] = (
-            seconds + (kept + received) / machine.network,
-            (kept + received).sum(),
-            0,
-        )
-    if memory.max() > blank.budget:
+        seconds = seconds + (kept + received) / machine.network
+        traffic = (kept + received).sum()
+        edges["bytes"] = 0
+    if memory.max() > base.budget:
         return None
     figures = zip(tasks, seconds.tolist(), memory.tolist(), strict=True)
     tasks = [replace(task, seconds=time, memory=int(size)) for task, time, size in figures]
     first, last = len(groups), len(groups) + len(sums)
-    plan = replace(
-        blank, blocks=tuple(tasks[:first]), sums=tuple(tasks[first:last]), tiles=tuple(tasks[last:])
-    )
-    plan = replace(plan, graph=Graph(seconds, edges), traffic=int(traffic))
+    plan = replace(base, blocks=tuple(tasks[:first]), sums=tuple(tasks[first:last]))
+    plan = replace(plan, tiles=tuple(tasks[last:]), graph=Graph(seconds, edges), traffic=int(traffic))
     return plan if held else replace(plan, kept=kept)
 
 
@@ -82,30 +78,25 @@ def _graph(
     sum_tiles = [_sum_tiles(model, len(each.groups) if with_sums else 1) for each in bands]
     first_sum = sum(len(each.groups) for each in bands)
     first_tile = first_sum + sum(map(len, sum_tiles))
-    behind = [model.job.engine.behind(tile.window) for tile in tiles]
+    padded = [model.job.engine.with_halo(tile.window) for tile in tiles]
     for each, into in zip(bands, sum_tiles, strict=True):
         band, own = each.band, _groups(model, each)
         reached, first = as_tiles([group.reached for group in own]), len(groups)
-        shares = _shares(model, band.owned, behind)
-        takers, needed = np.flatnonzero(shares), as_tiles(behind)[shares > 0]
+        shares = _shares(model, band.owned, padded)
+        takers, needed = np.flatnonzero(shares), as_tiles(padded)[shares > 0]
         makers, targets = meeting(reached, into if len(into) else needed)
         within = (into if len(into) else needed)[targets]
-        sizes, makers = (
-            model.partial_bytes(band, each.tiles[makers], each.farthest[makers], within),
-            makers + first,
-        )
+        sizes = model.partial_bytes(band, each.tiles[makers], each.farthest[makers], within)
+        makers = makers + first
         if len(into):
             first, per_bin = first_sum + len(sums), 4 * band.floats.sum()
             edges.append((makers, first + targets, sizes))
             makers, targets = meeting(into, needed)
             sizes, makers = per_bin * area(overlap(into[makers], needed[targets])), makers + first
             sum_bytes += (per_bin * area(into)).tolist()
-            sums += [
-                Block(
-                    as_window(tile, band.owned), range(0), costs.PER_TASK, costs.PROCESS_BYTES + int(size), 0
-                )
-                for tile, size in zip(into, per_bin * area(into), strict=True)
-            ]
+            for tile, size in zip(into, per_bin * area(into), strict=True):
+                memory = costs.PROCESS_BYTES + int(size)
+                sums.append(Block(as_window(tile, band.owned), range(0), costs.PER_TASK, memory, 0))
         edges.append((makers, first_tile + takers[targets], sizes * shares[takers[targets]]))
         seconds = np.array([group.seconds for group in own])
         places.append((np.cumsum(seconds) - seconds) / seconds.sum())
@@ -123,9 +114,8 @@ def _graph(
 
 def _groups(model: GroupModel, cut: BandGroups) -> list[Group]:
     band, bounds = cut.band, (cut.tiles, cut.farthest)
-    fixed = costs.PER_TASK + costs.PER_CANVAS_BYTE * (
-        model.canvas_bytes(band, *bounds) + model.partial_bytes(band, *bounds)
-    )
+    touched = model.buffer_bytes(band, *bounds) + model.partial_bytes(band, *bounds)
+    fixed = costs.PER_TASK + costs.PER_BUFFER_BYTE * touched
     return [
         Group(
             window=as_window(tile, band.owned),

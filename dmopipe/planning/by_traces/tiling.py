@@ -34,15 +34,12 @@ class Tiling:
         """The windows that end the job soonest, after so many seconds of spreading; None if none fit."""
         plan, shape = self._plan, np.array(self._job.whole.shape)
         chunks, extent = -(-shape // plan.chunk_shape), shape[:2] * self._job.imaging.grid.spacing
-        one_piece, wanted = (
-            plan.one_piece_seconds / plan.machine.slowness,
-            plan.machine.model_seconds(LONGEST_BLOCK),
-        )
+        one_piece = plan.one_piece_seconds / plan.machine.slowness
+        wanted = plan.machine.model_seconds(LONGEST_BLOCK)
         best, least = None, np.inf
         for counts in _box_counts(chunks, extent, plan.split != "space"):
-            total, longest, memory = self._price_boxes(
-                np.minimum(-(-chunks // counts) * plan.chunk_shape, shape), counts
-            )
+            largest = np.minimum(-(-chunks // counts) * plan.chunk_shape, shape)
+            total, longest, memory = self._price_boxes(largest, counts)
             wall = spreading / plan.workers + -(-int(counts.prod()) // plan.workers) * longest
             score = wall * waste(_PARTIALS + (spreading + total) / one_piece) * max(longest / wanted, 1)
             if memory <= plan.budget and score < 0.995 * least:
@@ -59,9 +56,8 @@ class Tiling:
         whole, (rows, columns, _) = self._job.whole, largest.tolist()
         bands = _even_spans(len(whole.samples), self._plan.chunk_shape[2], int(counts[2]))
         seconds, memory = np.array([self._price(rows, columns, band) for band in bands]).T
-        padded = np.array(
-            self._job.engine.behind(Window(range(rows), range(columns), whole.samples)).shape[:2]
-        )
+        window = Window(range(rows), range(columns), whole.samples)
+        padded = np.array(self._job.engine.with_halo(window).shape[:2])
         mean = padded - (rows, columns) + whole.shape[:2] / counts[:2]
         return np.prod(mean / padded * counts[:2]) * seconds.sum(), seconds.max(), int(memory.max())
 

@@ -37,11 +37,11 @@ def traces_reaching(job: Job, window: Window, tally: Tally | None = None) -> Ite
         return ()
     max_offset = job.imaging.max_offset
     reach = job.engine.reach(window.samples, np.linspace(0, max_offset, _OFFSET_STEPS + 1))
-    catchment = _Catchment(job, window, reach, max_offset)
-    chunks, tally = catchment.chunks(), tally or Tally()
+    aperture = _Aperture(job, window, reach, max_offset)
+    chunks, tally = aperture.chunks(), tally or Tally()
     tally.bytes_read += len(chunks) * job.survey.geometry.chunk_bytes
-    inner = catchment.encloses(chunks)
-    return _read(job, samples, chunks[inner], chunks[~inner], catchment.holds, tally)
+    inner = aperture.encloses(chunks)
+    return _read(job, samples, chunks[inner], chunks[~inner], aperture.holds, tally)
 
 
 def traces_of(job: Job, chunks: np.ndarray, samples: range, tally: Tally) -> Iterable[Traces]:
@@ -71,7 +71,7 @@ def _read(
 def count_fold(job: Job, window: Window) -> np.ndarray:
     """Live midpoints in each bin and class of a window's tile, int32 (row, column, class)."""
     reach = np.full(_OFFSET_STEPS + 1, np.hypot(*job.imaging.grid.bin) / 2)
-    return fold_of(job, window, _Catchment(job, window, reach, job.offsets[1]).chunks())
+    return fold_of(job, window, _Aperture(job, window, reach, job.offsets[1]).chunks())
 
 
 def fold_of(job: Job, window: Window, chunks: np.ndarray) -> np.ndarray:
@@ -99,8 +99,8 @@ def stored_bytes(survey: Survey, samples: range) -> int:
 
 
 @dataclass(frozen=True)
-class _Catchment:
-    """The ground from which traces reach a tile."""
+class _Aperture:
+    """The midpoints from which traces reach a tile."""
 
     job: Job
     window: Window
@@ -110,9 +110,8 @@ class _Catchment:
     def chunks(self) -> np.ndarray:
         index, grid = self.job.index, self.job.imaging.grid
         nearest, farthest = index.offsets.T
-        wanted = np.flatnonzero(
-            (index.live > 0) & (nearest <= self.max_offset + 0.01) & (farthest >= self.job.offsets[0] - 0.01)
-        )
+        admitted = (nearest <= self.max_offset + 0.01) & (farthest >= self.job.offsets[0] - 0.01)
+        wanted = np.flatnonzero((index.live > 0) & admitted)
         centres, halves = chunk_extents(grid, index.box[wanted])
         return wanted[self._within_reach(centres, halves + 1e-3, farthest[wanted] + 0.01)]
 

@@ -3,6 +3,7 @@
 import numpy as np
 from scipy.ndimage import convolve1d
 
+# Set by trial.
 _BLOCK = 0.1  # s over which power is summed
 _REACH = 0.5  # s; the half width of the triangle that smooths it, long enough to leave a wavelet whole
 _QUIETEST = 1e-3  # share of the greatest level of a trace: under this it is taken for a mute

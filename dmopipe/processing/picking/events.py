@@ -12,16 +12,17 @@ VELOCITY_STEP = 0.01  # of a spectrum, in the logarithm
 # the part of that which comes from uneven arrival times, as statics make them, and not from noise.
 PICK = np.dtype([(name, "f8") for name in ("time", "velocity", "semblance", "error", "jitter")])
 
-_FRAME = 0.04  # s between the decisions of the trend
-# Semblance that a change of so many velocity steps in one frame must earn. Slowing down costs more, as
+# All set by trial; see the package's note.
+_FRAME = 0.04  # s between the points of the trend
+# Penalty, in semblance, for a change of so many velocity steps in one frame. Slowing down costs more, as
 # multiples and ground roll lie on that side.
 _CHANGES = {-1: 0.05, 0: 0.0, 1: 0.012, 2: 0.028, 3: 0.048, 4: 0.072}
 _CORRIDOR = 6  # velocity steps either side of the trend
 _SEPARATION = 0.05  # s; a stronger event this near hides a weaker
-_RIVALRY, _OUTSHONE = 0.5, 0.25  # s, share: a peak so much fainter than one so near is DMO's residue
+_NEARBY, _FAINT = 0.5, 0.25  # s, share: a peak so much fainter than one so near is DMO's residue
 _LEAST_SEMBLANCE = 0.1
-_LEAST_GAIN = 3.0
-_LEAST_ERROR = 0.003
+_LEAST_GAIN = 3.0  # stack power over that of noise
+_LEAST_ERROR = 0.003  # in the logarithm of velocity
 _BACKGROUND = 0.25  # s either side of an event, in which the noise is measured
 
 
@@ -50,15 +51,15 @@ def pick_events(spectrum: Spectrum) -> np.ndarray:
         if pick := _pick(spectrum, sample, int((spectrum.semblance[sample] * corridor[sample]).argmax())):
             picks.append(pick)
     found = as_picks(picks)
-    near = np.abs(found["time"] - found["time"][:, None]) <= _RIVALRY
-    return found[found["semblance"] >= _OUTSHONE * (near * found["semblance"]).max(axis=1, initial=0)]
+    near = np.abs(found["time"] - found["time"][:, None]) <= _NEARBY
+    return found[found["semblance"] >= _FAINT * (near * found["semblance"]).max(axis=1, initial=0)]
 
 
 def _trend(spectrum: Spectrum) -> np.ndarray:
     """The velocity step at each time on the path that gathers most semblance, by dynamic programming."""
     length = max(round(_FRAME / (spectrum.times[1] - spectrum.times[0])), 1)
-    believed = spectrum.semblance * np.clip(spectrum.gain / _LEAST_GAIN, 0, 1) ** 2
-    frames = np.maximum.reduceat(believed, np.arange(0, len(believed), length))
+    weighted = spectrum.semblance * np.clip(spectrum.gain / _LEAST_GAIN, 0, 1) ** 2
+    frames = np.maximum.reduceat(weighted, np.arange(0, len(weighted), length))
     steps = np.arange(frames.shape[1])
     origins = np.clip(steps - np.array(list(_CHANGES))[:, None], 0, steps[-1])
     costs = np.array(list(_CHANGES.values()))[:, None]
@@ -71,7 +72,7 @@ def _trend(spectrum: Spectrum) -> np.ndarray:
     path = [score.argmax()]
     for origin in came_from[:0:-1]:
         path.append(origin[path[-1]])
-    return np.repeat(path[::-1], length)[: len(believed)]
+    return np.repeat(path[::-1], length)[: len(weighted)]
 
 
 def _pick(spectrum: Spectrum, sample: int, step: int) -> tuple[float, ...] | None:

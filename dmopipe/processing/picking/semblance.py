@@ -1,6 +1,9 @@
 """Velocity spectra and constant-velocity stacks of gathers that already have NMO, and perhaps DMO.
 
-Undoing that NMO and applying a trial one is a single change of the time axis, so each is one lookup.
+    semblance = (|Σ w a|² − Σ w² |a|²) / (Σ w |a|² − Σ w² |a|²)
+
+The sums run over offset classes, with weights w that add to 1 and analytic traces a, read along a trial
+moveout in place of the one applied.
 """
 
 from collections.abc import Iterable
@@ -17,7 +20,7 @@ _UPSAMPLING = 8  # the nearest of these samples is within 1/16 of an interval
 _WINDOW = 0.024  # s; short, since analytic traces have no zero crossings to bridge
 _SLOPE_WINDOW = 0.08  # s; about the length of a wavelet
 _BAND_SMOOTHING = 20.0  # Hz
-_LEAST_SHARE = 0.01
+_LEAST_SHARE = 0.01  # floor of the Wiener filter
 # Energy under this share of a nearby event's is taken for its side lobes and DMO's residue, however coherent.
 _FAINT, _FAINT_FADES = 0.03, 0.5  # share, s
 
@@ -48,7 +51,7 @@ class Spectrum:
 
 
 def velocity_spectrum(gathers: Gathers, velocities: np.ndarray) -> Spectrum:
-    """Semblance of analytic traces. Bins are stacked apart and their powers summed, so dip does no harm."""
+    """Bins are stacked apart and their powers summed, so dip does no harm."""
     return pooled_spectrum([gathers], velocities)
 
 
@@ -59,7 +62,7 @@ def pooled_spectrum(pool: Iterable[Gathers], velocities: np.ndarray) -> Spectrum
         rescan, sampling = _Rescan(gathers, denoise=bool(np.isfinite(gathers.velocity[0]))), gathers.sampling
         sums = sums + np.stack([rescan.along(velocity)[1] for velocity in velocities], axis=2)
     stacked, alone, total = (_smoothed(each, _WINDOW / sampling.interval) for each in sums)
-    faint = _FAINT * _afterglow(total.max(axis=1), _FAINT_FADES / sampling.interval)[:, None]
+    faint = _FAINT * _decaying_envelope(total.max(axis=1), _FAINT_FADES / sampling.interval)[:, None]
     semblance = np.maximum(stacked - alone, 0) / (total - alone + faint)
     return Spectrum(sampling.times(), velocities, semblance, stacked, stacked / (alone + 1e-3 * faint))
 
@@ -178,7 +181,7 @@ def _smoothed(panel: np.ndarray, samples: float) -> np.ndarray:
     return np.lib.stride_tricks.sliding_window_view(padded, len(taper), axis=0) @ (taper / taper.sum())
 
 
-def _afterglow(energy: np.ndarray, samples: float) -> np.ndarray:
+def _decaying_envelope(energy: np.ndarray, samples: float) -> np.ndarray:
     """The least curve above the energy that falls by no more than a factor e in this many samples."""
     level, ramp = np.log(energy + 1e-200), np.arange(len(energy)) / samples
     after = np.maximum.accumulate(level + ramp) - ramp

@@ -8,7 +8,7 @@ from scipy.sparse.linalg import spsolve
 
 FASTEST_ROCK = 7500.0  # m/s: tight dolomite, or the lower crust
 
-# How much the logarithm of velocity over the starting one is expected to change.
+# Expected changes in the logarithm of velocity over the starting one. These and the rest are set by trial.
 _SLOPE = 0.5  # in one second
 _CURVATURE = 0.12  # in its slope per second, over one second
 _LATERAL = 0.02  # between neighbouring places, on average over one second
@@ -39,16 +39,16 @@ def smooth_velocities(
     is above `fastest`, which is in the picks' units.
     """
     every = np.concatenate(picks)
-    reading = sparse.block_diag([_reading(each["time"], times) for each in picks], format="csr")
-    wanted = np.log(every["velocity"]) - reading @ np.log(start).ravel()
+    at_picks = sparse.block_diag([_interpolator(each["time"], times) for each in picks], format="csr")
+    wanted = np.log(every["velocity"]) - at_picks @ np.log(start).ravel()
 
     bending, rest = _roughness(len(start), neighbours, times)
     trust = np.ones(len(every))
     # The stiffest curve that fits is kept. A lone wild pick loses its weight before one can bend to it.
     for stiffness in _STIFFNESSES:
-        weighted = reading.T @ sparse.diags_array(trust / every["error"] ** 2)
-        change = spsolve((weighted @ reading + stiffness * bending + rest).tocsc(), weighted @ wanted)
-        misfit = np.abs(reading @ change - wanted) / every["error"]
+        weighted = at_picks.T @ sparse.diags_array(trust / every["error"] ** 2)
+        change = spsolve((weighted @ at_picks + stiffness * bending + rest).tocsc(), weighted @ wanted)
+        misfit = np.abs(at_picks @ change - wanted) / every["error"]
         if np.quantile(misfit, 0.95) < _FITS and (trust[misfit > _OUTLIER] < 0.5).all():
             break
         trust = 1 / (1 + (misfit / _OUTLIER) ** 2)
@@ -65,17 +65,17 @@ def error_bounds(
 ) -> np.ndarray:
     """The share (place, time) within which the smoothed velocities should be true 19 times in 20.
 
-    It is two deviations of the most supple curve through each place's own events, so it grows away from
+    It is two deviations of the least stiff curve through each place's own events, so it grows away from
     them. An event that the velocities miss counts as that much less sure, and adds its miss. Statics
     as long as the spread bend all a place's events alike, so their part does not average out.
     """
     bending, rest = _roughness(1, np.empty((0, 2), int), times)
-    supple, variance = (bending + rest).toarray(), np.empty(velocities.shape)
+    prior, variance = (bending + rest).toarray(), np.empty(velocities.shape)
     for place, events in enumerate(picks):
-        reading = _reading(events["time"], times).toarray()
-        miss = np.log(events["velocity"]) - reading @ np.log(velocities[place])
-        weighted = reading.T / (events["error"] ** 2 + miss**2)
-        covariance = np.linalg.inv(weighted @ reading + supple)
+        at_picks = _interpolator(events["time"], times).toarray()
+        miss = np.log(events["velocity"]) - at_picks @ np.log(velocities[place])
+        weighted = at_picks.T / (events["error"] ** 2 + miss**2)
+        covariance = np.linalg.inv(weighted @ at_picks + prior)
         shared = covariance @ weighted @ np.c_[miss, _LONG_STATICS[is_line] * events["jitter"]]
         variance[place] = covariance.diagonal() + np.sum(shared**2, axis=1)
     # A place is known no worse than its neighbour is, but for the change expected between them.
@@ -113,7 +113,7 @@ def straight_trend(
     return plausible(times, (start * np.exp(level + slope * (times - middle)))[None])[0]
 
 
-def _reading(at: np.ndarray, times: np.ndarray) -> Any:
+def _interpolator(at: np.ndarray, times: np.ndarray) -> Any:
     """The sparse matrix that interpolates a function on `times` at other times."""
     position, rows = np.interp(at, times, np.arange(len(times))), np.arange(len(at))
     before = np.minimum(position.astype(int), len(times) - 2)
@@ -123,14 +123,13 @@ def _reading(at: np.ndarray, times: np.ndarray) -> Any:
 
 
 def _roughness(places: int, neighbours: np.ndarray, times: np.ndarray) -> tuple[Any, Any]:
-    """Sparse quadratic forms that charge for curvature, and for slope and differences between neighbours."""
+    """Sparse quadratic forms that penalise curvature, and for slope and differences between neighbours."""
     step, count = times[1] - times[0], len(times)
     slope = np.diff(np.eye(count), axis=0) / (_SLOPE * step**0.5)
     curvature = np.diff(np.eye(count), 2, axis=0) / (_CURVATURE * step**1.5)
     pairs = np.arange(len(neighbours))
-    across = sparse.coo_array(
-        (np.tile([1.0, -1.0], len(pairs)), (pairs.repeat(2), neighbours.ravel())), shape=(len(pairs), places)
-    )
+    entries = np.tile([1.0, -1.0], len(pairs)), (pairs.repeat(2), neighbours.ravel())
+    across = sparse.coo_array(entries, shape=(len(pairs), places))
     bending, sloping = (
         sparse.kron(sparse.eye_array(places), sparse.csr_array(rows.T @ rows)) for rows in (curvature, slope)
     )

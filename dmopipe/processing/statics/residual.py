@@ -17,15 +17,16 @@ from scipy.spatial import KDTree
 from dmopipe.processing.statics.residual_pilots import CORRELATION, EXPECTED, LEVEL, TRACES, VARIANCE, WEIGHT
 from dmopipe.processing.statics.stations import StaticsTable, Stations
 
+# Set by hand, for the reasons given.
 _LEAST_TRACES = 3  # with fewer, a station's static cannot be told from those at the traces' other ends
 _CLEAR = 4.0  # deviations of noise; chance gives such a peak to about one station in 2,000
 _REVERSAL = 1.1  # by which a trough must beat the best peak, since reversed stations are rare
 _LARGEST_GAIN = 8.0  # a station that needs more is faulty, and would bring only noise
 _TREND = 4.0  # longest offsets between the knots of the trend: two spreads
 _BLUR = 3.0  # smoothing of the correlations over the rms of the picks; by trial on 15 to 50 Hz wavelets
-_LEAP = 2.0  # times the rms of the picks
+_LEAP = 2.0  # a pick beyond this many times the rms of all is taken to mend a cycle skip
 _NEIGHBOURS = 7  # stations, itself included, whose median is the smooth part of a station's value
-_SWELL = 3.0  # that part over the upper quartile of departures from it; random values reach 1.5
+_SMOOTH = 3.0  # that part over the upper quartile of departures from it; random values reach 1.5
 _FINE = 16  # steps of the search in one sample
 _STATIONS_AT_ONCE = 10_000
 
@@ -90,24 +91,24 @@ def improve(
     if not clear.any():
         return old
 
-    # A pick far beyond the others mends a skipped cycle, and part of that leap would be worse than none.
+    # Only ordinary picks are damped: mending part of a cycle skip would be worse than none.
     usual = _LEAP * np.sqrt(np.average(lag[clear] ** 2, weights=sums[clear, TRACES]))
     lag -= (1 - step) * lag.clip(-usual, usual)
-    shift, loudness, traces = old.shift - clear * lag, -np.log(np.abs(old.gain)), old.traces.copy()
+    shift, level, traces = old.shift - clear * lag, -np.log(np.abs(old.gain)), old.traces.copy()
     traces[clear] = sums[clear, TRACES]
-    loudness[clear] += step * _loudness(sums[clear], np.abs(peak[clear]), noise[clear])
+    level[clear] += step * _log_amplitude(sums[clear], np.abs(peak[clear]), noise[clear])
     sign = np.sign(old.gain) * np.where(clear, np.sign(peak), 1)
     for kind in np.split(np.arange(len(sums)), [shots]):
         if len(rows := kind[traces[kind] > 0]):
-            both = np.column_stack([shift[rows], loudness[rows]])
-            shift[rows], loudness[rows] = (both - smooth_trend(places[rows] / _TREND, both, traces[rows])).T
-            loudness[rows] = loudness[rows].clip(-np.log(_LARGEST_GAIN), np.log(_LARGEST_GAIN))
+            both = np.column_stack([shift[rows], level[rows]])
+            shift[rows], level[rows] = (both - smooth_trend(places[rows] / _TREND, both, traces[rows])).T
+            level[rows] = level[rows].clip(-np.log(_LARGEST_GAIN), np.log(_LARGEST_GAIN))
             # Every station is brought to the mean amplitude, which is the one that the stack had.
-            loudness[rows] -= np.log(np.average(np.exp(loudness[rows]), weights=traces[rows]))
-    return Residuals(shift.clip(-max_shift, max_shift), sign * np.exp(-loudness), traces)
+            level[rows] -= np.log(np.average(np.exp(level[rows]), weights=traces[rows]))
+    return Residuals(shift.clip(-max_shift, max_shift), sign * np.exp(-level), traces)
 
 
-def without_swells(residuals: Residuals, xy: np.ndarray, shots: int) -> Residuals:
+def limit_smooth_part(residuals: Residuals, xy: np.ndarray, shots: int) -> Residuals:
     """The residuals with their smooth part held to a few times their roughness from station to station.
 
     Moveout that NMO leaves, and amplitude that changes with offset, pass for smooth statics and gains, above
@@ -117,7 +118,7 @@ def without_swells(residuals: Residuals, xy: np.ndarray, shots: int) -> Residual
     for kind in np.split(np.arange(len(xy)), [shots]):
         if len(rows := kind[residuals.traces[kind] > 0]) > _NEIGHBOURS:
             smooth = np.median(values[rows][KDTree(xy[rows]).query(xy[rows], _NEIGHBOURS)[1]], axis=1)
-            limit = _SWELL * np.quantile(np.abs(values[rows] - smooth), 0.75, axis=0)
+            limit = _SMOOTH * np.quantile(np.abs(values[rows] - smooth), 0.75, axis=0)
             values[rows] -= smooth - smooth.clip(-limit, limit)
     return replace(residuals, shift=values[:, 0], gain=np.copysign(np.exp(values[:, 1]), residuals.gain))
 
@@ -173,7 +174,7 @@ def _pick(
     return lag * inside, peak * inside
 
 
-def _loudness(sums: np.ndarray, peak: np.ndarray, noise: np.ndarray) -> np.ndarray:
+def _log_amplitude(sums: np.ndarray, peak: np.ndarray, noise: np.ndarray) -> np.ndarray:
     """The logarithm of how much louder each station is than its neighbours.
 
     Its rms and its signal agree on that unless noise enters after the coupling. Then evening out the rms

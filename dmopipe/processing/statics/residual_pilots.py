@@ -1,4 +1,4 @@
-"""Correlating NMO-corrected traces with pilots, and summing the correlations by station.
+"""Correlations c(τ) = Σ pilot(t) trace(t + τ) after NMO, summed by station (Ronen and Claerbout, 1985).
 
 A trace's pilot is the sum of the other traces that lie within two bins of its midpoint and have a like
 offset and azimuth. NMO with the velocity of flat events leaves a dipping event curved along offset, by an

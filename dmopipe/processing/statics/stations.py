@@ -62,11 +62,8 @@ class StaticsTable:
 
     def with_statics(self, sources: np.ndarray, receivers: np.ndarray) -> "StaticsTable":
         """The same stations with other statics."""
-        return replace(
-            self,
-            sources=replace(self.sources, static=sources),
-            receivers=replace(self.receivers, static=receivers),
-        )
+        shots, stations = replace(self.sources, static=sources), replace(self.receivers, static=receivers)
+        return replace(self, sources=shots, receivers=stations)
 
     @property
     def fingerprint(self) -> str:

@@ -11,12 +11,13 @@ from functools import partial
 
 import numpy as np
 
+from dmopipe.geometry.patches import select
 from dmopipe.geometry.window import Window
 from dmopipe.planning.by_traces.model import GroupModel
 from dmopipe.planning.cuts import as_tiles, meeting
 from dmopipe.planning.plans import Group, Plan, block_name
 from dmopipe.runtime.tasks import Need, Task, whole
-from dmopipe.steps.dmo.work import Work, add, boxes_for, cut_out, picker, spreader_of
+from dmopipe.steps.dmo.work import Work, add, boxes_for, cut_out, spreader_of
 from dmopipe.store.lifecycle import Output
 from dmopipe.store.scratch import StoredPartial, remove_partials
 
@@ -39,7 +40,7 @@ def stored_groups(output: Output, records: dict[str, dict]) -> dict[str, Group]:
     return found
 
 
-def shared_tasks(
+def group_tasks(
     work: Work, plan: Plan, windows: Windows, stored: dict[str, Group], output: Output
 ) -> list[Task]:
     """The tasks that write these windows. `stored` is what `stored_groups` gave."""
@@ -112,34 +113,22 @@ def _through_scratch(
     readers = Counter(need.name for needs in needed for need in needs)
     remove_partials(output.folder, [StoredPartial(output.folder, name) for name in readers])
 
-    def let_go(names: list[str]) -> None:
+    def release(names: list[str]) -> None:
         readers.subtract(names)
         unread = [StoredPartial(output.folder, name) for name in names if not readers[name]]
         list(output.folder.map(StoredPartial.remove, unread))
 
-    tasks = [
-        Task(
-            name,
-            partial(work.spread, group, StoredPartial(output.folder, name)),
-            None,
-            group.seconds,
-            passes_on=True,
-        )
-        for name, group in groups.items()
-        if name in readers
-    ]
+    tasks = []
+    for name, group in groups.items():
+        if name in readers:
+            spread = partial(work.spread, group, StoredPartial(output.folder, name))
+            tasks.append(Task(name, spread, None, group.seconds, passes_on=True))
     for (window, cost), needs in zip(windows, needed, strict=True):
         sources = {need.name: every[need.name] for need in needs}
-        tasks.append(
-            Task(
-                block_name(plan.layout, window, "finish"),
-                partial(work.finish_stored, window, output.folder, sources),
-                window,
-                cost,
-                tuple(Need(name) for name in sources if name in groups),
-                afterwards=partial(let_go, list(sources)),
-            )
-        )
+        title = block_name(plan.layout, window, "finish")
+        finish = partial(work.finish_stored, window, output.folder, sources)
+        awaited = tuple(Need(name) for name in sources if name in groups)
+        tasks.append(Task(title, finish, window, cost, awaited, afterwards=partial(release, list(sources))))
     return tasks
 
 
@@ -152,13 +141,10 @@ def _left_to_spread(work: Work, plan: Plan, windows: Windows, stored: dict[str, 
     job = work.job
     model, wanted = GroupModel(job, spreader_of(job)), {}
     for owned in plan.bands:
-        tiles = as_tiles(
-            [job.engine.behind(window) for window, _ in windows if boxes_for(job, owned, window)]
-        )
+        tiles = as_tiles([job.engine.with_halo(each) for each, _ in windows if boxes_for(job, owned, each)])
         wanted[owned] = np.zeros(len(job.index), bool)
-        wanted[owned][model.chunks] = _meets_any(
-            model.reached(model.band(owned), model.tiles, model.farthest), tiles, model.region
-        )
+        reached = model.reached(model.band(owned), model.tiles, model.farthest)
+        wanted[owned][model.chunks] = _meets_any(reached, tiles, model.region)
     for group in stored.values():
         wanted[group.window.samples][group.chunks] = False
     for group in groups:
@@ -178,7 +164,7 @@ def _meets_any(tiles: np.ndarray, others: np.ndarray, region: Window) -> np.ndar
 
 
 def _sources(makers: dict[str, Window], tiles: list[Window]) -> list[list[str]]:
-    """For each tile, the makers whose own tiles meet it."""
+    """For each tile, the tasks whose partial images overlap it."""
     names, found = list(makers), list[list[str]]([] for _ in tiles)
     for maker, tile in zip(*meeting(as_tiles(list(makers.values())), as_tiles(tiles)), strict=True):
         found[tile].append(names[maker])
@@ -186,12 +172,11 @@ def _sources(makers: dict[str, Window], tiles: list[Window]) -> list[list[str]]:
 
 
 def _needs(work: Work, holders: dict[str, Window], windows: Windows) -> list[tuple[Need, ...]]:
-    """What each window is finished from."""
+    """The partial images that each window is finished from."""
     job, needs = work.job, []
-    near = _sources(holders, [job.engine.behind(window) for window, _ in windows])
+    near = _sources(holders, [job.engine.with_halo(window) for window, _ in windows])
     for (window, _), names in zip(windows, near, strict=True):
         boxes = {owned: boxes_for(job, owned, window) for owned in {holders[name].samples for name in names}}
-        needs.append(
-            tuple(Need(name, picker(own)) for name in names if (own := boxes[holders[name].samples]))
-        )
+        parts = ((name, boxes[holders[name].samples]) for name in names)
+        needs.append(tuple(Need(name, partial(select, boxes=own)) for name, own in parts if own))
     return needs

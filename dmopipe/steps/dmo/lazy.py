@@ -30,11 +30,8 @@ def lazy_cube(job: Job, workers: int, memory: int) -> xr.Dataset:
     attrs = json.loads(to_json(layout.attrs | job.provenance | {"job": recorded(job.identity)}))
     samples = _regular_band(job, plan, tile)
     token = hashlib.sha256(repr((job.survey.url, attrs["job"], tile, samples)).encode()).hexdigest()[:32]
-    amplitude = as_dask(
-        _Computed(job, layout.shape, np.dtype(np.float32)),
-        (*tile, *classes, samples),
-        f"dmo-{token}",
-    )
+    image = _Computed(job, layout.shape, np.dtype(np.float32))
+    amplitude = as_dask(image, (*tile, *classes, samples), f"dmo-{token}")
     fold = as_dask(_Computed(job, layout.shape[:-1], np.dtype(np.int32)), (*tile, *classes), f"fold-{token}")
     variables = {"amplitude": (layout.dims, amplitude), "fold": (layout.dims[:-1], fold)}
     return xr.Dataset(variables, coords=layout.coordinates(), attrs=attrs)

@@ -18,7 +18,7 @@ from dmopipe.runtime.progress import note
 from dmopipe.runtime.runner import run_tasks
 from dmopipe.runtime.tasks import Task, window_of
 from dmopipe.settings.requests import understand
-from dmopipe.steps.dmo.graph import shared_tasks, stored_groups
+from dmopipe.steps.dmo.graph import group_tasks, stored_groups
 from dmopipe.steps.dmo.work import Work
 from dmopipe.storage.urls import Location
 from dmopipe.store.cube import Cube
@@ -65,13 +65,11 @@ def _write_cube(job: Job, out: Location, resources: Resources, overwrite: bool) 
         plan = planned(chunk_shape=cube.chunk_shape, owners=owners)
     note(f"Plan: {plan.headline()}")
     _note_tight_memory(job, plan)
-    work, left = (
-        Work(pickle.dumps(job), cube),
-        _unwritten_windows(plan, [window for _, window, _ in finished]),
-    )
+    work = Work(pickle.dumps(job), cube)
+    left = _unwritten_windows(plan, [window for _, window, _ in finished])
     tasks = [Task(name, partial(work.image, window), window, cost) for name, window, cost in finished]
     if plan.tiles:
-        tasks += shared_tasks(work, plan, left, stored, output)
+        tasks += group_tasks(work, plan, left, stored, output)
     else:
         remove_partials(output.folder, ())
         tasks += [
@@ -115,9 +113,8 @@ def _owners(records: dict[str, dict], stored: dict[str, Group]) -> tuple[range, 
 def _unwritten_windows(plan: Plan, finished: list[Window]) -> list[tuple[Window, float]]:
     """The parts of the plan's windows that are not yet written, with their costs, longest first."""
     layout = plan.layout
-    written = np.zeros(
-        -(-np.array([*layout.grid.shape, layout.sampling.count]) // plan.chunk_shape), dtype=bool
-    )
+    shape = np.array([*layout.grid.shape, layout.sampling.count])
+    written = np.zeros(-(-shape // plan.chunk_shape), dtype=bool)
     for window in finished:
         written[_chunks_of(window, plan.chunk_shape)] = True
     left = [
@@ -145,9 +142,7 @@ def _unwritten(window: Window, written: np.ndarray, chunk_shape: tuple[int, int,
         # Cut where most chunks differ from their neighbours, which keeps the boxes few.
         changes = [np.moveaxis(np.diff(inside, axis=axis), axis, 0).mean(axis=(1, 2)) for axis in range(3)]
         axis = int(np.argmax([change.max(initial=0) for change in changes]))
-        name, cut = (
-            ("rows", "columns", "samples")[axis],
-            (1 + int(changes[axis].argmax())) * chunk_shape[axis],
-        )
+        name = ("rows", "columns", "samples")[axis]
+        cut = (1 + int(changes[axis].argmax())) * chunk_shape[axis]
         for part in (getattr(window, name)[:cut], getattr(window, name)[cut:]):
             yield from _unwritten(replace(window, **{name: part}), written, chunk_shape)

@@ -4,13 +4,14 @@ import pickle
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
-from functools import lru_cache, partial
+from functools import lru_cache
 
 import numpy as np
 
-from dmopipe.engines.base import Partials, Spreader
+from dmopipe.engines.base import Partials
+from dmopipe.engines.slices.spreading import Spreader
 from dmopipe.errors import DmopipeError
-from dmopipe.geometry.patches import Box, Fetch, Patch, RunningTotal, add_up, merged, select
+from dmopipe.geometry.patches import Box, Fetch, Patch, RunningTotal, add_up, merged
 from dmopipe.geometry.window import Window
 from dmopipe.planning.job.prepared import Job
 from dmopipe.planning.job.reading import Tally, count_fold, fold_of, traces_of, traces_reaching
@@ -46,7 +47,7 @@ class Work:
         """Make a group's partial image, and hold it for the tasks that need it, or store it."""
         job, tally, owned = self.job, Tally(), group.window.samples
         batches = until_cancelled(traces_of(job, group.chunks, group.recorded, tally))
-        region = job.engine.behind(job.whole)
+        region = job.engine.with_halo(job.whole)
         patches = spreader_of(job).spread(owned, region, batches, (group.window, group.farthest))
         if owned.stop == job.imaging.sampling.count and (tile := group.window.within(job.whole)).bins:
             fold = fold_of(job, tile, group.chunks).transpose(2, 0, 1)[..., None]
@@ -91,7 +92,8 @@ class Work:
 
     def _finish(self, window: Window, fetch: Fetch) -> None:
         job = self.job
-        image = job.engine.finish(window, Partials(self.owners, job.engine.behind(job.whole).samples, fetch))
+        partials = Partials(self.owners, job.engine.with_halo(job.whole).samples, fetch)
+        image = job.engine.finish(window, partials)
         self._write(window, image, lambda: fetch(_FOLD, fold_box(job, window))[..., 0].transpose(1, 2, 0))
 
     def _write(self, window: Window, image: np.ndarray, fold: Callable[[], np.ndarray]) -> None:
@@ -109,21 +111,18 @@ def add(*pieces: list[Patch]) -> Outcome:
 
 
 def cut_out(tile: Window, patches: list[Patch]) -> list[Patch]:
-    """What lies on a tile."""
+    """The parts of the patches that lie on a tile."""
     parts = (patch.within((patch.box[0], tile.rows, tile.columns, patch.box[3])) for patch in patches)
     return [part for part in parts if part]
 
 
 def boxes_for(job: Job, owned: range, window: Window) -> dict[str, Box]:
     """What finishing a window reads of the partial images of a band."""
-    boxes = spreader_of(job).boxes(owned, job.engine.behind(job.whole).samples, job.engine.behind(window))
+    wanted = job.engine.with_halo(job.whole).samples
+    boxes = spreader_of(job).boxes(owned, wanted, job.engine.with_halo(window))
     if owned.stop == window.samples.stop == job.imaging.sampling.count:
         boxes[_FOLD] = fold_box(job, window)
     return boxes
-
-
-def picker(boxes: dict[str, Box]) -> Callable[[list[Patch]], list[Patch]]:
-    return partial(select, boxes=boxes)
 
 
 def fold_box(job: Job, tile: Window) -> Box:

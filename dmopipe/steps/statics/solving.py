@@ -9,7 +9,7 @@ from dmopipe.errors import DmopipeError
 from dmopipe.planning.job.prepared import Job
 from dmopipe.planning.job.statics import note_missing, table_of
 from dmopipe.processing.statics.datum import FloatingDatum
-from dmopipe.processing.statics.residual import Residuals, without_swells
+from dmopipe.processing.statics.residual import Residuals, limit_smooth_part
 from dmopipe.processing.statics.stations import StaticsTable, Stations
 from dmopipe.runtime.cluster import Resources
 from dmopipe.runtime.progress import note
@@ -75,7 +75,7 @@ def solve(
         return Solution(start, np.zeros(len(residuals.shift)), doubt=doubt)
     if estimate.passes > 1 and estimate.powers[-1] < _STRONGER * estimate.powers[0]:
         xy = np.concatenate([start.sources.xy, start.receivers.xy])
-        residuals = without_swells(residuals, xy, len(start.sources))
+        residuals = limit_smooth_part(residuals, xy, len(start.sources))
     change = residuals.distance(Residuals.none(len(residuals.shift)))
     if residuals.traces.any():
         note(_summary(residuals, change, len(start.sources)))

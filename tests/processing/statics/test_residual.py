@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from dmopipe.processing.statics import residual
-from dmopipe.processing.statics.residual import Residuals, improve, smooth_trend, without_swells
+from dmopipe.processing.statics.residual import Residuals, improve, limit_smooth_part, smooth_trend
 from dmopipe.processing.statics.residual_pilots import CORRELATION, EXPECTED, TRACES, VARIANCE, WEIGHT
 from dmopipe.synthetic import ricker
 
@@ -28,12 +28,12 @@ def test_a_swell_goes_unless_the_stations_are_rough_and_a_lone_fault_stays():
     xy, swell, ones = np.c_[x, 0 * x], 0.004 * np.sin(x / 15), np.ones(len(x))
     fault = 0.012 * (x == 50)
     gain = np.exp(100 * (swell + fault)) * np.where(fault, -1, 1)
-    found = without_swells(Residuals(swell + fault, gain, ones), xy, 0)
+    found = limit_smooth_part(Residuals(swell + fault, gain, ones), xy, 0)
     assert found.shift == pytest.approx(fault, abs=0.001)
     assert found.gain == pytest.approx(np.where(fault, -np.exp(1.2), 1), rel=0.1)
 
     rough = swell + np.random.default_rng(2).normal(0, 0.004, len(x))
-    assert without_swells(Residuals(rough, ones, ones), xy, 0).shift == pytest.approx(rough)
+    assert limit_smooth_part(Residuals(rough, ones, ones), xy, 0).shift == pytest.approx(rough)
 
 
 def test_late_and_reversed_stations_are_corrected_and_doubtful_ones_left(monkeypatch):

@@ -7,9 +7,9 @@ whose inverse is the half derivative.
 
 from abc import abstractmethod
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -29,8 +29,7 @@ _ROUNDING = 0.1  # of an offset
 _SECONDS_PER_SAMPLE = 1e-7
 
 
-@dataclass(frozen=True)
-class Segments:
+class Segments(NamedTuple):
     """NMO-corrected traces, with their source-receiver segments in fractional (row, column)."""
 
     amplitude: np.ndarray  # (n, samples) float32
@@ -102,9 +101,8 @@ class IntegralEngine(Engine):
         return alpha * np.asarray(offsets) / 2 + 1.5 * np.hypot(*self.imaging.grid.bin)
 
     def window_cost(self, window: Window) -> float:
-        return (
-            window.bins * self.imaging.classes.count * len(self.slices(window.samples)) * _SECONDS_PER_SAMPLE
-        )
+        traces = window.bins * self.imaging.classes.count
+        return traces * len(self.slices(window.samples)) * _SECONDS_PER_SAMPLE
 
     def memory(self, window: Window) -> int:
         spikes = 8 * int(np.prod(self.spike_shape(replace(window, samples=self.slices(window.samples)))))
@@ -135,7 +133,7 @@ class IntegralEngine(Engine):
             self._add_fold(near, window, segments, live, _NEAR)
             self._add_fold(far, window, segments, live, _FAR)
         sums = self.steps.shaped(self.integrated(spikes), window.samples)
-        least = illumination.sparseness(near[:, -1:])
+        least = illumination.least_divisor(near[:, -1:])
         return sums, illumination.divisor(near, far, least)[:, :-1].reshape(sums.shape)
 
     def _groups(self, window: Window, batches: Iterable[Traces]) -> Iterator[Traces]:
@@ -164,13 +162,10 @@ class IntegralEngine(Engine):
         shares = (1 - np.abs(corners - places[:, :, None])).prod(axis=-1) * _BELL[:, None]
         inside = ((corners >= 0) & (corners < window.shape[:2])).all(axis=-1) & (shares > 0)
         traces, bins = np.nonzero(inside)[0], (corners[inside] @ (len(window.columns), 1)).astype(int)
-        cells, rows = np.unique(
-            bins * self.imaging.classes.count + segments.gather[traces], return_inverse=True
-        )
-        mixing = sparse.csr_array(
-            (shares[inside].astype(np.float32), (rows, traces)), (len(cells), len(live))
-        )
-        fold[cells] += mixing @ live
+        cells = bins * self.imaging.classes.count + segments.gather[traces]
+        cells, rows = np.unique(cells, return_inverse=True)
+        entries = shares[inside].astype(np.float32), (rows, traces)
+        fold[cells] += sparse.csr_array(entries, (len(cells), len(live))) @ live
 
     def _inputs(self, samples: range) -> range:
         """The NMO samples that can reach these. A triangle in time is at most one margin wide."""

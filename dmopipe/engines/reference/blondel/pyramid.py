@@ -1,4 +1,4 @@
-"""Blondel's DMO by time slices, as he wrote it.
+"""Blondel's (1993) DMO by time slices: t0 = tn √(1 − α²), in steps of one sample.
 
 Each slice moves up one sample at a time, and each of its traces spreads within the slice it has reached.
 Where the operator is gentle a step spans several bins, and would alias in time; so it is spread as a
@@ -28,18 +28,12 @@ class PyramidEngine(IntegralEngine):
 
     def spread(self, spikes: np.ndarray, window: Window, segments: Segments) -> None:
         steps, slices = self.steps, slice(window.samples.start, window.samples.stop)
-        _raise_slices(
-            spikes[0],
-            spikes[1],
-            segments.amplitude[:, window.samples.start - segments.first_sample :],
-            segments.midpoint - (window.rows.start, window.columns.start),
-            segments.half_offset,
-            segments.gather,
-            steps.centre[slices],
-            steps.width[slices],
-            steps.weight[slices],
-            self.imaging.grid.is_line,
+        local = segments._replace(
+            amplitude=segments.amplitude[:, window.samples.start - segments.first_sample :],
+            midpoint=segments.midpoint - (window.rows.start, window.columns.start),
         )
+        tables = steps.centre[slices], steps.width[slices], steps.weight[slices]
+        _raise_slices(spikes[0], spikes[1], local, *tables, self.imaging.grid.is_line)
 
     def integrated(self, spikes: np.ndarray) -> np.ndarray:
         wide = integrate(spikes[0], axis=3)
@@ -52,16 +46,14 @@ class PyramidEngine(IntegralEngine):
 def _raise_slices(
     spikes: np.ndarray,
     narrow: np.ndarray,
-    amplitude: np.ndarray,
-    midpoint: np.ndarray,
-    half_offset: np.ndarray,
-    gather: np.ndarray,
+    segments: Segments,
     centre: np.ndarray,
     width: np.ndarray,
     weight: np.ndarray,
     is_line: bool,
 ) -> None:
     """Adds to each slice, in turn, what reaches it from the slices below. Distances are in bins."""
+    amplitude, _, midpoint, half_offset, gather = segments
     rows, columns = spikes.shape[2] - 2, spikes.shape[3] - 2
     cells, values = np.zeros((2, SPIKE_CELLS), np.int64), np.zeros((2, SPIKE_CELLS))
     row_cells, row_values, column_cells, column_values = cells[0], values[0], cells[1], values[1]

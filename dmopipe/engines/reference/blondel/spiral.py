@@ -1,4 +1,4 @@
-"""Trace-parallel DMO: Biondi's spiral, as Blondel describes it, for the ellipse.
+"""Trace-parallel DMO: Biondi's spiral, as Blondel (1993) describes it, for t0 = tn √(1 − α²).
 
 Traces are sorted into classes of offset. Each travels a spiral round its midpoint's bin, as wide as its
 class needs. A bin is busy if its centre lies within half a bin of the source-receiver segment: it stretches
@@ -78,11 +78,8 @@ class SpiralEngine(IntegralEngine):
                 np.array([window.rows.start, window.columns.start]),
                 spiral_path(count, self.imaging.grid.is_line),
                 np.flatnonzero(turns == count),
-                segments.amplitude,
+                segments,
                 self.limit[segments.first_sample :],
-                segments.midpoint,
-                segments.half_offset,
-                segments.gather,
                 sampling.time(segments.first_sample) / sampling.interval,
                 sampling.time(window.samples.start) / sampling.interval,
                 weights,
@@ -155,11 +152,8 @@ def _travel(
     corner: np.ndarray,
     path: np.ndarray,
     members: np.ndarray,
-    amplitude: np.ndarray,
+    segments: Segments,
     limit: np.ndarray,
-    midpoint: np.ndarray,
-    half_offset: np.ndarray,
-    gather: np.ndarray,
     first_input: float,
     first_output: float,
     weights: np.ndarray,
@@ -167,6 +161,7 @@ def _travel(
     margin: int,
 ) -> None:
     """Takes the traces of one offset class round their spiral. Times are in samples."""
+    amplitude, _, midpoint, half_offset, gather = segments
     cells, values = np.empty(SPIKE_CELLS, np.int64), np.empty(SPIKE_CELLS)
     count, per_margin = spikes.shape[3] - 2, 1 / margin
     for trace in members:

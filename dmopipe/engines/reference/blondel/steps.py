@@ -36,9 +36,8 @@ def dip_limit(imaging: Imaging) -> np.ndarray:
     coarse = np.linspace(times[0], times[-1], 65)
     slopes = np.interp(times, coarse, [operator.steepest_slope(time) for time in coarse])
     # Where γ is over 1 the operator rises further than the ellipse.
-    crossing = (
-        longest_live_offset(imaging, times) * slopes / 2 * np.sqrt(np.maximum(operator.gamma(times), 1))
-    )
+    widening = np.sqrt(np.maximum(operator.gamma(times), 1))
+    crossing = longest_live_offset(imaging, times) * slopes / 2 * widening
     return time_spread(times, crossing) / sampling.interval
 
 

@@ -1,4 +1,4 @@
-"""Claerbout's anti-aliasing triangles: three spikes each, and one double integration for all of them.
+"""Anti-alias triangles (Blondel, 1993, after Claerbout): the double integral of spikes 1, −2, 1.
 
 A spike between two cells is shared between them. Integrated twice, the spikes then give exactly the
 triangle's value at every cell, wherever its corners fall.
