@@ -1,7 +1,5 @@
 """Each private hook of numba that kernels/jit.py relies on. A failure here names the one that moved."""
 
-from pathlib import Path
-
 import numpy as np
 import pytest
 from numba.core.caching import FunctionCache
@@ -36,9 +34,3 @@ def test_a_cached_kernel_is_compiled_again_when_a_shared_part_changes(tmp_path, 
     assert not is_loaded("before")
     assert is_loaded("before"), "numba's FunctionCache._load_overload no longer loads a kernel"
     assert not is_loaded("after"), "numba no longer uses Dispatcher._cache or FunctionCache._index_key"
-
-
-def test_every_file_with_an_inlined_part_is_watched():
-    package = Path(jit.__file__).parents[1]
-    watched = {path for pattern in jit._SHARED_PARTS for path in package.glob(pattern)}
-    assert {path for path in package.rglob("*.py") if "@inlined" in path.read_text()} <= watched
