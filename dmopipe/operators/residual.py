@@ -37,7 +37,7 @@ class Residual:
     distance: np.ndarray  # how far up-dip that place is
 
     def delay_at(self, slope: np.ndarray) -> np.ndarray:
-        """The delay of a element of slightly different slope."""
+        """The delay of an element of slightly different slope."""
         return self.delay - self.distance * (slope - self.slope)
 
 
@@ -77,7 +77,7 @@ def _nearest_root(
 
 
 def residual(operator: Operator, corrected: Corrected) -> Residual:
-    """Apply the operator by stationary phase: a element moves to where the curve has its slope."""
+    """Apply the operator by stationary phase: an element moves to where the curve has its slope."""
     trios, latest = corrected.trios, float(corrected.trios.time.max())
     logs = np.linspace(-7, 0.5, 1500) + np.log(latest)
     gamma = operator.gamma(np.exp(logs))

@@ -24,7 +24,7 @@ _MOST_READ = 1.25  # likewise, times the survey's bytes
 
 @dataclass(frozen=True)
 class Block:
-    """A task."""
+    """A task, and its predicted costs."""
 
     window: Window  # what it makes
     recorded: range  # the samples of the survey that it reads
@@ -176,7 +176,6 @@ class Plan:
         )
 
     def summary(self) -> list[tuple[str, str]]:
-        """Labels and values for a person to read."""
         counts = sorted({len(blocks) for blocks in self.bands.values()})
         unit = "group" if self.tiles else "tile"
         each = counted(counts[0], unit) if len(counts) == 1 else f"{counts[0]:,} to {counts[-1]:,} {unit}s"
@@ -199,7 +198,6 @@ class Plan:
         ]
 
     def band_table(self) -> list[tuple[str, ...]]:
-        """A heading, then a row for each band of time."""
         rows = [("Owns (s)", "Reads (s)", "Blocks", "Longest", "Memory", "Bytes read")]
         for samples, blocks in self.bands.items():
             writes, reads = (self._times(span) for span in (samples, blocks[0].recorded))
@@ -270,7 +268,6 @@ def line_numbers(layout: CubeLayout, window: Window) -> list[list[int]]:
 
 
 def block_name(layout: CubeLayout, window: Window, verb: str = "dmo") -> str:
-    """Says what a task does, and which times and lines it covers."""
     start, end = (layout.sampling.time(window.samples[at]) for at in (0, -1))
     digits = 3 if layout.sampling.interval >= 1e-3 else 6
     inlines, crosslines = ("{}-{}".format(*ends) for ends in line_numbers(layout, window))

@@ -70,7 +70,7 @@ class _Cluster:
         return self.schedule
 
     def _assign(self, task: int, now: float) -> None:
-        """To the worker on which it would start soonest."""
+        """Give a task to the worker on which it would start soonest."""
         holders = [int(self.schedule.workers[maker]) for maker, _ in self.inputs[task]]
         sizes = [size / self.network for _, size in self.inputs[task]]
         arrival = np.maximum(self.receiving, now) + sum(sizes) - np.bincount(holders, sizes, len(self.ready))

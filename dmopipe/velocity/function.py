@@ -85,7 +85,6 @@ class VelocityFunction:
 
     @cached_property
     def profile(self) -> Profile:
-        """The interval velocity, finely sampled."""
         times, velocities = np.array(self.times), np.array(self.velocities)
         if self.form == "rms" and not self.is_constant:
             return Profile.through(*dix_velocities(times, velocities))

@@ -31,7 +31,6 @@ class Section:
 
     @property
     def offset(self) -> float:
-        """Rms offset of the traces."""
         return float(np.sqrt(self.square_offsets.sum() / self.fold.sum()))
 
     def cut(self, columns: slice) -> "Section":

@@ -12,7 +12,6 @@ def whole_grid(model: CostModel) -> np.ndarray:
 
 
 def cut_time(model: CostModel, count: int) -> list[range]:
-    """`count` ranges of samples for blocks that own their output."""
     samples, chunk = model.job.imaging.sampling.count, model.chunk_shape[2]
     return equal_bands(samples, chunk, count, lambda band: model.price(band, whole_grid(model)).seconds[0])
 

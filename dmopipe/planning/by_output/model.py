@@ -45,7 +45,7 @@ class CostModel:
 
     @property
     def bytes_stored(self) -> int:
-        """Of the chunks that hold a live trace."""
+        """Counts only the chunks that hold a live trace."""
         survey = self.job.survey
         chunk = stored_bytes(survey, range(survey.sampling.count)) + survey.geometry.chunk_bytes
         return chunk * int(np.count_nonzero(self.job.index.live))

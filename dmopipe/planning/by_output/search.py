@@ -104,7 +104,7 @@ class _Candidate:
         return float(wall * excess * (1 + 3 * idle + 0.02 * in_space))
 
     def beats(self, other: "_Candidate") -> bool:
-        """By enough to be worth more blocks."""
+        """Whether it is faster by enough to be worth more blocks."""
         return self.score < 0.995 * other.score
 
 

@@ -27,7 +27,6 @@ class TraceMap:
 
     @classmethod
     def of(cls, index: ChunkIndex, grid: Grid, offsets: tuple[float, float]) -> "TraceMap":
-        """The map of the traces whose offsets lie in a range."""
         layers = np.linspace(0, max(offsets[1], 1e-3), _LAYERS)
         used = (index.live > 0) & (index.offsets[:, 0] <= offsets[1]) & (index.offsets[:, 1] >= offsets[0])
         centres, halves = chunk_extents(grid, index.box[used])

@@ -1,7 +1,7 @@
 """Cuts a survey's chunks of traces into compact groups of given shares of the work.
 
 The groups lie in slabs across the survey and follow one another along it. So the work sweeps the map,
-and the partial images behind its front are soon added up and freed.
+and the partial images that it has passed are soon added up and freed.
 """
 
 import numpy as np

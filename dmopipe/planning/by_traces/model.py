@@ -18,7 +18,7 @@ BORDER = 5  # bins by which a partial image may pass its operators' reach
 
 @dataclass(frozen=True)
 class BandCosts:
-    """For the tasks that own a band of NMO time."""
+    """The costs of spreading one band of NMO time."""
 
     owned: range
     recorded: range

@@ -199,7 +199,6 @@ class Job:
 
     @property
     def provenance(self) -> dict[str, Any]:
-        """Attributes that tell a reader of the cube how it was made."""
         function, times = self.imaging.velocity.reference, self.imaging.sampling.times()
         times = times[:: max(len(times) // 100, 1)].round(6)
         tables = {"velocity": self.settings.velocity_table, "statics_table": self.settings.statics_table}

@@ -19,8 +19,6 @@ _OFFSET_STEPS = 64  # of the table of reach
 
 @dataclass
 class Tally:
-    """What a block has read so far."""
-
     samples: int = 0
     bytes_read: int = 0
 
@@ -45,7 +43,6 @@ def traces_reaching(job: Job, window: Window, tally: Tally | None = None) -> Ite
 
 
 def traces_of(job: Job, chunks: np.ndarray, samples: range, tally: Tally) -> Iterable[Traces]:
-    """Batches of the traces of these chunks that the job uses."""
     low, high = job.offsets[0], job.imaging.max_offset
 
     def admits(source: np.ndarray, receiver: np.ndarray) -> np.ndarray:

@@ -31,7 +31,6 @@ def trial_velocities(slowest: float, fastest: float) -> np.ndarray:
 
 
 def as_picks(rows: Iterable[Iterable[float]]) -> np.ndarray:
-    """PICK records from rows of their fields."""
     return np.array([tuple(row) for row in rows], dtype=PICK)
 
 

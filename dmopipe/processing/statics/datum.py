@@ -76,11 +76,9 @@ class FloatingDatum:
         return 2 * self.at(self.grid.to_map(bins.reshape(-1, 2))).reshape(bins.shape[:2])
 
     def mean_shift(self) -> float:
-        """The mean of `shift` over the grid."""
         return float(self.shift(*(range(0, count, count // 100 + 1) for count in self.grid.shape)).mean())
 
     def shift_range(self) -> tuple[float, float]:
-        """Bounds on `shift` over the whole grid."""
         first, last = self._places(self.grid.to_map(self.grid.corners[[0, -1]])).clip(0).astype(int)
         under = self.seconds[max(first[0] - 1, 0) : last[0] + 2, max(first[1] - 1, 0) : last[1] + 2]
         return 2 * float(under.min()), 2 * float(under.max())

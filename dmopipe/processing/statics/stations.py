@@ -61,7 +61,6 @@ class StaticsTable:
     notes: tuple[str, ...] = field(default=(), repr=False)  # what was understood and chosen, for the user
 
     def with_statics(self, sources: np.ndarray, receivers: np.ndarray) -> "StaticsTable":
-        """The same stations with other statics."""
         shots, stations = replace(self.sources, static=sources), replace(self.receivers, static=receivers)
         return replace(self, sources=shots, receivers=stations)
 

@@ -111,7 +111,6 @@ def add(*pieces: list[Patch]) -> Outcome:
 
 
 def cut_out(tile: Window, patches: list[Patch]) -> list[Patch]:
-    """The parts of the patches that lie on a tile."""
     parts = (patch.within((patch.box[0], tile.rows, tile.columns, patch.box[3])) for patch in patches)
     return [part for part in parts if part]
 
