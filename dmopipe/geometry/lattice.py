@@ -1,4 +1,8 @@
-"""The rectangular lattice on which a survey's midpoints cluster."""
+"""The rectangular lattice on which a survey's midpoints cluster.
+
+A peg is a station's planned place, and a skid is a move off it. The thresholds here and in `periodicity`
+and `stations` are empirical: tests/geometry/test_finding.py holds the layouts that they must fit.
+"""
 
 from dataclasses import dataclass, replace
 
@@ -9,7 +13,7 @@ from dmopipe.geometry.stations import Stations, long_axis, rotate
 from dmopipe.geometry.strays import longest_usual_offset
 
 _POINTS = 16_000  # midpoints that are fitted
-_FOLD = 8  # of the bins chosen for a survey with no order at all
+_FOLD = 8  # aimed at where the midpoints show no lattice
 
 
 @dataclass(frozen=True)
@@ -54,9 +58,8 @@ def find_lattice(
 
     extent = max(np.ptp(midpoints[:, 0]), np.ptp(midpoints[:, 1]))
     axis = long_axis(midpoints if extent > finest else np.concatenate([separation, -separation]))
-    is_line = _is_line(
-        midpoints, separation, (sources, receivers), axis if heading is None else heading, interval
-    )
+    track = axis if heading is None else heading
+    is_line = _is_line(midpoints, separation, (sources, receivers), track, interval)
     free, play = heading is None, 0.0
     if heading is None:
         heading, play = (axis, 0.0) if is_line else _heading(everywhere, midpoints, receivers, finest, axis)
@@ -102,7 +105,7 @@ def roundest(value: float, tolerance: float) -> float:
 
 
 def _thinned(source: np.ndarray, receiver: np.ndarray) -> np.ndarray:
-    """Rows of a fair share of the traces, picked and sorted by position so that their order plays no part."""
+    """About _POINTS traces, chosen and sorted by a hash of position, so that their order plays no part."""
     mix = source[:, 0] * 12.9898 + source[:, 1] * 78.233 + receiver[:, 0] * 37.7191 + receiver[:, 1] * 4.14137
     mix = (mix - np.floor(mix)) * 4099.0
     mix *= mix

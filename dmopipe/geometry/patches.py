@@ -1,4 +1,4 @@
-"""Partial images: boxes cut from large arrays that are never whole in one place, and that add up."""
+"""Partial images as patches: boxes of a larger array, which is their sum."""
 
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping
@@ -8,7 +8,7 @@ import numpy as np
 
 from dmopipe.geometry.window import common
 
-Box = tuple[range, range, range, range]  # layers, rows, columns, and places along each bin's trace
+Box = tuple[range, range, range, range]  # layers, rows, columns, samples
 Fetch = Callable[[str, Box], np.ndarray]  # the sum of all patches of one name, over a box
 
 
@@ -23,9 +23,13 @@ class Patch(NamedTuple):
         return Patch(self.name, shared, self.values[_inside(shared, self.box)]) if all(shared) else None
 
 
-def common_box(one: Box, other: Box) -> Box:
-    layers, rows, columns, depths = map(common, one, other)
+def as_box(spans: Iterable[range]) -> Box:
+    layers, rows, columns, depths = spans
     return layers, rows, columns, depths
+
+
+def common_box(one: Box, other: Box) -> Box:
+    return as_box(map(common, one, other))
 
 
 def add_up(patches: Iterable[Patch], name: str, box: Box) -> np.ndarray:
@@ -51,18 +55,15 @@ def merged(patches: Iterable[Patch]) -> list[Patch]:
     for patch in patches:
         alike[patch.name, patch.box[0]].append(patch)
     result = []
-    for (name, layers), parts in alike.items():
-        rows, columns, depths = (
-            range(min(part.box[axis].start for part in parts), max(part.box[axis].stop for part in parts))
-            for axis in (1, 2, 3)
-        )
-        box = layers, rows, columns, depths
+    for (name, _), parts in alike.items():
+        axes = zip(*(part.box for part in parts), strict=True)
+        box = as_box(range(min(s.start for s in spans), max(s.stop for s in spans)) for spans in axes)
         result.append(Patch(name, box, add_up(parts, name, box)))
     return result
 
 
 class RunningTotal:
-    """Arrays that patches are added to in place, each maker's only once."""
+    """Sums of patches, in place. A task (`maker`) that runs twice is added only once."""
 
     def __init__(self, boxes: Mapping[str, Box]) -> None:
         self._totals = {name: Patch(name, box, _spread_out(None, box)) for name, box in boxes.items()}

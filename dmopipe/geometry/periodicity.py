@@ -8,7 +8,7 @@ import numpy as np
 
 from dmopipe.geometry.stations import long_axis, rotate
 
-CLEAR = 0.6  # coherence that only rows of points can give, and no pattern of fold
+CLEAR = 0.6  # coherence that rows of midpoints reach, but variations of fold do not
 _SCATTERED = 0.33  # coherence that rows keep when their stations are a third of a bin off their pegs
 _CELLS = 256  # along each side of the map's periodogram
 _PEAKS = 48
@@ -160,7 +160,7 @@ def _map_peaks(
         below, above = spectrum[east - right, north - up], spectrum[(east + right) % _CELLS, north + up]
         vertex = 0.5 * (below - above) / np.minimum(below - 2 * top + above, -1e-9)
         cycles += unit * ((index + _CELLS // 2) % _CELLS - _CELLS // 2 + vertex)
-    # A faint peak near zero is the outline of the patch.
+    # A faint peak near zero wavenumber comes from the patch's outline.
     usable = np.abs(cycles) * extent.max() / size > np.where(top > CLEAR, 0.9, 5)
     # All clear peaks are as good as each other, so the fundamentals win over harmonics and diagonals.
     merit = usable * np.minimum(top, CLEAR) * (1 - np.abs(cycles) / _CELLS)
@@ -169,7 +169,7 @@ def _map_peaks(
 
 
 def _noise_floor(weight: np.ndarray, is_whole: bool) -> float:
-    """A coherence that chance will not give. A survey of a few traces is believed if it is near exact."""
+    """Four times the rms coherence of random points. Capped for a whole survey, however few its traces."""
     floor = max(0.05, 4 * np.sqrt((weight**2).sum()) / weight.sum())
     return float(min(floor, 0.8) if is_whole else floor)
 

@@ -36,6 +36,13 @@ GEOMETRY = np.dtype(
 GEOMETRY_COLUMNS = ("source_x", "source_y", "receiver_x", "receiver_y", "start", "static", "cdp", "status")
 
 
+def bad_samples(amplitude: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Which traces are not finite, and which are all zero. A sample of 1e30 would overflow in the sums."""
+    with np.errstate(invalid="ignore"):
+        least, greatest = amplitude.min(axis=1), amplitude.max(axis=1)
+    return ~((least > -1e30) & (greatest < 1e30)), (least == 0) & (greatest == 0)
+
+
 def live_rows(geometry: np.ndarray) -> np.ndarray:
     return geometry[geometry["status"] == Status.LIVE]
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 _NEIGHBOURS = 400  # stations whose distances to each other are compared
-_SIGHTS = 80, 2000  # stations from which lines are sighted, and towards which
+_SIGHTS = 80, 2000  # stations at the start and at the end of the steps that `sighted` fits
 
 
 @dataclass(frozen=True)
@@ -29,15 +29,15 @@ class Stations:
         steps = group[: _NEIGHBOURS // 2, None] - group
         lengths = np.where(steps == 0, np.inf, np.abs(steps))
         shortest, second = np.partition(lengths, 1, axis=1)[:, :2].T
-        # Scatter brings the nearer of a station's two neighbours too near.
+        # With scatter the nearest neighbour is biased short, so average the two if both are near.
         interval = np.where(second < 1.6 * shortest, (shortest + second) / 2, shortest)
-        # Doubling the angle makes opposite steps agree; near ties let a square carpet cancel out.
+        # Doubled angles make opposite steps agree. On a square carpet they cancel, and no heading is found.
         agreement = np.exp(2j * np.angle(steps[lengths <= 1.05 * shortest[:, None]])).mean()
         heading = float(np.angle(agreement)) / 2 if abs(agreement) > 0.5 else None
         return cls(positions, reused, float(np.median(interval)), heading)
 
     def sighted(self, heading: float) -> tuple[float, float]:
-        """A rough heading of their lines, sharpened over ever longer stretches; and its standard error."""
+        """Refine a heading by fitting ever longer stretches of line. Returns it and its standard error."""
         points = self.positions[:, 0] + 1j * self.positions[:, 1]
         ends = points[:: len(points) // _SIGHTS[1] + 1]
         steps = (points[:: len(points) // _SIGHTS[0] + 1, None] - ends).ravel()
@@ -62,7 +62,7 @@ class Stations:
         return float(np.quantile(excess, 0.6))
 
     def advance(self, heading: float) -> float:
-        """A step along a heading that most stations make. It is near zero if they stand abreast."""
+        """The usual step from station to station along a heading; near zero if their line crosses it."""
         steps = np.diff(np.sort(rotate(self.positions, heading)[0]))
         return float(np.quantile(steps, 0.3)) if len(steps) else np.inf
 

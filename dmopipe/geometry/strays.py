@@ -1,4 +1,4 @@
-"""Traces whose coordinates put them far from the rest of the survey."""
+"""Strays: traces whose coordinates put them far from the rest of the survey. The gaps are empirical."""
 
 import numpy as np
 

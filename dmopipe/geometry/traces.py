@@ -6,7 +6,7 @@ import numpy as np
 
 
 def offset_of(separation: np.ndarray) -> np.ndarray:
-    """Lengths of vectors (n, 2). Rounded, so that one on a class's edge falls to no side by chance."""
+    """Lengths of vectors (n, 2). Rounded, so that float error cannot move one across a class's edge."""
     east, north = separation.T
     return np.sqrt(east * east + north * north).round(4)
 

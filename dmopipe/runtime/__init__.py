@@ -1,4 +1,4 @@
-"""Runs tasks on Dask, from the threads of this process to a cluster, and tells watchers how they fare.
+"""Runs tasks on Dask, on this machine or a cluster, and reports their progress.
 
-A task is a function and a name. It may run twice. A stage is a graph of tasks, run to its end.
+A task is a named function that is safe to run twice. A stage is a graph of tasks, run to its end.
 """

@@ -24,9 +24,9 @@ MAX_WORKERS = 100_000
 CONNECT_SECONDS = 10
 _USABLE = 0.75  # of a machine's memory or a worker's limit; Dask pauses a worker at 0.8
 # The Python between kernels holds the GIL for 6 to 8 % of a task's time, so threads soon queue for it.
-_MOST_THREADS = 8  # running at once in a job of one process
-_THREADS_EACH = 4  # in a job of several
-_LOOPBACK_RATE = 200e6  # bytes a second for each of those; a process was measured at 200 to 1,150 MB/s
+_MOST_THREADS = 8  # up to this many, a local job is one process
+_THREADS_EACH = 4  # of each process, in a larger job
+_LOOPBACK_RATE = 200e6  # bytes a second a thread; a process was measured at 200 to 1,150 MB/s
 
 _SIZE = re.compile(r"(\d+\.?\d*(?:e\+?\d{1,2})?|\.\d+)\s*(?:([kmgt])(i?))?b?", re.IGNORECASE)
 
@@ -183,7 +183,7 @@ def _machine() -> tuple[int, int]:
 
 
 def _threads_by_process(workers: int) -> list[int]:
-    """Local workers shared out evenly. Only those that can run at once call for more processes."""
+    """The number of threads in each local process. Workers beyond the cores add no process."""
     from fsspec.implementations.memory import MemoryFileSystem
 
     if MemoryFileSystem.store:  # no other process could see a memory:// file

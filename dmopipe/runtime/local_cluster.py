@@ -26,7 +26,7 @@ from dmopipe.storage.remote import describe
 STOP_SECONDS = 5  # how long a cancelled job waits for its running tasks
 _STARTING = threading.Lock()  # Dask's settings are global, and jobs that overlap would restore each other's
 
-# Off or slowed: all that polls, and that would take the GIL from the tasks' Python parts.
+# Dask's periodic checks are turned off or slowed, since they take the GIL from the tasks.
 _QUIET = {
     "distributed.admin.system-monitor.disk": False,
     "distributed.admin.system-monitor.gil.enabled": False,
@@ -86,20 +86,15 @@ def local_client(threads: list[int], progress: Progress) -> Iterator[tuple[Clien
         options |= {"dashboard": True, "dashboard_address": f"{host}:{port}"}
         scheduler = {"cls": Scheduler, "options": options}
     # No memory limit, at which the worker would pause or spill: the plan keeps the tasks within their budget.
-    worker = {
-        "cls": _SilentWorker,
-        "options": {"protocol": "inproc://", "nthreads": threads[0], "memory_limit": 0},
-    }
+    threaded = {"protocol": "inproc://", "nthreads": threads[0], "memory_limit": 0}
+    workers = {1: {"cls": _SilentWorker, "options": threaded}} if is_inside else {}
     with ExitStack() as stack:
         stack.enter_context(threadpool_limits(1))
         with _STARTING, dask.config.set(settings), warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Port .* is already in use")
             try:
                 cluster = SpecCluster(
-                    {1: worker} if is_inside else {},
-                    scheduler,
-                    silence_logs=logging.CRITICAL,
-                    scheduler_sync_interval=3600,
+                    workers, scheduler, silence_logs=logging.CRITICAL, scheduler_sync_interval=3600
                 )
             except (OSError, RuntimeError) as error:
                 remedy = "check --dashboard" if dashboard else "check that the temporary folder has room"
@@ -109,4 +104,4 @@ def local_client(threads: list[int], progress: Progress) -> Iterator[tuple[Clien
             stack.callback(client.close)
         if not is_inside:
             stack.enter_context(worker_processes(client, _SilentWorker, threads, settings, progress))
-        yield client, f"http://{host}:{cluster.scheduler.http_server.port}" if dashboard else ""
+        yield client, f"http://{host}:{client.scheduler_info()['services']['dashboard']}" if dashboard else ""

@@ -12,11 +12,11 @@ _PROBE_SECONDS = 0.00055  # what `measure_slowness` times, on the machine on whi
 @dataclass(frozen=True)
 class Machine:
     slowness: float = 1.0  # its CPU time over that of the cost model's machine
-    network: float = np.inf  # none between the threads of one process
+    network: float = np.inf  # bytes a second; unlimited between the threads of one process
     most_workers: float = np.inf  # that will really run
 
     def model_seconds(self, seconds: float) -> float:
-        """A time here, as the cost model counts it: roughly, so that plans do not vary from run to run."""
+        """Seconds here, on the cost model's machine. Rounded to a factor of 2, so that plans are stable."""
         return seconds / 2.0 ** round(np.log2(self.slowness))
 
 

@@ -101,7 +101,7 @@ class Progress:
         self.on_cluster: list[Callable[[Any], AbstractContextManager[Any] | None]] = []
         self.on_note: list[Callable[[str], None]] = []
         self.on_warning: Callable[[str], None] | None = None  # by default a warning is a note
-        self.on_change: list[Callable[[bool], None]] = []  # told whether a stage or only a task changed
+        self.on_change: list[Callable[[bool], None]] = []  # given True for a stage, False for a task
         self.is_quiet = False  # notes and warnings are dropped
         self._lock = threading.Lock()
         self._cancel = threading.Event()
@@ -150,7 +150,7 @@ class Progress:
         self._end("done")
 
     def update(self, name: str, **changes: Any) -> None:
-        """Change a task's status. News of a start can trail news of the end, and is then dropped."""
+        """Change a task's status. A report of its start that arrives after its end is ignored."""
         with self._lock:
             task = self._tasks.get(name)
             if task is None or task.state in ("done", "failed") or self._stage.state != "running":
@@ -213,6 +213,6 @@ def quietly() -> Iterator[None]:
 
 
 def warn(text: str) -> None:
-    """A note that a script or a notebook shows too, though it hides the others."""
+    """Like `note`, but also shown in scripts and notebooks, which hide notes."""
     if not (progress := current()).is_quiet:
         (progress.on_warning or progress.note)(text)

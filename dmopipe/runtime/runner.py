@@ -12,6 +12,8 @@ from contextlib import ExitStack, suppress
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
+import cloudpickle
+
 from dmopipe.errors import DmopipeError, without_remedy
 from dmopipe.runtime.cluster import Resources, SchedulerLost, worker_info
 from dmopipe.runtime.heap import release_heap
@@ -63,15 +65,15 @@ def run_tasks(
 
 
 class _Dispatcher:
-    """Feeds one client. Only a few tasks a worker are in the scheduler at once, however many there are."""
+    """Submits tasks a few per worker at a time, so that the scheduler's load does not grow with the job."""
 
     def __init__(self, client: "Client", is_local: bool, progress: Progress, output: Output | None) -> None:
         self.client, self.is_local, self.progress, self.output = client, is_local, progress, output
         self.topic = f"dmopipe-{os.urandom(4).hex()}"
-        self.waiting: deque[Task] = deque()  # for room
-        self.takers: dict[str, list[tuple[Task, Need]]] = defaultdict(list)  # of each task's result
-        self.unmet: Counter[str] = Counter()  # needs of each task
-        self.inputs: dict[str, dict[str, Future]] = defaultdict(dict)  # of each task, by their makers
+        self.waiting: deque[Task] = deque()  # not yet submitted
+        self.takers: dict[str, list[tuple[Task, Need]]] = defaultdict(list)  # the tasks that need each task
+        self.unmet: Counter[str] = Counter()  # how many tasks each still waits for
+        self.inputs: dict[str, dict[str, Future]] = defaultdict(dict)  # by task, then by the task it needs
         self.holding: dict[str, Future] = {}  # whole results, until their parts are asked for
         self.roots = 0  # submitted tasks that need nothing
         self.submitted: dict[Future, Task] = {}
@@ -122,12 +124,10 @@ class _Dispatcher:
             self._submit(self.waiting.popleft())
 
     def _submit(self, task: Task) -> None:
-        import cloudpickle
-
         content = cloudpickle.dumps((replace(task, needs=(), afterwards=None), self.output))
         parcel = Parcel(task.name, self.topic, content, self.is_local)
         inputs = [self.inputs[task.name][need.name] for need in task.needs if need.pick]
-        with warnings.catch_warnings():  # a Dataset in memory has to travel, and does so a run at a time
+        with warnings.catch_warnings():  # the traces of a Dataset in memory travel with their tasks
             warnings.filterwarnings("ignore", "Sending large graph")
             future = self.client.submit(
                 execute, parcel, *inputs, key=_key(task.name), priority=bool(task.needs)
@@ -140,30 +140,22 @@ class _Dispatcher:
         future.add_done_callback(self.ended.put)
 
     def _pass_on(self, name: str) -> None:
-        """Have a task's result cut up where it lies. Dask then moves only the parts, and frees the whole."""
-        import cloudpickle
+        """Cut a result up on its own worker, so that only the parts travel, and start what waited for it."""
         from distributed import Future
 
         takers = self.takers.get(name, [])
         if result := self.holding.pop(name, None):
-            picks = {
-                task.name: cloudpickle.dumps(need.pick)
-                for task, need in takers
-                if need.pick not in (None, whole)
-            }
-            keys, results = [_key("cut") for _ in picks], [result] * len(picks)
-            parts = (
-                self.client.map(pick_from, list(picks.values()), results, key=keys, priority=2)
-                if picks
-                else ()
-            )
-            for taker, part in zip(picks, parts, strict=True):
-                self.inputs[taker][name] = part
+            picks = {}
             for task, need in takers:
-                if need.pick is whole:
-                    self.inputs[task.name][name] = Future(
-                        result.key, self.client
-                    )  # counted apart from `result`
+                if need.pick is whole:  # a second Future, which keeps the result once the first is released
+                    self.inputs[task.name][name] = Future(result.key, self.client)
+                elif need.pick:
+                    picks[task.name] = cloudpickle.dumps(need.pick)
+            if picks:
+                keys, results = [_key("cut") for _ in picks], [result] * len(picks)
+                parts = self.client.map(pick_from, list(picks.values()), results, key=keys, priority=2)
+                for taker, part in zip(picks, parts, strict=True):
+                    self.inputs[taker][name] = part
             result.release()
         for task, _ in takers:
             self.unmet[task.name] -= 1
@@ -231,9 +223,8 @@ class _Dispatcher:
         self.failures[task.name] += 1
         count = self.failures[task.name]
         again = isinstance(error, StorageFailure | _WorkersDied | Cancelled) and count < ATTEMPTS
-        self.progress.update(
-            task.name, state="waiting" if again else "failed", failures=count, error=str(error)
-        )
+        state = "waiting" if again else "failed"
+        self.progress.update(task.name, state=state, failures=count, error=str(error))
         if again:
             self.progress.note(f"trying {task.name} again: {without_remedy(error)}")
             self._submit(task)

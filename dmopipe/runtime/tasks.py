@@ -4,6 +4,7 @@ import pickle
 import threading
 import time
 from collections.abc import Callable, Iterable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple, TypeVar
 from weakref import WeakKeyDictionary
@@ -29,14 +30,14 @@ class Outcome:
 
 @dataclass(frozen=True)
 class Need:
-    """A task that must end first. With `pick`, that function of what it holds is an argument of the work."""
+    """A task that must end first. If `pick` is given, `pick(its outcome.held)` is passed to the work."""
 
     name: str
     pick: Callable[[Any], Any] | None = None
 
 
 def whole(held: T) -> T:
-    """The pick of a task that needs all that another holds."""
+    """The `pick` that takes the whole result."""
     return held
 
 
@@ -49,7 +50,7 @@ class Task:
     window: Window | None = None
     cost: float = 1.0
     needs: tuple[Need, ...] = ()
-    passes_on: bool = False  # its result is for other tasks, so an earlier run's record does not stand for it
+    passes_on: bool = False  # its result lives only in memory, so a resumed job runs it again
     afterwards: Callable[[], None] | None = None  # called by the runner once it is done
 
 
@@ -60,7 +61,7 @@ class Parcel:
     name: str
     topic: str
     content: bytes = field(repr=False)
-    by_thread: bool = False  # the threads of local workers stand for workers
+    by_thread: bool = False  # report the thread as the worker, as local jobs do
     version: str = field(default_factory=lambda: __version__)
 
 
@@ -89,9 +90,8 @@ def _execute(parcel: Parcel, inputs: list[Any]) -> Result:
 
     worker = get_worker()
     if parcel.version != __version__:
-        return Result(
-            DmopipeError(f"a worker has dmopipe {__version__}; install {parcel.version} there, as here")
-        )
+        problem = f"a worker has dmopipe {__version__}; install {parcel.version} there, as here"
+        return Result(DmopipeError(problem))
     name = _thread_number(worker) if parcel.by_thread else worker.name
     record: dict[str, Any] = {"name": parcel.name, "worker": str(name), "start": time.time()}
     worker.log_event(parcel.topic, {"record": dict(record)})  # nested, or the scheduler rewrites "worker"
@@ -131,12 +131,14 @@ def window_of(record: dict[str, Any]) -> Window | None:
 
 def until_cancelled(items: Iterable[T]) -> Iterator[T]:
     """The items, for as long as the task that takes them is still wanted. Threads cannot be killed."""
-    from distributed.worker import thread_state
+    from distributed import get_worker
 
-    worker = getattr(thread_state, "execution_state", {}).get("worker")
-    key = getattr(thread_state, "key", None)
+    key = None
+    with suppress(ValueError, KeyError):  # outside a task
+        worker = get_worker()
+        key = worker.get_current_task()
     for item in items:
-        if worker and key:
+        if key:
             task = worker.state.tasks.get(key)
             if task is None or task.state == "cancelled" or worker.status.name in ("closing", "closed"):
                 raise Cancelled

@@ -24,9 +24,10 @@ from distributed import Client, Worker
 
 from dmopipe.errors import DmopipeError
 from dmopipe.runtime.addresses import LOOPBACK
+from dmopipe.runtime.cluster import worker_info
 from dmopipe.runtime.progress import Progress
 
-REPLACEMENTS = 20  # of each process: more than a task that kills its workers is allowed to use up
+REPLACEMENTS = 20  # of each process; a task that keeps killing its workers fails the job sooner
 _POLL_SECONDS = 0.1
 _ONE_THREAD = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 _START = f"import sys; sys.path[:] = sys.argv[1:]; from {__name__} import serve; serve()"
@@ -67,7 +68,7 @@ class _Process:
         self.stop()
         if code >= 0 or self.replaced == REPLACEMENTS:
             return False
-        if code != -signal.SIGINT:  # Ctrl-C, before it had learnt to ignore that
+        if code != -signal.SIGINT:  # Ctrl-C while it was starting
             note(f"a worker process was killed (signal {-code}); starting another")
         self.replaced += 1
         with suppress(OSError):  # such as no memory, for now
@@ -94,6 +95,10 @@ def worker_processes(
                 client.close()  # or the job would wait for a worker to join
                 return
 
+    def all_joined() -> bool:
+        joined = {info["name"] for info in worker_info(client).values()}
+        return all(each.name in joined or each.child.returncode is not None for each in processes)
+
     keeper = threading.Thread(target=keep_up, name="dmopipe-workers", daemon=True)
     with tempfile.TemporaryDirectory(prefix="dmopipe-workers-", ignore_cleanup_errors=True) as folder:
         try:
@@ -104,10 +109,9 @@ def worker_processes(
                     processes.append(_Process(kind, options | places, settings))
             except OSError as error:
                 raise _failure(error.strerror or str(error)) from None
-            joined = client.cluster.scheduler.aliases
             keeper.start()
             # The first to join would otherwise be given all the first tasks.
-            while any(each.name not in joined and each.child.returncode is None for each in processes):
+            while not all_joined():
                 progress.stop_if_cancelled()
                 ended.wait(_POLL_SECONDS / 4)
             yield

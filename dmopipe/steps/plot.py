@@ -154,7 +154,7 @@ def _surveys(sources: list[Any], flags: dict[str, Any]) -> Figure:
 
 def _elevations(survey: Survey) -> Figure:
     from dmopipe.surveys.elevations import elevation_statics
-    from dmopipe.view.plots.elevation import draw_elevations
+    from dmopipe.view.plots.statics import draw_elevations
 
     table = elevation_statics(survey, None, required=False)
     if table.datum is None:

@@ -204,6 +204,16 @@ def explained(verb: str, url: str, kind: type[Exception] = Exception) -> Iterato
         raise _explain(verb, url, error) from None
 
 
+@contextmanager
+def if_readable() -> Iterator[None]:
+    """Pass over what is missing or damaged, but not over an object store that is only down for now."""
+    try:
+        yield
+    except DmopipeError as error:
+        if isinstance(error, StorageFailure):
+            raise
+
+
 def _explain(verb: str, url: str, error: Exception) -> DmopipeError:
     name = display(url)
     if isinstance(error, FileNotFoundError | NotADirectoryError) and verb != "write":

@@ -35,8 +35,7 @@ def locate(url: str) -> tuple[Any, str]:
     try:
         if not is_bucket(url):
             return fsspec.url_to_fs(url)
-        fs = _bucket_client("/".join(url.split("/")[:3]), os.getpid())
-        return fs, fs._strip_protocol(url)
+        return _bucket_client("/".join(url.split("/")[:3]), os.getpid()), fsspec.core.strip_protocol(url)
     except ImportError as error:
         remedy = f"pip install 'dmopipe[{_EXTRAS[scheme]}]'" if scheme in _EXTRAS else describe(error)
         raise DmopipeError(f"{display(url)} needs another package: {remedy}") from None
@@ -45,7 +44,7 @@ def locate(url: str) -> tuple[Any, str]:
 
 
 def persist(call: Callable[[], T]) -> T:
-    """The result of a call that is safe to repeat. Failures that may pass are waited out."""
+    """The result of a call that is safe to repeat. Transient failures are retried."""
     for attempt in range(ATTEMPTS - 1):
         try:
             return call()

@@ -16,7 +16,7 @@ class S3(S3FileSystem):
     retries = 1
 
     async def _call_s3(self, method: str, *defaults: Any, **arguments: Any) -> Any:
-        """The HTTP client starts its own clock only once a body is sent, so a silent server would hang it."""
+        """The HTTP client's timeout starts only after the upload, so a stalled server would hang it."""
         request = super()._call_s3(method, *defaults, **arguments)
         if "Body" not in arguments:
             return await request
@@ -26,5 +26,5 @@ class S3(S3FileSystem):
             raise ConnectionError("the server stopped answering") from None
 
     def call_s3(self, method: str, *defaults: Any, **arguments: Any) -> Any:
-        """A request of a stream. A write to the stream cannot be repeated, but each of its requests can."""
+        """s3fs streams call this. A write to a stream cannot be retried, but each of its requests can."""
         return persist(lambda: sync(self.loop, self._call_s3, method, *defaults, **arguments))

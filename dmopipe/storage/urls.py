@@ -2,6 +2,7 @@
 
 import os
 import re
+from pathlib import Path
 
 from dmopipe.errors import DmopipeError
 
@@ -84,11 +85,9 @@ def holds(outer: Location, inner: Location) -> bool:
         return False
     if not is_local(first):
         return _plain(second).startswith(_plain(first))
-    return any(
-        path == os.path.realpath(first) or _same_file(path, first)
-        for start in (second, os.path.realpath(second))
-        for path in _with_ancestors(start)
-    )
+    outers = {file_key(first), file_key(os.path.realpath(first))}
+    paths = Path(second), Path(os.path.realpath(second))
+    return any(file_key(str(above)) in outers for path in paths for above in (path, *path.parents))
 
 
 def file_key(url: str) -> object:
@@ -122,15 +121,3 @@ def _plain(url: str) -> str:
     scheme = scheme.rpartition("::")[2].lower()
     scheme = {"s3a": "s3", "gcs": "gs", "abfs": "az"}.get(scheme, scheme)
     return f"{scheme}://{os.path.normpath('/' + path.lstrip('/'))}/"
-
-
-def _with_ancestors(path: str) -> list[str]:
-    above = os.path.dirname(path)
-    return [path] if above == path else [path, *_with_ancestors(above)]
-
-
-def _same_file(first: str, second: str) -> bool:
-    try:
-        return os.path.samefile(first, second)
-    except OSError:
-        return False

@@ -1,5 +1,5 @@
-"""dmopipe's own zarr layouts, for surveys and cubes, and the life of an output from claim to finish.
+"""dmopipe's zarr stores, surveys and cubes, and how a job begins, resumes and finishes one.
 
-A chunk is one file of an array, with a checksum. A store is whole once its root is written. Until then a
-claim names the job that owns it.
+A chunk is one file of an array, with a checksum. A run is consecutive input traces, written by one task.
+A store is whole once its root zarr.json is written; until then a claim names the job that owns it.
 """

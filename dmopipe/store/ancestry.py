@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 
 from dmopipe.errors import DmopipeError
-from dmopipe.storage.files import File, StorageFailure
+from dmopipe.storage.files import File, if_readable
 from dmopipe.storage.urls import file_key
 from dmopipe.store.status import open_store
 from dmopipe.store.survey import Survey
@@ -26,14 +26,10 @@ def refuse_field_files(outputs: Iterable[File], store: str) -> None:
 
 def _survey_behind(url: str) -> Survey | None:
     """None if a store on the way has been moved or removed."""
-    try:
+    with if_readable():
         for _ in range(_GENERATIONS):
             store = open_store(url)
             if store.kind == "survey":
                 return Survey.open(url)
             url = store.attrs.get("survey") or store.attrs.get("stack", "")
-    except StorageFailure:
-        raise
-    except DmopipeError:
-        pass
     return None

@@ -201,9 +201,7 @@ class ChunkedArray:
     def _read_with_zarr(self, index: Index, values: np.ndarray) -> np.ndarray:
         import zarr
 
-        box = tuple(
-            slice(number * step, (number + 1) * step) for number, step in zip(index, self.chunks, strict=True)
-        )
+        box = tuple(slice(at * step, (at + 1) * step) for at, step in zip(index, self.chunks, strict=True))
         try:
             found = np.asarray(zarr.open_array(self.folder.file(self.name).url, mode="r")[box])
         except Exception:

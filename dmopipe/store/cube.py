@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import asdict, dataclass
 from typing import Any, NamedTuple
 
@@ -20,7 +21,7 @@ from dmopipe.store.fence import JOB
 from dmopipe.store.lifecycle import Output
 from dmopipe.store.status import open_store, read_claim, read_root
 
-_CHUNK_VALUES = 1 << 20  # 4 MB, unless one class of one chunk's bins and times is more
+_CHUNK_VALUES = 1 << 20  # 4 MB; a chunk holds at least one offset class, however large
 
 
 class Coordinate(NamedTuple):
@@ -224,12 +225,11 @@ class Cube:
         lost = {array.name: set(array.absent()) for array in (self.amplitude, self.fold)} if windows else {}
 
         def is_sound(array: ChunkedArray, index: Index) -> bool:
-            try:
-                return index not in lost[array.name] and (
-                    not array.folder.is_local or array.read_chunk(index) is not None
-                )
-            except BadChunk:
+            if index in lost[array.name]:
                 return False
+            with suppress(BadChunk):
+                return not array.folder.is_local or array.read_chunk(index) is not None
+            return False
 
         return [all(is_sound(*chunk) for chunk in self._chunks(window)) for window in windows]
 

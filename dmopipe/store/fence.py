@@ -54,7 +54,7 @@ class FencedFolder(Folder):
                 elif key.endswith(ROOT) or not self.file(key).create(*parts):
                     self._copy_in(draft, key, parts)
         except MissingFile:
-            # The run's folder is gone. That is harmless only if a twin of this job has finished the store.
+            # The run's folder is gone: harmless only if a second run of this job has finished the store.
             self.check()
             if not self.file(ROOT).exists():
                 raise self._displaced() from None

@@ -10,8 +10,7 @@ from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
 
 from dmopipe import __version__
-from dmopipe.errors import DmopipeError
-from dmopipe.storage.files import StorageFailure
+from dmopipe.storage.files import if_readable
 from dmopipe.storage.folder import Folder, to_json
 from dmopipe.storage.urls import Location, display
 from dmopipe.store.status import FORMAT, FORMAT_KEY, KIND_KEY, read_root
@@ -19,7 +18,7 @@ from dmopipe.store.status import FORMAT, FORMAT_KEY, KIND_KEY, read_root
 if TYPE_CHECKING:
     from pydantic import BaseModel
 
-DEFAULTS = "setting defaults"  # in a job or any dict within it: what an absent key stands for; never stored
+DEFAULTS = "setting defaults"  # key of the values for settings that an older store lacks; never stored
 
 
 def with_defaults(settings: "BaseModel", exclude: Iterable[str] = ()) -> dict[str, Any]:
@@ -88,12 +87,7 @@ def store_contents(inputs: Iterable[Location]) -> dict[str, Any]:
     """For each input that is a whole store, by URL, a value that changes with its content."""
     found = {}
     for location in inputs:
-        try:
-            store = read_root(Folder(location))
-        except StorageFailure:
-            raise
-        except DmopipeError:  # a signed link to a table, say, below which nothing may be read
-            continue
-        if store:
-            found[store.folder.url] = store.attrs.get("fingerprint", store.attrs.get("job"))
+        with if_readable():  # an input may be a signed link to a table, below which nothing may be read
+            if store := read_root(Folder(location)):
+                found[store.folder.url] = store.attrs.get("fingerprint", store.attrs.get("job"))
     return found

@@ -47,11 +47,10 @@ def tally(geometry: np.ndarray) -> dict[str, Any]:
     """Counts and ranges of a run of traces, small enough to keep for every run."""
     live = live_rows(geometry)
     starts, counts = np.unique(live["start"], return_counts=True)
+    commonest = np.argsort(-counts, kind="stable")[:16]
     return {
         "statuses": np.bincount(geometry["status"].astype(int), minlength=len(Status)).tolist(),
-        "common_starts": [
-            (starts[n].item(), counts[n].item()) for n in np.argsort(-counts, kind="stable")[:16]
-        ],
+        "common_starts": [(starts[n].item(), counts[n].item()) for n in commonest],
         "start_range": starts[[0, -1]].tolist() if len(live) else [],
         "max_static": float(np.abs(live["static"]).max(initial=0)),
     }

@@ -16,12 +16,7 @@ from dmopipe.store.catalog import store_url
 from dmopipe.store.chunks import ChunkedArray
 from dmopipe.store.fence import CLAIM, JOB, ROOT, FencedFolder
 from dmopipe.store.identity import as_stored, first_change, signature, store_contents, versions
-from dmopipe.store.status import (
-    TASKS,
-    array_metadata,
-    read_claim,
-    read_root,
-)
+from dmopipe.store.status import TASKS, array_metadata, read_claim, read_root
 
 
 class Occupied(DmopipeError):
@@ -67,9 +62,8 @@ class Output:
                 arrays, done = array_metadata(folder), self.done()
                 self._refuse_changed_input(done)
                 self._refuse_gaps(arrays, done)
-                folder.write_json(
-                    TASKS, {"tasks": sorted(done.values(), key=lambda task: task.get("start", 0))}
-                )
+                tasks = sorted(done.values(), key=lambda task: task.get("start", 0))
+                folder.write_json(TASKS, {"tasks": tasks})
                 attrs = {**attrs, "versions": versions(), **signature(self.kind, self.job)}
                 listing = {"kind": "inline", "must_understand": False, "metadata": arrays}
                 folder.write_json(ROOT, _group(attrs) | {"consolidated_metadata": listing})
@@ -140,16 +134,14 @@ def begin(
                 for array in store.arrays() if store else ():
                     for index in array.absent():
                         raise Occupied(str(array.fault(index, "is missing or short")))
-                return Output(
-                    old, kind, job, (claim or {}).get("layout", {}), sources, whole=store is not None
-                )
+                first_layout = (claim or {}).get("layout", {})
+                return Output(old, kind, job, first_layout, sources, whole=store is not None)
         elif set(folder.children()) - {JOB} and not read_claim(folder):
             raise DmopipeError(
                 f"{folder} holds files and is not a dmopipe store, so it is left alone; name another output"
             )
-        return Output(
-            _take(folder, signature(kind, job) | {"layout": layout}, bool(found)), kind, job, layout, sources
-        )
+        taken = _take(folder, signature(kind, job) | {"layout": layout}, bool(found))
+        return Output(taken, kind, job, layout, sources)
 
 
 def refuse_own_input(output: Location, inputs: Iterable[Location]) -> None:

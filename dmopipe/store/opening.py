@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 # Variables of a survey that its store keeps as columns of `geometry`. Both times are in seconds.
 FROM_GEOMETRY = {"start_delay": "start", "header_static": "static", "cdp": "cdp"}
 _INTERNAL = ("geometry", "chunk_index", "file_header")
-_FEW_TASKS = 2000
+_FEW_TASKS = 2000  # Dask chunks to aim at
 _LARGEST_BYTES = 64 << 20  # of a Dask chunk that joins stored ones
 
 
@@ -58,14 +58,12 @@ def with_geometry_columns(dataset: "xr.Dataset") -> "xr.Dataset":
 
 
 class Boxed(Protocol):
-    """An array that yields any box of its values."""
+    """An array that is read by a range along each axis."""
 
     @property
     def shape(self) -> Index: ...
-
     @property
     def dtype(self) -> np.dtype: ...
-
     def read(self, *box: range) -> np.ndarray: ...
 
 

@@ -7,18 +7,17 @@ written last, lists the cells and says which traces made them.
 import hashlib
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from itertools import product
+from itertools import product, starmap
 from typing import Any
 
 import google_crc32c
 import numpy as np
 
-from dmopipe.errors import DmopipeError
-from dmopipe.geometry.patches import Box, Patch, common_box
-from dmopipe.storage.files import MissingFile, StorageFailure
+from dmopipe.geometry.patches import Box, Patch, as_box, common_box
+from dmopipe.storage.files import MissingFile, if_readable
 from dmopipe.store.fence import ROOT, FencedFolder
 
-_CELL_BINS = 32  # along each side; on a line, its square
+_CELL_BINS = 32  # a cell is 32 × 32 bins, or 1,024 on a line
 _FILE_BYTES = 16 << 20  # about
 _PREFIX = "partial-"
 
@@ -54,12 +53,9 @@ class StoredPartial:
 
     def index(self) -> dict[str, Any] | None:
         """None unless it was written to its end."""
-        try:
+        found = None
+        with if_readable():  # a power cut may have cut it short
             found = self.folder.read_json(self._key("json"))
-        except StorageFailure:
-            raise
-        except DmopipeError:  # cut short by a power cut, say
-            return None
         return found if found and {"origin", "files", "cells"} <= found.keys() else None
 
     def read(self, index: dict[str, Any], name: str, box: Box) -> Iterator[Patch]:
@@ -76,7 +72,8 @@ class StoredPartial:
                 raise DamagedPartial(self)
             return Patch(name, own, values)
 
-        cells = ((_as_box(ends), file, at, crc) for own, ends, file, at, crc in index["cells"] if own == name)
+        named = (cell[1:] for cell in index["cells"] if cell[0] == name)
+        cells = ((as_box(starmap(range, ends)), file, at, crc) for ends, file, at, crc in named)
         return self.folder.map(fetch, (cell for cell in cells if all(common_box(cell[0], box))))
 
     def remove(self) -> None:
@@ -106,8 +103,3 @@ def _cells(patch: Patch) -> Iterator[Patch]:
 
 def _lattice(span: range, step: int) -> list[range]:
     return [range(first, first + step) for first in range(span.start - span.start % step, span.stop, step)]
-
-
-def _as_box(ends: list[list[int]]) -> Box:
-    layers, rows, columns, depths = (range(*pair) for pair in ends)
-    return layers, rows, columns, depths

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -19,7 +19,7 @@ from dmopipe.store.status import open_store
 
 Keep = Callable[[np.ndarray, np.ndarray], np.ndarray]  # (source, receiver) -> which traces are wanted
 
-# Names of the array of each trace's place in the input. The second serves where the first is a kept header.
+# The array of each trace's number in the input. It takes the second name if a column has the first.
 NUMBERINGS = ("file_trace", "input_trace")
 OWN_ARRAYS = frozenset(
     ("amplitude", "time", "header", "geometry", "chunk_index", "file_header", "status", *GEOMETRY_COLUMNS[:4])
@@ -98,7 +98,7 @@ class Survey:
 
     @property
     def numbering(self) -> ChunkedArray:
-        """Each trace's place in the input. Traces are sorted only within its chunks, the runs."""
+        """Each trace's number in the input. One chunk of this array is one run."""
         return self.array(NUMBERINGS[NUMBERINGS[0] in self.attrs.get("columns", ())])
 
     @property
@@ -140,7 +140,7 @@ class Survey:
         chunks = np.flatnonzero(counts)
         if counts.sum() > limit:
             wanted = min(max(limit // self.chunk_shape[0], 1), len(chunks))
-            # One from each stretch, at a changing place: a fixed step could keep to one side of a swath.
+            # Spaced by the golden ratio, since a fixed step could keep to one side of a swath.
             places = np.arange(wanted) + np.arange(1, wanted + 1) * 0.6180339887 % 1
             chunks = np.unique(chunks[(places * len(chunks) / wanted).astype(int)])
         found = self.geometry.folder.map(self.read_geometry, chunks.tolist())
@@ -231,11 +231,17 @@ class Survey:
         # One buffer that stays in cache, unless several fetches are under way.
         shared = self.amplitude.new_buffer() if folder.is_local else None
 
+        def select(chunk: int) -> _Selection:
+            live = live_rows(self.read_geometry(chunk))
+            if keep is None or not len(live) or (kept := keep(*_ends(live))).all():
+                return _Selection(int(chunk), slice(len(live)), live)
+            return _Selection(int(chunk), np.flatnonzero(kept), live[kept])
+
         def fetch(piece: tuple[_Selection, int]) -> tuple[_Selection, int, np.ndarray]:
             selection, column = piece
             return selection, column, self.amplitude.read_chunk((selection.chunk, column), shared)
 
-        selections = folder.map(lambda chunk: self._select(int(chunk), keep), chunks)
+        selections = folder.map(select, chunks)
         wanted = ((found, column) for found in selections if len(found.geometry) for column in columns)
         batch = np.empty((height, len(samples)), np.float32)
         for selection, column, values in folder.map(fetch, wanted):
@@ -247,15 +253,8 @@ class Survey:
                 delay = rows["start"] - self.sampling.start + statics * rows["static"]
                 yield Traces(batch[: len(rows)], samples.start, *_ends(rows), delay)
 
-    def _select(self, chunk: int, keep: Keep | None) -> "_Selection":
-        live = live_rows(self.read_geometry(chunk))
-        if keep is None or not len(live) or (kept := keep(*_ends(live))).all():
-            return _Selection(chunk, slice(len(live)), live)
-        return _Selection(chunk, np.flatnonzero(kept), live[kept])
 
-
-@dataclass(frozen=True)
-class _Selection:
+class _Selection(NamedTuple):
     """The wanted traces of one chunk."""
 
     chunk: int

@@ -16,10 +16,10 @@ from dmopipe.store.index import INDEX_COLUMNS, add_tallies, index_row, live_firs
 from dmopipe.store.survey import NUMBERINGS
 
 CHUNK_TRACES = 2048
-CHUNK_SAMPLES = 128
+CHUNK_SAMPLES = 128  # so a chunk is 1 MB
 _BATCH_BYTES = 16 << 20  # whole traces of one chunk; very long traces get fewer to a chunk
-_MOST_PIECES = 32  # and more samples, which keeps the files large
-_DEALT_TRACES = 128
+_MOST_PIECES = 32  # chunks along time; longer traces get more samples to a chunk
+_COPIED_TRACES = 128  # at a time, so that they stay in cache
 _COORDINATES = dict.fromkeys(GEOMETRY_COLUMNS[:4], "f8") | {"status": "u1"}
 
 
@@ -99,13 +99,9 @@ class SurveyWriter:
         for name in _COORDINATES:
             self.arrays[name].write((first,), numbers[:, GEOMETRY_COLUMNS.index(name)])
 
-        return {
-            **tally(geometry),
-            "index": [index_row(stored[start : start + height]) for start in starts],
-            "checksums": [
-                google_crc32c.value(values.reshape(-1).view("u1")) for values in (amplitude, numbers)
-            ],
-        }
+        checksums = [google_crc32c.value(values.reshape(-1).view("u1")) for values in (amplitude, numbers)]
+        index = [index_row(stored[start : start + height]) for start in starts]
+        return {**tally(geometry), "index": index, "checksums": checksums}
 
     def _write_amplitude(self, first_chunk: int, amplitude: np.ndarray, chunks: list[np.ndarray]) -> None:
         array = self.arrays["amplitude"]
@@ -116,10 +112,9 @@ class SurveyWriter:
             array.write_chunk(index, pieces[index[1]])
 
         for chunk, rows in enumerate(chunks, first_chunk):
-            # Whole traces stream from memory several times faster than a piece of each, so a few at a
-            # time are fetched whole, and dealt out to the pieces from cache.
-            for start in range(0, len(rows), _DEALT_TRACES):
-                traces = amplitude[rows[start : start + _DEALT_TRACES]]
+            # Copying whole traces and then cutting them is several times faster than a piece of each.
+            for start in range(0, len(rows), _COPIED_TRACES):
+                traces = amplitude[rows[start : start + _COPIED_TRACES]]
                 for column in columns:
                     part = traces[:, column * width : (column + 1) * width]
                     pieces[column, start : start + len(part), : part.shape[1]] = part

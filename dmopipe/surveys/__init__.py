@@ -1,1 +1,4 @@
-"""What several steps ask of a whole survey: its grid, stations, summary and samples, and a copy of it."""
+"""What steps need of a whole survey: its grid, stations, summary, sample traces, or a changed copy.
+
+A station is the position of a shot or a receiver. A live trace is one that is not left out.
+"""

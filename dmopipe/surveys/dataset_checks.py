@@ -11,7 +11,7 @@ from dmopipe.formats.segy.layout import MAX_SAMPLES
 from dmopipe.geometry.sampling import Sampling
 from dmopipe.runtime.progress import warn
 from dmopipe.settings.reading import ReadSettings
-from dmopipe.storage.files import StorageFailure
+from dmopipe.storage.files import if_readable
 from dmopipe.store.opening import open_survey, with_geometry_columns
 from dmopipe.store.survey import NUMBERINGS
 
@@ -38,13 +38,11 @@ def checked_dataset(dataset: Any) -> "xr.Dataset":
     dataset = with_geometry_columns(dataset)
     for name in POSITIONS:
         if not dataset[name].dims:  # as the source of one shot may be
-            dataset = dataset.assign(
-                {name: dataset[name].variable.set_dims({"trace": dataset.sizes["trace"]})}
-            )
+            repeated = dataset[name].variable.set_dims({"trace": dataset.sizes["trace"]})
+            dataset = dataset.assign({name: repeated})
     for name in ("amplitude", *POSITIONS):
-        if dataset[name].dtype.kind not in "fiu" or (
-            name != "amplitude" and dataset[name].dims != ("trace",)
-        ):
+        misplaced = name != "amplitude" and dataset[name].dims != ("trace",)
+        if misplaced or dataset[name].dtype.kind not in "fiu":
             found = f"{dataset[name].dtype} on {dataset[name].dims}"
             raise DmopipeError(f"the Dataset's {name} is {found}; {_NEEDS}, all real numbers")
 
@@ -52,11 +50,7 @@ def checked_dataset(dataset: Any) -> "xr.Dataset":
     kept = [name for name in on_trace if _can_store(name, dataset.variables[name])]
     if lost := [str(name) for name in on_trace if name not in (*kept, "geometry", NUMBERINGS[1])]:
         warn(f"Not stored, as a survey keeps only plainly named numbers on trace: {', '.join(lost)}")
-    if (
-        dataset.get("header") is not None
-        and dataset["header"].attrs.get("files")
-        and "file_trace" not in kept
-    ):
+    if "header" in dataset and dataset["header"].attrs.get("files") and "file_trace" not in kept:
         raise DmopipeError("the Dataset's header needs file_trace, to tell its byte order; keep or drop both")
     others = [name for name in dataset.variables if name not in (*kept, "time")]
     return dataset.drop_vars(others).transpose("trace", ...)
@@ -93,22 +87,18 @@ def units_of(dataset: "xr.Dataset", given: str | None) -> str:
 def is_unchanged(dataset: Any) -> bool:
     """Whether a Dataset is still the whole store that it was opened from, so that tasks can read that."""
     source = dataset.encoding.get("source") if hasattr(dataset, "data_vars") else None
-    try:
+    stored = None
+    with if_readable():
         stored = open_survey(source) if source else None
-    except StorageFailure:
-        raise
-    except DmopipeError:
-        stored = None
     if stored is None:
         return False
     dataset = with_geometry_columns(dataset)
     on_trace = {name for name, variable in dataset.variables.items() if "trace" in variable.dims}
-    if (
-        on_trace - {"geometry"} != stored.variables.keys() - {"time"}
-        or units_of(dataset, None) != stored.units
-    ):
-        return False
-    return all(_same(name, dataset.variables.get(name), stored) for name in stored.variables)
+    return (
+        on_trace - {"geometry"} == stored.variables.keys() - {"time"}
+        and units_of(dataset, None) == stored.units
+        and all(_same(name, dataset.variables.get(name), stored) for name in stored.variables)
+    )
 
 
 def _same(name: Any, variable: Any, stored: "xr.Dataset") -> bool:
@@ -123,9 +113,8 @@ def _same(name: Any, variable: Any, stored: "xr.Dataset") -> bool:
         opened = xr.open_zarr(stored.encoding["source"]) if is_xarrays else stored
         if name in opened.variables and variable.data.name == opened[name].data.name:
             return True
-    return variable.nbytes <= _COMPARED_BYTES and np.array_equal(
-        variable.values, original.values, equal_nan=True
-    )
+    is_small = variable.nbytes <= _COMPARED_BYTES
+    return is_small and np.array_equal(variable.values, original.values, equal_nan=True)
 
 
 def _can_store(name: Any, variable: Any) -> bool:

@@ -64,11 +64,8 @@ def store_dataset(
     layout = {"chunks": chunks, "run": steps * chunks[0]}
     output = begin(store, "survey", job, layout=layout, inputs=[read] if read else [], overwrite=overwrite)
     columns = {
-        str(name): (
-            variable.dtype,
-            {key: item for key, item in variable.attrs.items() if isinstance(item, str)},
-        )
-        for name, variable in dataset.variables.items()
+        str(name): (column.dtype, {key: text for key, text in column.attrs.items() if isinstance(text, str)})
+        for name, column in dataset.variables.items()
         if name not in OWN_ARRAYS and name not in FROM_GEOMETRY
     }
     attrs = {key: dataset.attrs[key] for key in ("cdp_spacing", "field_files") if key in dataset.attrs}
@@ -108,7 +105,7 @@ def as_stored(
 
 
 def _token(dataset: "xr.Dataset") -> str:
-    """Dask's name for the content, which may outlast a change to a file, and so some traces too."""
+    """A hash of the content. Dask's token can miss a change to a file, so a few traces are hashed too."""
     from dask.base import tokenize
 
     some = np.unique(np.linspace(0, dataset.sizes["trace"] - 1, _SAMPLED_TRACES).astype(int))
@@ -128,21 +125,21 @@ class _Part:
         from dask.base import is_dask_collection
         from distributed import futures_of
 
-        part = self.dataset.isel(trace=slice(self.span.start, self.span.stop))
+        part = self._traces()
         if is_dask_collection(part) and futures_of(part):  # persisted, so only its own client can fetch it
             part = part.compute()
         return partial, (_as_run, part, self.span, self.sampling)
 
     def __call__(self) -> Run:
-        return _as_run(
-            self.dataset.isel(trace=slice(self.span.start, self.span.stop)), self.span, self.sampling
-        )
+        return _as_run(self._traces(), self.span, self.sampling)
+
+    def _traces(self) -> "xr.Dataset":
+        return self.dataset.isel(trace=slice(self.span.start, self.span.stop))
 
 
 def _as_run(part: "xr.Dataset", span: range, sampling: Sampling) -> Run:
-    values = {
-        str(name): item.values for name, item in part.compute(scheduler="synchronous").variables.items()
-    }
+    part = part.compute(scheduler="synchronous")
+    values = {str(name): item.values for name, item in part.variables.items()}
     with np.errstate(over="ignore"):
         amplitude = np.ascontiguousarray(values["amplitude"], np.float32)
     geometry = np.zeros(len(span), GEOMETRY)
@@ -154,17 +151,15 @@ def _as_run(part: "xr.Dataset", span: range, sampling: Sampling) -> Run:
     status = values.get("status", np.zeros(len(span)))
     geometry["status"] = np.where(np.isin(status, list(Status)), status, Status.DEAD)
     judge_samples(geometry, amplitude, Status.ALL_ZERO)
-    geometry["status"][(geometry["status"] == Status.LIVE) & ~np.isfinite(ends).all(axis=1)] = (
-        Status.NO_POSITION
-    )
+    unplaced = (geometry["status"] == Status.LIVE) & ~np.isfinite(ends).all(axis=1)
+    geometry["status"][unplaced] = Status.NO_POSITION
 
     headers = blank_headers(span.start, len(span))
+    columns = {name: column for name, column in values.items() if name not in OWN_ARRAYS}
     if "header" in values:
         headers[:] = np.nan_to_num(values["header"][:, :TRACE_HEADER_BYTES])
         to_big_endian(headers, part["header"].attrs.get("files", ()), lambda: values["file_trace"])
-    columns = {name: column for name, column in values.items() if name not in OWN_ARRAYS}
-    write_named(
-        headers, {name: column for name, column in columns.items() if name != "cdp" or "header" not in values}
-    )
+        columns.pop("cdp", None)
+    write_named(headers, columns)
     kept = {name: column for name, column in columns.items() if name not in FROM_GEOMETRY}
     return Run(headers, amplitude, geometry, kept, bytes_read=amplitude.nbytes)

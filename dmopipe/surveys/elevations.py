@@ -45,7 +45,7 @@ def elevation_statics(
     shots, receivers = scan_stations(survey, resources)
     if not any(np.nan_to_num(points["elevation"]).any() for points in (shots, receivers)):
         shots["elevation"][:] = receivers["elevation"][:] = np.nan
-    origin, files = "the trace headers", getattr(survey, "sps", ()) if sps is None else sps
+    origin, files = "the trace headers", survey.sps if sps is None else sps
     if files:
         listed = read_points(files, survey.units)
         if sum(_overrule(*pair) for pair in zip((shots, receivers), listed, strict=True)):
@@ -71,16 +71,11 @@ def elevation_statics(
         for points in (shots, receivers)
     ]
     if holes.any():
-        hole = _interpolate(
-            shots["xy"][holes], np.c_[shots["depth"], shots["uphole"]][holes], receivers["xy"]
-        )
+        measured = np.c_[shots["depth"], shots["uphole"]][holes]
+        hole = _interpolate(shots["xy"][holes], measured, receivers["xy"])
         uphole = np.where(receivers["uphole"] > 0, receivers["uphole"], hole[:, 1])
         down[1] += (receivers["depth"] == 0) * (hole[:, 0] / replacement_velocity - uphole)
-    used = "".join(
-        f", {name}"
-        for name, found in (("shot depths", shots["depth"]), ("uphole times", holes))
-        if found.any()
-    )
+    used = (", shot depths" if shots["depth"].any() else "") + (", uphole times" if holes.any() else "")
     summary = (
         f"Elevation statics: from {origin} (elevations {heights.min():g} to {heights.max():g} {units}{used}) "
         f"to a datum of {datum:g} {units}{datum_choice} "
@@ -94,7 +89,7 @@ def elevation_statics(
 
 
 def check_datum(datum: float | None, velocity: float | None, units: str) -> None:
-    """Refuse values that no ground has, as those in the wrong unit."""
+    """Refuse impossible values, such as those in the wrong unit."""
     for name, value, limits, unit in (
         ("--datum", datum, _ELEVATIONS, units),
         ("--replacement-velocity", velocity, _VELOCITIES, f"{units}/s"),
@@ -138,10 +133,8 @@ def _fill_elevations(shots: Points, receivers: Points, survey: Survey) -> list[s
     blank = np.isnan(heights[doubtful]) | ~kind_known | (np.abs(nearby) * LENGTHS[survey.units] > 20)
     heights[doubtful[blank]] = nearby[blank]
     shots["elevation"], receivers["elevation"] = heights[is_shot], heights[~is_shot]
-    count = f"{blank.sum():,} of {len(xy):,} stations"
-    return (
-        [f"Elevation statics: {count} have no elevation, and take their neighbours'"] if blank.any() else []
-    )
+    note = f"{blank.sum():,} of {len(xy):,} stations have no elevation, and take their neighbours'"
+    return [f"Elevation statics: {note}"] if blank.any() else []
 
 
 def _choose_velocity(shots: Points, holes: np.ndarray, units: str) -> tuple[float, str]:

@@ -1,5 +1,6 @@
 """The grid of a stored survey, from a bounded sample of its positions and its chunk index."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -15,7 +16,7 @@ from dmopipe.store.survey import Survey
 
 FIRST_SAMPLE = 50_000  # traces, which settle the grid if they lie exactly on it
 SAMPLE = 500_000  # traces otherwise; the grid of a survey no larger does not depend on their order
-_EDGE_CHUNKS = 256  # read for each side of the grid, after which the index's boxes stand in for the rest
+_EDGE_CHUNKS = 256  # read for each side of the grid; the others count by their boxes in the index
 
 Positions = tuple[np.ndarray, np.ndarray]
 
@@ -112,10 +113,7 @@ def _found_grid(settings: DmoSettings, sample: Positions, outline: _Outline) -> 
 
 
 def _given_grid(
-    corners: tuple[tuple[float, ...], ...],
-    size: tuple[float, ...] | None,
-    sample: Positions,
-    outline: _Outline,
+    corners: Sequence[Sequence[float]], size: tuple[float, ...] | None, sample: Positions, outline: _Outline
 ) -> Grid:
     """The user's grid. One inline along a crooked 2-D line is widened to hold it, as a found one is."""
     grid = grid_from_corners(corners, size)
@@ -132,10 +130,7 @@ def _given_grid(
 def numbered_by_cdp(grid: Grid, spacing: float) -> Grid:
     """On a line placed by its CDP numbers, crosslines take those numbers if the bins sit on CDPs."""
     first, step = grid.origin[0] / spacing, grid.bin[0] / spacing
-    if (
-        grid.azimuth != 90
-        or round(step) < 1
-        or max(abs(first - round(first)), abs(step - round(step))) > 0.01
-    ):
+    misfit = max(abs(first - round(first)), abs(step - round(step)))
+    if grid.azimuth != 90 or round(step) < 1 or misfit > 0.01:
         return grid
     return replace(grid, first=(1, round(first)), step=(1, round(step)))

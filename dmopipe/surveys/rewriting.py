@@ -4,7 +4,7 @@ It is stored as if one big-endian SEG-Y file of IEEE samples had been ingested, 
 """
 
 from collections import Counter
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
@@ -17,7 +17,7 @@ from dmopipe.formats.segy.headers import TRACE_HEADER_BYTES
 from dmopipe.formats.segy.samples import IEEE
 from dmopipe.formats.segy.trace_headers import mark_dead, to_big_endian, write_positions, write_sampling
 from dmopipe.formats.segy.writer import file_header
-from dmopipe.geometry.records import GEOMETRY, Status
+from dmopipe.geometry.records import GEOMETRY, Status, bad_samples
 from dmopipe.geometry.sampling import Sampling
 from dmopipe.geometry.traces import Traces
 from dmopipe.geometry.window import cut
@@ -37,7 +37,6 @@ Change = Callable[[Traces], tuple[np.ndarray, dict[str, int]]]  # new samples, a
 BATCH = 256  # traces that a change gets at a time; with their spectra they stay in cache
 _BYTES_A_TRACE = 1200  # beside its samples: header, positions and sort keys
 _WORKING_CHUNKS = 6  # whole chunks in the course of being read, changed and written
-_TOO_LOUD = 1e30  # a sample of this size overflows in the sums
 
 
 @dataclass
@@ -66,15 +65,12 @@ class NewSurvey:
     def write(
         self, output: Output, title: str, maker: Callable[[range], Callable[[], Run]], resources: Resources
     ) -> Survey:
-        """`maker` gives the function by which a worker makes a range of the traces."""
+        """`maker(span)` returns a function that a worker calls to make those traces."""
         if output.whole:
             note(f"{output.folder} already holds this survey")
             return Survey.open(output.folder.url)
-        chunks, length, shape = (
-            output.layout["chunks"],
-            output.layout["run"],
-            (self.traces, self.sampling.count),
-        )
+        chunks, length = output.layout["chunks"], output.layout["run"]
+        shape = self.traces, self.sampling.count
         writer = SurveyWriter.create(
             output.folder, shape, chunks, length, TRACE_HEADER_BYTES, self.units, self.columns
         )
@@ -125,7 +121,6 @@ def rewrite_survey(
     resources: Resources,
     overwrite: bool = False,
     attrs: Mapping[str, Any] | None = None,
-    inputs: Sequence[Location] = (),
 ) -> Survey:
     """Pass the live traces through `change`, in their input order. One that comes back all zero is dead."""
     chunks, memory = chunk_shape(survey.traces, sampling.count), resources.capacity().memory
@@ -144,7 +139,7 @@ def rewrite_survey(
     # A run of the same length as the input's reads each stored chunk once.
     steps = min(-(-survey.numbering.chunks[0] // chunks[0]), (memory // 2 - working) // per_chunk)
     layout, identity = {"chunks": chunks, "run": steps * chunks[0]}, {"survey": survey.fingerprint, **job}
-    output = begin(out, "survey", identity, layout=layout, inputs=[survey.url, *inputs], overwrite=overwrite)
+    output = begin(out, "survey", identity, layout=layout, inputs=[survey.url], overwrite=overwrite)
     if not output.whole:
         refuse_short_memory(output.layout["run"])
     kept = [survey.array(name) for name in survey.attrs.get("columns", ()) if name not in NUMBERINGS]
@@ -156,21 +151,15 @@ def rewrite_survey(
     }
     columns = {array.name: (array.dtype, array.attrs) for array in kept}
     new = NewSurvey(survey.traces, sampling, survey.units, columns, {**lineage, **(attrs or {})})
-    return new.write(
-        output,
-        title,
-        lambda span: partial(_changed, survey, span, change, sampling, list(columns)),
-        resources,
-    )
+    make = partial(_changed, survey, change, sampling, list(columns))
+    return new.write(output, title, lambda span: partial(make, span), resources)
 
 
 def judge_samples(geometry: np.ndarray, amplitude: np.ndarray, silent: Status) -> None:
     """Leave out the live traces that are not finite, and give this status to those that are all zero."""
-    with np.errstate(invalid="ignore"):
-        least, greatest = amplitude.min(axis=1), amplitude.max(axis=1)
-    live = geometry["status"] == Status.LIVE
-    geometry["status"][live & ~((least > -_TOO_LOUD) & (greatest < _TOO_LOUD))] = Status.NOT_FINITE
-    geometry["status"][live & (least == 0) & (greatest == 0)] = silent
+    live, (not_finite, all_zero) = geometry["status"] == Status.LIVE, bad_samples(amplitude)
+    geometry["status"][live & not_finite] = Status.NOT_FINITE
+    geometry["status"][live & all_zero] = silent
 
 
 def _write_run(
@@ -185,7 +174,7 @@ def _write_run(
     return Outcome(run.amplitude.size, run.bytes_read, written | {"counts": run.counts})
 
 
-def _changed(survey: Survey, span: range, change: Change, sampling: Sampling, names: list[str]) -> Run:
+def _changed(survey: Survey, change: Change, sampling: Sampling, names: list[str], span: range) -> Run:
     before, counts = survey.sampling, Counter[str]()
     # The changed traces take the place of those that were read, so only one copy of the run is held.
     room = np.empty(len(span) * max(before.count, sampling.count), np.float32)

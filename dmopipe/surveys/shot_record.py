@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from dmopipe.errors import DmopipeError
+from dmopipe.formats.segy.headers import TRACE
 from dmopipe.geometry.records import live_rows
 from dmopipe.store.survey import Survey
 
@@ -78,9 +79,8 @@ def find_record(survey: Survey, shot: Shot) -> Record:
         geometry, first = survey.read_geometry(chunk), chunk * height
         if (rows := np.flatnonzero(np.hypot(*(geometry["source"] - shot.source).T) < _SAME_PLACE)).size:
             places = survey.numbering.read(range(first, first + len(geometry)))[rows]
-            found.append(
-                (first + rows, places, _record_numbers(survey, chunk)[rows], geometry["receiver"][rows])
-            )
+            numbers = _record_numbers(survey, chunk)[rows]
+            found.append((first + rows, places, numbers, geometry["receiver"][rows]))
     rows, places, numbers, receiver = map(np.concatenate, zip(*found, strict=True))
     order = np.argsort(places)
     # Some files number every trace as a record of its own.
@@ -102,5 +102,4 @@ def _outward(chunks: np.ndarray, start: int) -> Iterator[int]:
 
 
 def _record_numbers(survey: Survey, chunk: int) -> np.ndarray:
-    """Bytes 9 to 12 of the headers."""
-    return np.ascontiguousarray(survey.read_headers(chunk)[:, 8:12]).view(">i4")[:, 0].astype(int)
+    return TRACE["record"].read(survey.read_headers(chunk), ">").astype(int)

@@ -5,7 +5,7 @@ from functools import partial
 import numpy as np
 
 from dmopipe.errors import DmopipeError
-from dmopipe.formats.segy.headers import TRACE, scaled
+from dmopipe.formats.segy.headers import TRACE, scaled, valid_time_scalar
 from dmopipe.formats.sps.points import Points
 from dmopipe.geometry.records import live_rows
 from dmopipe.processing.statics.stations import MAX_STATIONS, position_keys
@@ -18,7 +18,6 @@ _TASK_TRACES = 500_000  # about a second of work
 _TASKS_AT_ONCE = 64  # whose stations are held before they are merged
 _MERGE_CHUNKS = 64
 _VALUES = ("elevation", "depth", "uphole", "velocity")
-_SCALARS = (10, 100, 1000, 10_000)
 
 
 def scan_stations(survey: Survey, resources: Resources | None) -> tuple[Points, Points]:
@@ -27,19 +26,17 @@ def scan_stations(survey: Survey, resources: Resources | None) -> tuple[Points, 
     Where the traces of a station disagree, the first with an elevation counts. A survey that makes only
     one task, or any survey if `resources` is None, is read in this process.
     """
-    chunks = np.flatnonzero(survey.read_index().live)
+    chunks = np.flatnonzero(survey.read_index().live).tolist()
     count = max(_TASK_TRACES // survey.chunk_shape[0], 1)
-    parts = [chunks[first : first + count].tolist() for first in range(0, len(chunks), count)]
+    parts = [chunks[first : first + count] for first in range(0, len(chunks), count)]
+    tasks = [Task(f"stations of chunks {part[0]}-{part[-1]}", partial(_scan, survey, part)) for part in parts]
     rows = np.empty((0, 3 + len(_VALUES)))
     for first in range(0, len(parts), _TASKS_AT_ONCE):
-        tasks = [
-            Task(f"stations of chunks {part[0]}-{part[-1]}", partial(_scan, survey, part))
-            for part in parts[first : first + _TASKS_AT_ONCE]
-        ]
+        some = slice(first, first + _TASKS_AT_ONCE)
         if resources is None or len(parts) == 1:
-            found = [_scan(survey, part).value for part in parts[first : first + _TASKS_AT_ONCE]]
+            found = [_scan(survey, part).value for part in parts[some]]
         else:
-            found = run_tasks("stations", tasks, resources)
+            found = run_tasks("stations", tasks[some], resources)
         rows = _distinct([rows, *found], survey)
     shots, receivers = (
         {"xy": kind[:, 1:3].copy(), **dict(zip(_VALUES, kind[:, 3:].T.copy(), strict=True))}
@@ -63,22 +60,14 @@ def _chunk_rows(survey: Survey, chunk: int) -> np.ndarray:
     def read(name: str) -> np.ndarray:
         return TRACE[name].read(headers, ">")
 
-    lengths, times = read("elevation_scalar"), read("time_scalar")
-    times = times * np.isin(np.abs(times), _SCALARS)  # older files keep other things in these bytes
-    depth = np.abs(scaled(read("source_depth"), lengths))
-    rows = [
-        np.column_stack(
-            [
-                np.full(len(geometry), kind),
-                geometry[end],
-                scaled(read(f"{end}_elevation"), lengths),
-                depth * (end == "source"),
-                scaled(read(f"{end}_uphole"), times) / 1000,
-                read("subweathering_velocity"),
-            ]
-        )
-        for kind, end in enumerate(("source", "receiver"))
-    ]
+    lengths, times = read("elevation_scalar"), valid_time_scalar(read("time_scalar"))
+    depth, velocity = np.abs(scaled(read("source_depth"), lengths)), read("subweathering_velocity")
+    rows = []
+    for kind, end in enumerate(("source", "receiver")):
+        elevation = scaled(read(f"{end}_elevation"), lengths)
+        uphole = scaled(read(f"{end}_uphole"), times) / 1000
+        values = elevation, depth * (end == "source"), uphole, velocity
+        rows.append(np.column_stack([np.full(len(geometry), kind), geometry[end], *values]))
     return np.concatenate(rows)
 
 

@@ -53,14 +53,12 @@ class Summary:
         sampling, units = self.sampling, self.units
         formats = Counter(map(_format_of, self.files))
         part = f" (the figures below are of {self.examined:,})" if self.examined < self.traces else ""
+        times = f"{sampling.start:g} to {sampling.end:g} s"
         rows = [
             (self.kind.capitalize(), self.name),
             *(("Format", text + f" ({count:,} files)" * (count > 1)) for text, count in formats.items()),
             ("Traces", f"{self.traces:,}{part}"),
-            (
-                "Samples",
-                f"{sampling.count:,} at {sampling.interval:g} s, {sampling.start:g} to {sampling.end:g} s",
-            ),
+            ("Samples", f"{sampling.count:,} at {sampling.interval:g} s, {times}"),
         ]
         if self.kind != "cube":
             rows.append(("Left out", count_reasons(self.left_out) or "none"))

@@ -1,4 +1,4 @@
-"""Internal. Analytic surveys with known answers."""
+"""Surveys with exact answers: a layout of stations over a medium with events (planes and diffractors)."""
 
 from dmopipe.synthetic.earth import Diffractor, Event, Medium, Plane
 from dmopipe.synthetic.layouts import Land, Layout, Line

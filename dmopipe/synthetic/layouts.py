@@ -48,10 +48,8 @@ class Line:
             channel, column = channels[inside], start + steps[inside]
             midpoint = (column - (self.midpoints - 1) / 2) * self.bin
             pairs = np.zeros(len(channel), PAIR)
-            pairs["source"][:, 0], pairs["receiver"][:, 0] = (
-                midpoint - half[channel],
-                midpoint + half[channel],
-            )
+            pairs["source"][:, 0] = midpoint - half[channel]
+            pairs["receiver"][:, 0] = midpoint + half[channel]
             pairs["shot"] = (column - lag[channel] + lag.max()) * len(remainders) + remainder[channel] + 1
             pairs["channel"], pairs["row"], pairs["column"] = channel + 1, 1, column + 1
             yield pairs

@@ -52,7 +52,7 @@ class FieldNoise:
     def add_electrical(
         self, amplitude: np.ndarray, source: np.ndarray, receiver: np.ndarray, sampling: Sampling, seed: int
     ) -> None:
-        """Hum and spikes, which enter by the cable and so owe nothing to a station's coupling."""
+        """Hum and spikes, which enter by the cable, so a station's gain does not scale them."""
         rows = np.flatnonzero(chance(receiver, seed, _HUMS) < self.humming)
         size = self.hum * (0.25 + 0.75 * chance(receiver[rows], seed, _HUM_SIZE))
         phase = 2 * np.pi * chance(source[rows], seed, _HUM_PHASE)  # of the mains when the shot is fired

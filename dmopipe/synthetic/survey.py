@@ -12,7 +12,7 @@ from dmopipe.geometry.sampling import Sampling
 from dmopipe.geometry.traces import Traces
 from dmopipe.synthetic.earth import Event, Medium
 from dmopipe.synthetic.layouts import PAIR, Layout, Order, scramble
-from dmopipe.synthetic.near_surface import End, NearSurface
+from dmopipe.synthetic.near_surface import NearSurface
 from dmopipe.synthetic.noise import FieldNoise
 
 _WAVELET_REACH = 1.5  # periods either side of the peak; beyond, a Ricker wavelet is under 1e-8
@@ -80,14 +80,6 @@ class Synthetic:
         receiver = source if receiver is None else receiver
         return event.times(self.medium, source - np.array(self.centre), receiver - np.array(self.centre))
 
-    def statics(self, xy: np.ndarray, end: End) -> np.ndarray:
-        """True statics of sources or receivers at map positions (n, 2): seconds added to reach the datum."""
-        return (self.surface or NearSurface()).static(xy, end, self.medium)
-
-    def gains(self, xy: np.ndarray, end: End) -> np.ndarray:
-        """What the coupling of sources or receivers has multiplied their traces by; negative if reversed."""
-        return (self.surface or NearSurface()).gain(xy, end)
-
     def record(self, source: np.ndarray, receiver: np.ndarray) -> Traces:
         """The traces between any map positions (n, 2)."""
         surface, field, count = self.surface, self.field, len(source)
@@ -124,14 +116,14 @@ class Synthetic:
         windows[rows, first] += size[rows, None].astype("f4") * ricker(lag, self.frequency * axis.interval)
 
     def _spreading(self, time: np.ndarray) -> np.ndarray | float:
-        """1 / (t vrms²) after Newman (1973), scaled to 1 at 1 s. It is level for the first period."""
+        """1 / (t vrms²) after Newman (1973), scaled to 1 at 1 s. It is constant over the first period."""
         if not self.spreading:
             return 1.0
         time = np.fmax(time, 1 / self.frequency)
         return (self.medium.rms(np.ones(1)) / self.medium.rms(time)) ** 2 / time
 
     def _noise(self, source: np.ndarray, receiver: np.ndarray) -> np.ndarray:
-        """Each trace copies the stretch of a pool that its positions choose, whatever the traces' order."""
+        """White noise, cut from one long series at a place set by the trace's position, not its order."""
         if not self.noise and not self.field:
             return np.zeros((len(source), self.sampling.count), dtype=np.float32)
         starts = scramble(np.rint(np.hstack([source, receiver]) * 64), self.seed) % np.uint64(_NOISE_POOL)

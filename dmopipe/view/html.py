@@ -64,9 +64,8 @@ def tiles(figures: Mapping[str, object]) -> Markup:
 
 
 def picture(png: bytes, name: str, caption: str = "") -> Markup:
-    image = Markup('<img alt="{}" src="data:image/png;base64,{}">').format(
-        name, base64.b64encode(png).decode()
-    )
+    encoded = base64.b64encode(png).decode()
+    image = Markup('<img alt="{}" src="data:image/png;base64,{}">').format(name, encoded)
     return tag("figure", image, tag("figcaption", caption) if caption else "")
 
 

@@ -55,7 +55,6 @@ def errors(synthetic, table, end):
     xy = np.column_stack([rows["x"], rows["y"]])
     x, y = ((xy - xy.mean(axis=0)) / 1000).T
     terms = np.column_stack([x**0, x, y, x * x, x * y, y * y])
-    error = 1e3 * (rows["static"].values - synthetic.statics(xy, end))
-    return error - terms @ np.linalg.lstsq(terms, error, rcond=1e-6)[0], rows[
-        "gain"
-    ].values * synthetic.gains(xy, end)
+    error = 1e3 * (rows["static"].values - synthetic.surface.static(xy, end, synthetic.medium))
+    gain = rows["gain"].values * synthetic.surface.gain(xy, end)
+    return error - terms @ np.linalg.lstsq(terms, error, rcond=1e-6)[0], gain

@@ -155,8 +155,8 @@ def test_a_job_killed_at_any_step_is_finished_by_the_same_call(place, monkeypatc
         if replacing:
             whole_job(url, 1)
         with monkeypatch.context() as patch, contextlib.suppress(Killed):
-            for module in ("files", "folder", "fence", "lifecycle"):
-                patch.setattr(f"dmopipe.store.{module}.explained", dying)
+            for module in ("storage.files", "storage.folder", "store.fence", "store.lifecycle"):
+                patch.setattr(f"dmopipe.{module}.explained", dying)
             whole_job(url, 2, overwrite=replacing)
             survived = moment
         if Folder(url).file("zarr.json").exists():

@@ -39,9 +39,11 @@ def test_the_true_statics_and_gains_restore_a_flat_event(depth):
     surface = NearSurface(hills=60, weathering=0.005, shot_depth=depth, coupling=0.3, reversed=0.2)
     survey = Synthetic(LAND, Medium(2000, 0.4), (Plane(0.8),), FINE, surface=surface)
     source, receiver = PLACES[:200], PLACES[:200] + 3
-    gain = survey.gains(source, "source") * survey.gains(receiver, "receiver")
+    gain = survey.surface.gain(source, "source") * survey.surface.gain(receiver, "receiver")
     traces = survey.record(source, receiver).amplitude / gain[:, None]
-    static = survey.statics(source, "source") + survey.statics(receiver, "receiver")
+    static = survey.surface.static(source, "source", survey.medium) + survey.surface.static(
+        receiver, "receiver", survey.medium
+    )
     assert static.std() > 0.01 and 20 < (gain < 0).sum() < 60
     assert traces.argmax(axis=1) * 0.001 + static == pytest.approx(0.8, abs=0.0006)
     assert traces.max(axis=1) == pytest.approx(1, abs=0.01)

@@ -1,1 +1,1 @@
-"""SEG-Y and SU. Bytes of a header count from 1, as in the standard."""
+"""SEG-Y and SU. A layout is a file's byte order, sample format and trace length. Bytes count from 1."""

@@ -177,6 +177,11 @@ def scaled(values: np.ndarray, scalar: np.ndarray) -> np.ndarray:
     return values * np.maximum(scalar, 1) / np.maximum(-scalar, 1)
 
 
+def valid_time_scalar(scalar: np.ndarray) -> np.ndarray:
+    """Zero where it is no power of ten: revision 0 left these bytes free for other uses."""
+    return np.where(np.isin(np.abs(scalar), (1, 10, 100, 1000, 10_000)), scalar, 0)
+
+
 def swap_byte_order(headers: np.ndarray, *, seismic_unix: bool) -> np.ndarray:
     """Trace headers in the other byte order. Extra headers, whose words are not known, stay as they are."""
     columns = np.arange(headers.shape[1])

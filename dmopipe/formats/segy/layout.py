@@ -99,12 +99,10 @@ def find_layout(
     segy = list(_segy_layouts(read, head, size, samples, sample_format))
     judged = [(_evidence(read, layout), layout) for layout in (*segy, *_su_layouts(head, size, samples))]
     # Any bytes can be read as one SU header, so an SU file must show a second or end in the right place.
-    judged = [
-        (found, layout) for found, layout in judged if not layout.is_su or found.confirmed or found.fits
-    ]
+    judged = [(found, each) for found, each in judged if not each.is_su or found.confirmed or found.fits]
     if not judged:
         raise DmopipeError(_not_seismic(head, size, name))
-    # Of two that trace headers confirm, the later start would skip traces.
+    # Among confirmed layouts take the earliest start, since a later one would skip traces.
     evidence, best = max(judged, key=lambda pair: (pair[0], -pair[1].start * pair[0].confirmed))
     if not evidence.confirmed and (other := _format_that_fits(read, best)):
         raise DmopipeError(

@@ -8,10 +8,7 @@ from dmopipe.formats.segy.positions import MAX_OFFSET, agree, most, seismic_rows
 from dmopipe.geometry.records import offsets
 
 _ANGLES = {2: ("arc seconds", 3600), 3: ("degrees", 1), 4: ("degrees, minutes and seconds", 10_000)}
-_ARC_SECOND = (
-    10,
-    110,
-)  # its length on the ground, from metres of longitude in the Arctic to feet of latitude
+_ARC_SECOND = (10, 110)  # on the ground: from metres of longitude in the Arctic to feet of latitude
 _MAP_SIZE = 6.2e7  # the largest coordinates in use are eastings with zone 60 written before them
 
 

@@ -12,19 +12,18 @@ from dmopipe.formats.segy.headers import (
     POSITIONS,
     HeaderMap,
     scaled,
+    valid_time_scalar,
 )
 from dmopipe.formats.segy.layout import Layout
 from dmopipe.formats.sps.relations import SpsFiles
-from dmopipe.geometry.records import GEOMETRY, Status, offsets
+from dmopipe.geometry.records import GEOMETRY, Status, bad_samples, offsets
 
 MAX_COORDINATE = 1e12  # beyond this a value is junk, and sums of squares could overflow
 MAX_OFFSET = 50_000.0
 
-_AS_IF_INFINITE = 1e30  # a sample of this size is a null or a glitch, and overflows in the sums
 _DEAD_IDS = (2, 3)
 # Time breaks, sweeps, signatures, vibrator signals and the like, and the horizontal components.
 _AUXILIARY_IDS = (-1, *range(4, 11), 13, 14, *range(16, 24))
-_TIME_SCALARS = (0, *(sign * 10**power for sign in (1, -1) for power in range(5)))
 _EXTENSION_NAMES = ("SEG00001".encode("ascii"), "SEG00001".encode("cp037"))
 _ENDS = ("source", "receiver")
 
@@ -48,24 +47,20 @@ class Conventions:
     def values(self, headers: np.ndarray, layout: Layout) -> dict[str, np.ndarray]:
         """Every movable field of some traces, with its scalar applied and times in seconds."""
         fields = {**MOVABLE, **({"time_scalar": None} if layout.is_su else {}), **self.moved}
-        absent = np.zeros(len(headers))
-        found = {
-            name: field.read(headers, layout.order) if field else absent for name, field in fields.items()
-        }
-        for name, numbers in found.items():
-            found[name] = np.where(
-                np.abs(numbers) < MAX_COORDINATE, numbers, np.nan if name in POSITIONS else 0
-            )
-        time_scalar = np.where(np.isin(found["time_scalar"], _TIME_SCALARS), found["time_scalar"], 0)
+        found = {}
+        for name, field in fields.items():
+            numbers = field.read(headers, layout.order) if field else np.zeros(len(headers))
+            junk = np.nan if name in POSITIONS else 0
+            found[name] = np.where(np.abs(numbers) < MAX_COORDINATE, numbers, junk)
+        time_scalar = valid_time_scalar(found["time_scalar"])
         for name in ("delay", "source_static", "receiver_static", "applied_static"):
             found[name] = scaled(found[name], time_scalar) / 1000
         for name in POSITIONS:
             found[name] = scaled(found[name], found["scalar"])
             if name not in self.moved and _has_extension(headers):
                 precise = EXTENSION[name].read(headers, layout.order)
-                found[name] = np.where(
-                    (precise != 0) & (np.abs(precise) < MAX_COORDINATE), precise, found[name]
-                )
+                is_given = (precise != 0) & (np.abs(precise) < MAX_COORDINATE)
+                found[name] = np.where(is_given, precise, found[name])
         return found
 
     def geometry(self, values: dict[str, np.ndarray], samples: np.ndarray) -> np.ndarray:
@@ -78,10 +73,8 @@ class Conventions:
             source, receiver, static = self.sps.load().locate(values["record"], values["channel"])
             rows["source"], rows["receiver"] = source, receiver
             unmatched = np.isnan(offsets(rows))
-            in_headers = (values["source_static"] != 0) | (values["receiver_static"] != 0)
-            rows["static"] = np.where(
-                in_headers, rows["static"], _unapplied(static, values["applied_static"])
-            )
+            from_sps = (values["source_static"] == 0) & (values["receiver_static"] == 0)
+            rows["static"][from_sps] = _unapplied(static, values["applied_static"])[from_sps]
         elif self.cdp_spacing:
             for end, side in zip(_ENDS, (-0.5, 0.5), strict=True):
                 along = values["cdp"] * self.cdp_spacing + side * values["offset"]
@@ -89,13 +82,12 @@ class Conventions:
             unplaced = (values["cdp"] == 0) & (values["offset"] == 0) & (not self.has_zero_offsets)
         else:
             unplaced = self._unplaced(rows, values["offset"])
-        with np.errstate(invalid="ignore"):
-            least, greatest = samples.min(axis=1), samples.max(axis=1)
+        not_finite, all_zero = bad_samples(samples)
         faults = {
             Status.DEAD: np.isin(values["trace_id"], _DEAD_IDS),
             Status.AUXILIARY: np.isin(values["trace_id"], _AUXILIARY_IDS),
-            Status.NOT_FINITE: ~((least > -_AS_IF_INFINITE) & (greatest < _AS_IF_INFINITE)),
-            Status.ALL_ZERO: (least == 0) & (greatest == 0),
+            Status.NOT_FINITE: not_finite,
+            Status.ALL_ZERO: all_zero,
             Status.NOT_IN_SPS: unmatched,
             Status.NO_POSITION: unplaced,
         }
@@ -104,9 +96,9 @@ class Conventions:
 
     def learn(self, values: dict[str, np.ndarray]) -> "Conventions":
         """These conventions, completed from the header values of a sample of the survey."""
-        moved = self.moved
-        if "time_scalar" not in moved and not np.isin(values["time_scalar"], _TIME_SCALARS).all():
-            moved = moved | {"time_scalar": None}  # revision 0 left these bytes free for other uses
+        moved, scalar = self.moved, values["time_scalar"]
+        if "time_scalar" not in moved and (valid_time_scalar(scalar) != scalar).any():
+            moved = moved | {"time_scalar": None}
         if self.cdp_spacing:
             has_zero_offsets = bool(((values["offset"] == 0) & (values["cdp"] != 0)).any())
             return replace(self, moved=moved, has_zero_offsets=has_zero_offsets)

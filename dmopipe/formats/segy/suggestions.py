@@ -41,9 +41,8 @@ def suggest_headers(headers: np.ndarray, order: str) -> list[str]:
         # Sources change less often than receivers in field order; in any other order it does not matter.
         source, receiver = sorted((first, second), key=lambda pair: pair.changes)
         fields = zip(POSITIONS, (source.x, source.y, receiver.x, receiver.y), strict=True)
-        entries = [
-            f"{name}={field.byte}" + f":{field.type}" * (field.type != "int32") for name, field in fields
-        ]
+        kind = "" if first.x.type == "int32" else f":{first.x.type}"
+        entries = [f"{name}={field.byte}{kind}" for name, field in fields]
         for scalars, more in ((scalar, []), (0 * scalar, ["scalar=none"])):
             ends = [scaled(pair.values, scalars[:, None]) for pair in (source, receiver)]
             if (misfit := _misfit(ends[0], ends[1], stated)) is not None:

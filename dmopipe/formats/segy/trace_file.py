@@ -44,7 +44,7 @@ class TraceFile:
     interval: float
     units: str | None  # "m" or "ft", if the binary header says
     revision: str
-    expected: dict[str, tuple[int, int, int]]  # values that a live trace's "samples" and "interval" may have
+    expected: dict[str, tuple[int, int, int]]  # allowed "samples" and "interval" of a live trace
     notes: tuple[str, ...]
 
     def __str__(self) -> str:
@@ -153,7 +153,7 @@ class TraceFile:
 
 
 def _lay_out(file: File, size: int, overrides: Overrides) -> tuple[File, Read, Layout]:
-    """The file, or its repair if only that holds whole traces; a reader of it; and its layout."""
+    """The file, a reader of it and its layout. A file that was copied as text is repaired first."""
 
     def attempt(source: File, length: int) -> tuple[File, Read, Layout]:
         read = _paged(source)

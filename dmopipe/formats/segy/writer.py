@@ -32,7 +32,7 @@ def file_header(
     sampling: Sampling, units: str, text: Sequence[str], sorting: int = AS_RECORDED, ensemble: int = 0
 ) -> bytes:
     """The EBCDIC text header, from at most 38 lines, and the binary header."""
-    microseconds, samples = _short_sampling(sampling)
+    microseconds, samples = short_sampling(sampling)
     needs_revision_2 = not (microseconds and samples)
     lines = [*text[:38], *[""] * (38 - len(text))]
     lines += ["SEG-Y_REV2.0" if needs_revision_2 else "SEG Y REV1", "END TEXTUAL HEADER"]
@@ -52,11 +52,8 @@ def file_header(
         "fixed_length": 1,
     }
     if needs_revision_2:
-        values |= {
-            "long_samples": sampling.count,
-            "long_interval": sampling.interval * 1e6,
-            "byte_order": 0x01020304,
-        }
+        values |= {"long_samples": sampling.count, "long_interval": sampling.interval * 1e6}
+        values["byte_order"] = 0x01020304
     for name, value in values.items():
         BINARY[name].write(header, ">", value)
     return header.tobytes()
@@ -73,7 +70,7 @@ def trace_records(
     if extent is None:
         extent = max((float(np.abs(values).max(initial=0)) for values in coordinates.values()), default=0)
     divisor = next((divisor for divisor in (100, 10) if extent * divisor < 2**31 - 1), 1)
-    microseconds, count = _short_sampling(sampling)
+    microseconds, count = short_sampling(sampling)
     delay, time_scalar = _delay(sampling.start)
     sequence = (first + np.arange(len(samples))) % (2**31 - 1) + 1
     values: dict[str, np.ndarray | float] = {
@@ -114,7 +111,7 @@ def write_segy(
             written += len(samples)
 
 
-def _short_sampling(sampling: Sampling) -> tuple[int, int]:
+def short_sampling(sampling: Sampling) -> tuple[int, int]:
     """Microseconds and sample count for the two-byte fields; 0 for one that they cannot hold."""
     microseconds = round(sampling.interval * 1e6)
     exact = abs(microseconds - sampling.interval * 1e6) < 1e-6 and microseconds <= 32767

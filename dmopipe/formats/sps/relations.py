@@ -166,9 +166,7 @@ def _station_columns(group: Records, lines: dict[str, int]) -> dict[str, np.ndar
 
 def _relation_columns(group: Records, lines: dict[str, int]) -> dict[str, np.ndarray]:
     record = group.numbers("record").astype(np.int64)
-    first, last = (
-        group.numbers(name, limit=_CHANNELS).astype(np.int32) for name in ("channel", "to channel")
-    )
+    first, last = (group.numbers(end, limit=_CHANNELS).astype(np.int32) for end in ("channel", "to channel"))
     step = group.numbers("channel step", blank=1).astype(np.int8).clip(1)
     ends = [
         _station_keys(group, lines, "receiver line", end, "receiver index")
@@ -188,7 +186,7 @@ def _stations(table: _Table) -> _Stations:
     keys, values = table.take("key"), table.take("values").reshape(-1, 3)
     xy = values[:, :2]
     if np.median(np.nan_to_num(np.hypot(*xy.T))) > 50_000:
-        xy[~xy.any(axis=1)] = np.nan  # not surveyed
+        xy[~xy.any(axis=1)] = np.nan  # among map coordinates, (0, 0) means not surveyed
     order = np.argsort(keys, kind="stable")
     is_first = np.r_[True, np.diff(keys[order]) != 0]
     first, again = order[is_first], order[~is_first]

@@ -1,1 +1,4 @@
-"""Internal. Tables of numbers that people type or that other packages write."""
+"""Velocity and statics tables, typed or saved from a spreadsheet.
+
+A column's role is what it holds, whatever its title. A place is the location of one velocity function.
+"""

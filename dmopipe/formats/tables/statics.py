@@ -1,14 +1,13 @@
 """The statics table: a CSV file with a row for each shot and each receiver."""
 
 import re
-import unicodedata
 
 import numpy as np
 
 from dmopipe.errors import DmopipeError
 from dmopipe.formats.sps.points import is_sps, read_points
 from dmopipe.formats.tables.cells import Table, Vocabulary, read_numbers, read_table, shown
-from dmopipe.formats.tables.velocity_columns import LENGTHS, SPEEDS, TIMES, unit_named
+from dmopipe.formats.tables.velocity_columns import LENGTHS, SPEEDS, TIMES, VOCABULARY, folded, unit_named
 from dmopipe.formats.text import decode
 from dmopipe.processing.statics.stations import DECIMALS, StaticsTable, Stations, position_keys
 from dmopipe.storage.files import File
@@ -75,13 +74,8 @@ def parse_statics(text: str, name: str, units: str | None = None) -> StaticsTabl
     polarity = columns.numbers("polarity", 1)
     for row in np.flatnonzero(np.abs(polarity) != 1)[:1]:
         raise table.fault(row, columns.found["polarity"], "give 1, or -1 for a reversed station")
-    values = np.c_[
-        columns.lengths("x"),
-        columns.lengths("y"),
-        columns.lengths("elevation", np.nan),
-        static,
-        columns.numbers("gain", 1) * polarity,
-    ]
+    places = columns.lengths("x"), columns.lengths("y"), columns.lengths("elevation", np.nan)
+    values = np.column_stack([*places, static, columns.numbers("gain", 1) * polarity])
     if "kind" in columns.found:
         kinds = columns.words("kind", _KINDS)
         chosen = [np.flatnonzero(kinds == kind) for kind in _KINDS]
@@ -154,7 +148,7 @@ class _Columns:
         cells = self.table.cells(self.found[role]) if role in self.found else [""] * len(self.table.rows)
         meant = {}
         for cell in dict.fromkeys(cells):
-            matches = (word for word, pattern in spellings.items() if re.fullmatch(pattern, _plain(cell)))
+            matches = (word for word, pattern in spellings.items() if re.fullmatch(pattern, folded(cell)))
             meant[cell] = next(matches, None if cell else blank)
             if meant[cell] is None:
                 raise self.table.fault(cells.index(cell), self.found[role], f"give {' or '.join(spellings)}")
@@ -170,7 +164,7 @@ class _Columns:
         if len(given):
             return round(float(values[given[0]]), 6)
         for _, line in self.table.titles:
-            if stated := re.search(_STATED.format(role.replace("_", "[ _-]")), _plain(line)):
+            if stated := re.search(_STATED.format(role.replace("_", "[ _-]")), folded(line)):
                 value = read_numbers([stated[1]])[self._notation, 0]
                 return float(value) if np.isfinite(value) else None
         return None
@@ -210,13 +204,9 @@ def _cell(value: float | None, decimals: int) -> str:
     return "" if value is None or value != value else f"{round(value, decimals) + 0.0:.14g}"
 
 
-def _plain(text: str) -> str:
-    return unicodedata.normalize("NFKC", text).casefold()
-
-
 def _meaning(title: str) -> tuple[str | None, str]:
     """The role of a title such as "Static (ms)" or "static_ms", and what it gives as the unit."""
-    bare, *inside = re.split(r"[(\[]", _plain(title), maxsplit=1)
+    bare, *inside = re.split(r"[(\[]", folded(title), maxsplit=1)
     words = re.findall(r"[^\W_]+|/", bare)
     for count in range(1, min(len(words), 4) + 1):  # shortest first: "static_s" is not "statics"
         rest = " ".join(words[count:]).removeprefix("in ").removeprefix("/ ")
@@ -228,7 +218,7 @@ def _meaning(title: str) -> tuple[str | None, str]:
 
 _VOCABULARY = Vocabulary(
     is_name=lambda title: _meaning(title)[0] is not None,
-    is_unit=lambda text: unit_named(text, TIMES | LENGTHS | SPEEDS) is not None,
+    is_unit=VOCABULARY.is_unit,
     is_header=lambda titles: {"x", "y", "static"} <= {_meaning(title)[0] for title in titles},
     example="kind,x,y,static_ms",
 )

@@ -52,7 +52,7 @@ class Column:
 def column_named(title: str) -> Column | None:
     """The meaning of a title such as "TWT (ms)", "vrms_ft_s" or "In-line no."."""
     bare, inside = _BRACKETS.sub(" ", title), " ".join(_BRACKETS.findall(title))
-    words = re.findall(r"[^\W_]+|/", _plain(bare))
+    words = re.findall(r"[^\W_]+|/", folded(bare))
     for count in range(min(len(words), 5), 0, -1):
         name, rest = "".join(words[:count]), " ".join(words[count:]).removeprefix("in ").removeprefix("/ ")
         for role, (pattern, units) in _ROLES.items():
@@ -61,18 +61,18 @@ def column_named(title: str) -> Column | None:
             kind = column_named(f"v {inside}") if role == "velocity" and inside else None
             if kind and kind.role != role:  # "Velocity (RMS)"
                 return Column(kind.role, kind.unit or unit_named(rest, units))
-            stated = re.sub(r"\btwt\b", "", _plain(rest or inside)).strip()
+            stated = re.sub(r"\btwt\b", "", folded(rest or inside)).strip()
             unit = unit_named(stated, units)
             return Column(role, unit, bool(unit) or not stated or not units)
     return None
 
 
 def unit_named(text: str, units: dict[str, float]) -> str | None:
-    squeezed = re.sub(r"[^\w/]|_", "", _plain(text))
+    squeezed = re.sub(r"[^\w/]|_", "", folded(text))
     return next((unit for unit in units if re.fullmatch(_SPELLINGS[unit], squeezed)), None)
 
 
-def _plain(text: str) -> str:
+def folded(text: str) -> str:
     return unicodedata.normalize("NFKC", text).casefold()
 
 

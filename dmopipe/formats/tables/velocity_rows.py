@@ -69,9 +69,8 @@ def read_rows(table: Table, units: str) -> Rows:
     # One stated unit of length tells whether the whole table is metric.
     stated = speed_stated or (level_stated if axis == "depth" else None) or units
     length = "ft" if "ft" in stated else "m"
-    velocities, speed_in = settle(
-        speed, partial(speed_unit, stated=speed_stated, length=length, rms=kind == "rms")
-    )
+    judge_speed = partial(speed_unit, stated=speed_stated, length=length, rms=kind == "rms")
+    velocities, speed_in = settle(speed, judge_speed)
     _refuse_contrary_titles(table, used[speed][0], None if speed_stated else speed_in, form)
     if axis == "time":
         levels, level_in = settle(axis, partial(time_unit, stated=level_stated))
@@ -95,17 +94,8 @@ def read_rows(table: Table, units: str) -> Rows:
     levels = levels * (TIMES[level_in] if axis == "time" else LENGTHS[level_in] / LENGTHS[units])
     velocities = velocities * (SPEEDS[speed_in] / LENGTHS[units])
     # Rounded, so that one table in two units is one job.
-    return Rows(
-        table.name,
-        np.array(table.lines),
-        axis,
-        kind,
-        levels.round(7),
-        velocities.round(5),
-        keys,
-        places,
-        note,
-    )
+    levels, velocities = levels.round(7), velocities.round(5)
+    return Rows(table.name, np.array(table.lines), axis, kind, levels, velocities, keys, places, note)
 
 
 def _only_column(table: Table, columns: list[Column | None], role: str) -> tuple[int, str | None]:
@@ -176,7 +166,7 @@ def _whole_numbers(values: np.ndarray) -> str:
 
 
 def _refuse_contrary_titles(table: Table, column: int, assumed: str | None, form: tuple[str, ...]) -> None:
-    """A title is too loose to be obeyed, but nothing may be assumed against it."""
+    """Refuse an assumed unit or kind of velocity that the text above the table contradicts."""
     name, text = shown(table.header[column]), " ".join(title for _, title in table.titles)
     mentioned = re.findall(r"\b[a-z]{1,10} ?(?:/|per) ?[a-z]{1,8}", text, re.IGNORECASE)
     units = [unit for words in mentioned if (unit := unit_named(words, SPEEDS))]
@@ -197,7 +187,7 @@ def _refuse_contrary_titles(table: Table, column: int, assumed: str | None, form
 
 
 def _refuse_unknown_places(table: Table, levels: np.ndarray, unknown: list[int]) -> None:
-    """A column that changes, or a gap, just where the times start again parts places that must not merge."""
+    """Refuse to merge several functions: times that start again at a gap, or where a column changes."""
     restarts, remedy = np.diff(levels) < 0, "give places as cdp, as inline,crossline or as x,y"
     if not 0 < restarts.sum() < len(restarts) / 2:
         return

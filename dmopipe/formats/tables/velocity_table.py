@@ -140,7 +140,6 @@ def _function(rows: Rows, chosen: np.ndarray) -> VelocityFunction:
         build = VelocityFunction.from_interval if rows.axis == "time" else VelocityFunction.from_depth
         return build(levels, velocities)
     except DmopipeError as error:
-        place = ", ".join(
-            f"{key} {value:.10g}" for key, value in zip(rows.keys, rows.places[chosen[0]], strict=True)
-        )
+        numbers = zip(rows.keys, rows.places[chosen[0]], strict=True)
+        place = ", ".join(f"{key} {value:.10g}" for key, value in numbers)
         raise DmopipeError(f"{rows.name}{place and ', '}{place}: {error}") from None

@@ -14,7 +14,7 @@ _TOO_FAST_FOR_ROCK = 7000.0  # m/s
 
 
 class Doubt(Exception):
-    """The value in `row` makes no sense, for a reason that ends a message."""
+    """The value in `row` makes no sense. The text is the remedy."""
 
     def __init__(self, row: int | np.integer, remedy: str) -> None:
         super().__init__(remedy)

@@ -55,7 +55,7 @@ refresh();
 
 
 def with_page(function: Callable[..., Any]) -> Callable[..., Any]:
-    """A public function whose stages show on their cluster's dashboard, unless a caller is in charge."""
+    """Show a public function's stages on the dashboard, unless a Progress already watches them."""
 
     @wraps(function)
     def shown(*arguments: Any, **keywords: Any) -> Any:

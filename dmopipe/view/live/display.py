@@ -20,7 +20,7 @@ _LISTED_BANDS = 12
 
 
 def register() -> None:
-    """Teach the running IPython, if there is one."""
+    """Register these displays with the running IPython, if there is one."""
     shell = sys.modules["IPython"].get_ipython()
     if shell is None:
         return
@@ -47,11 +47,8 @@ def show_grid(grid: "Grid") -> str:
         "Azimuth": f"{grid.azimuth:.6g}° clockwise from north",
     }
     tables = html.facts(facts), html.table(("Inline", "Crossline", "x", "y"), corners)
-    return str(
-        html.card(
-            html.tag("h3", "2-D line" if grid.is_line else "Bin grid"), html.beside(*tables, _outline(grid))
-        )
-    )
+    title = html.tag("h3", "2-D line" if grid.is_line else "Bin grid")
+    return str(html.card(title, html.beside(*tables, _outline(grid))))
 
 
 def show_plan(plan: "Plan") -> str:
@@ -59,20 +56,15 @@ def show_plan(plan: "Plan") -> str:
     from dmopipe.view.plots.style import render
 
     heads, *bands = plan.band_table()
-    return str(
-        html.card(
-            html.tag("h3", "Plan"),
-            html.beside(html.facts(plan.summary()), html.table(heads, bands, _LISTED_BANDS)),
-            html.picture(render(draw_plan(plan)), "Blocks, overlap and predicted schedule"),
-            *(html.tag("div", note, kind="aside") for note in plan.notes),
-        )
-    )
+    tables = html.beside(html.facts(plan.summary()), html.table(heads, bands, _LISTED_BANDS))
+    picture = html.picture(render(draw_plan(plan)), "Blocks, overlap and predicted schedule")
+    notes = (html.tag("div", note, kind="aside") for note in plan.notes)
+    return str(html.card(html.tag("h3", "Plan"), tables, picture, *notes))
 
 
 def show_summary(summary: "Summary") -> str:
-    return str(
-        html.card(html.beside(html.facts(summary.rows()), _outline(summary.grid) if summary.grid else ""))
-    )
+    outline = _outline(summary.grid) if summary.grid else ""
+    return str(html.card(html.beside(html.facts(summary.rows()), outline)))
 
 
 def show_dataset(dataset: Any) -> str:

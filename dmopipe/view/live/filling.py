@@ -47,12 +47,8 @@ class FillingCube:
 
     def draw(self, snapshot: Snapshot) -> Figure | None:
         tasks = {task.window: task for task in snapshot.tasks if task.window}
-        cube = (
-            Cube.peek(snapshot.output)
-            if tasks and snapshot.output and store_kind(snapshot.output) == "cube"
-            else None
-        )
-        if cube is None:
+        is_cube = tasks and snapshot.output and store_kind(snapshot.output) == "cube"
+        if not is_cube or (cube := Cube.peek(snapshot.output)) is None:
             return None
         figure, (blocks, section) = style.new_figure(1, 2, size=(10.5, 4.3), sharey=True)
         colours = [self._colour(task) for task in tasks.values()]

@@ -45,11 +45,9 @@ def details(snapshot: Snapshot) -> Markup:
         for task in snapshot.tasks
         if task.failures
     ]
-    workers = _workers(snapshot)
+    workers, heads = _workers(snapshot), ("Worker", "Blocks done", "Busy", "Memory", "Working on")
     return html.card(
-        html.table(("Worker", "Blocks done", "Busy", "Memory", "Working on"), workers, _LISTED)
-        if workers
-        else "",
+        html.table(heads, workers, _LISTED) if workers else "",
         html.table(("Failed block", "Failures", "Now", "Latest error"), failed, _LISTED) if failed else "",
         *(html.tag("div", note, kind="aside") for note in snapshot.notes[-_LISTED:]),
     )

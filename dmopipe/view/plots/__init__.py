@@ -1,1 +1,1 @@
-"""Internal. Pictures of surveys, cubes and the steps between them."""
+"""matplotlib figures. A volume is a stored or lazy cube, and a cut is one plane of it."""

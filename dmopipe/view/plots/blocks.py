@@ -28,12 +28,8 @@ def draw_blocks(ax: Axes, layout: CubeLayout, windows: Sequence[Window], title: 
         samples = windows[at].samples
         left = filled[samples]
         filled[samples] += windows[at].bins / (rows * columns)
-        boxes[at] = (
-            left,
-            filled[samples],
-            sampling.time(samples.start - 0.5),
-            sampling.time(samples.stop - 0.5),
-        )
+        top, bottom = sampling.time(samples.start - 0.5), sampling.time(samples.stop - 0.5)
+        boxes[at] = left, filled[samples], top, bottom
     ax.set(xlim=(0, 1), ylim=(sampling.time(sampling.count - 0.5), sampling.time(-0.5)))
     ax.xaxis.set_major_formatter(PercentFormatter(1))
     style.label(ax, title, "Share of the bins, tile by tile", "Time (s)")
@@ -59,7 +55,7 @@ def draw_timeline(
 
 
 def by_duration(seconds: np.ndarray) -> dict[str, Any]:
-    """Paint for blocks, on a scale from zero, so that blocks of like length look alike."""
+    """Colours for blocks, on a scale from zero, so that similar durations look alike."""
     return {"array": seconds, "cmap": "YlGnBu", "norm": Normalize(0, 1.25 * seconds.max())}
 
 

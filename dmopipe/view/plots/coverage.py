@@ -35,13 +35,11 @@ class Coverage:
         )
         index, bins = survey.read_index(), np.outer(heights, widths)
         if survey.live > COUNTED:
-            return cls(
-                grid, survey.units, cell, _spread(index, grid, cell, np.array(bins.shape)) / bins, None
-            )
+            estimate = _spread(index, grid, cell, np.array(bins.shape))
+            return cls(grid, survey.units, cell, estimate / bins, None)
         traces, nearest = np.zeros(bins.shape), np.full(bins.shape, np.nan)
-        for source, receiver in survey.geometry.folder.map(
-            survey.positions, np.flatnonzero(index.live).tolist()
-        ):
+        chunks = np.flatnonzero(index.live).tolist()
+        for source, receiver in survey.geometry.folder.map(survey.positions, chunks):
             found = grid.nearest((source + receiver) / 2)
             inside = ((found >= 0) & (found < grid.shape)).all(axis=1)
             cells = np.ravel_multi_index(tuple((found[inside] // cell).T), bins.shape)
@@ -68,11 +66,9 @@ class Coverage:
     def _tile(self) -> tuple[np.ndarray, np.ndarray, tuple[float, float]]:
         """The inline and the crossline of the cells' centres, and their size."""
         grid = self.grid
+        axes = zip(grid.first, grid.step, self.cell, self.fold.shape, strict=True)
         inlines, crosslines = (
-            first + step * (size * np.arange(count) + (size - 1) / 2)
-            for first, step, size, count in zip(
-                grid.first, grid.step, self.cell, self.fold.shape, strict=True
-            )
+            first + step * (size * np.arange(count) + (size - 1) / 2) for first, step, size, count in axes
         )
         return inlines, crosslines, (grid.bin[0] * self.cell[1], grid.bin[1] * self.cell[0])
 

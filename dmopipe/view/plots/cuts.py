@@ -78,9 +78,8 @@ def read_cut(
     """The chosen plane, or the middle of it that costs `budget` bytes to read and that `crop` leaves."""
     kind = choice.kind(volume)
     wanted = _window(volume, choice, kind)
-    window = (replace(volume, chunks=(*volume.chunks[:2], 1)) if kind == "fold" else volume).affordable(
-        wanted, budget
-    )
+    stored = replace(volume, chunks=(*volume.chunks[:2], 1)) if kind == "fold" else volume
+    window = stored.affordable(wanted, budget)
     window = crop(window) if crop else window
     inline, crossline = volume.inlines[window.rows[0]], volume.crosslines[window.columns[0]]
     place = {
@@ -143,9 +142,8 @@ def draw_cuts(
     for ax in axes[0, 1:]:
         ax.set_ylabel("")
     if images[0] is not None:
-        style.add_scale(
-            images[0], axes[0], "Traces in the bin" if cuts[0].kind == "fold" else gain.scale_name
-        )
+        name = "Traces in the bin" if cuts[0].kind == "fold" else gain.scale_name
+        style.add_scale(images[0], axes[0], name)
     return figure
 
 
@@ -222,7 +220,7 @@ def _nearest(flag: str, value: float, distances: np.ndarray, maker: str) -> int:
 
 
 def _refuse_far_offset(volume: Volume, offset: float, nearest: int) -> None:
-    """No class reaches farther from its middle than to the next one's, or a lone class than to zero."""
+    """Only the classes' middles are known, so the widest step between them stands for a class's reach."""
     middles = volume.offsets
     reach = np.abs(np.diff(middles)).max() if len(middles) > 1 else middles[0]
     if offset < 0 or abs(offset - middles[nearest]) > reach:

@@ -20,8 +20,7 @@ def draw_demo(raw: Cube, nmo: Cube, dmo: Cube) -> Figure:
     figure, axes = style.new_figure(1, 3, size=(13, 5), sharey=True)
     for ax, cut, clip, title in zip(axes, (first, *processed), clips, _TITLES, strict=True):
         distances, label = np.array(cut.window.columns) * dmo.grid.bin[0], "Distance along the inline (m)"
-        style.draw_section(ax, cut.values, distances, cut.times, clip=clip, xlabel=label).set_interpolation(
-            "lanczos"
-        )
+        image = style.draw_section(ax, cut.values, distances, cut.times, clip=clip, xlabel=label)
+        image.set_interpolation("lanczos")
         ax.set_title(title, loc="left", fontsize=13, color=style.INK)
     return figure

@@ -73,12 +73,6 @@ class DisplayGain:
         return values
 
 
-def display_gain(values: np.ndarray, interval: float) -> np.ndarray:
-    """Traces that start at time zero, with time on the last axis, after the automatic gain."""
-    times = interval * np.arange(values.shape[-1])
-    return DisplayGain.of("auto", [(values, times)]).apply(values, times)
-
-
 def parse_gain(given: str | float) -> GainChoice:
     word = str(given).strip().lower()
     if word in ("auto", "none", "agc"):

@@ -75,13 +75,21 @@ def draw_stations(
         ax.plot(stations.real, stations.imag, ".", markersize=size, color=colour, label=name, rasterized=True)
     if grid:
         ax.plot(*grid.outline[[0, 1, 2, 3, 0]].T, color=style.INK, linewidth=1.2, label="Bin grid")
+    finish_map(ax, title, units)
+
+
+def finish_map(ax: Axes, title: str, units: str) -> None:
+    """Axes in map coordinates, and a legend of the stations."""
     ax.set_aspect("equal", adjustable="datalim")
     ax.ticklabel_format(style="plain", useOffset=False)
     ax.locator_params(nbins=5)
-    legend = ax.legend(loc="upper right", fontsize=9, framealpha=0.92)
-    for handle in legend.get_lines():
-        handle.set_markersize(8)
+    station_legend(ax)
     style.label(ax, title, f"x ({units})", f"y ({units})")
+
+
+def station_legend(ax: Axes) -> None:
+    for handle in ax.legend(loc="upper right", fontsize=9, framealpha=0.92).get_lines():
+        handle.set_markersize(8)
 
 
 def draw_spread(separation: np.ndarray, units: str) -> Figure:
@@ -105,9 +113,8 @@ def draw_spread(separation: np.ndarray, units: str) -> Figure:
         text.set_bbox({"facecolor": "white", "alpha": 0.7, "linewidth": 0, "pad": 1})
     style.label(rose, "Offset and azimuth, from shot to receiver")
     style.add_scale(mesh, rose, "Traces (%)")
-    bars.hist(
-        offset, 40, range=(0, rings[-1]), weights=np.full(len(offset), 100 / len(offset)), color=style.BLUE
-    )
+    percent = np.full(len(offset), 100 / len(offset))
+    bars.hist(offset, 40, range=(0, rings[-1]), weights=percent, color=style.BLUE)
     style.label(bars, "Offsets", f"Offset ({units})", "Traces (%)")
     return figure
 

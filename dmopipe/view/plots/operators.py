@@ -16,7 +16,7 @@ from dmopipe.operators.trio import Trios, impulse_response
 from dmopipe.velocity.function import VelocityFunction
 from dmopipe.view.plots.style import AMPLITUDE_COLOURS, BLUE, INK, RED, add_scale, label, new_figure
 
-_MUTE = 1.5
+_MUTE = 1.5  # of NMO stretch
 _FREQUENCY = 30.0  # Hz, at which significance is counted
 _STEEP = np.radians(60)
 _COLOURS = {"ellipse": "#8a949e", "shifted": "#e08214", "squeezed": BLUE}
@@ -49,11 +49,10 @@ def draw_operators(
 
     figure, (curves, saddle, cycles) = new_figure(1, 3, size=(14, 4.6))
     _draw_curves(curves, [Ellipse(velocity), Shifted(velocity), squeezed], inline)
-    label(
-        curves, f"NMO time {time:g} s, offset {offset:g} {units}", f"Along the offset ({units})", "Time (s)"
-    )
+    along = f"Along the offset ({units})"
+    label(curves, f"NMO time {time:g} s, offset {offset:g} {units}", along, "Time (s)")
     _draw_saddle(saddle, layers, recorded, offset, time)
-    label(saddle, "The exact operator from above", f"Along the offset ({units})", f"Across it ({units})")
+    label(saddle, "The exact operator from above", along, f"Across it ({units})")
     _draw_significance(cycles, squeezed, slope, offset, duration)
     title = f"Significance for {1e3 * slope:.2g} ms/{units} at {_FREQUENCY:g} Hz"
     label(cycles, title, "Half-cycles", "NMO time (s)")
@@ -61,7 +60,7 @@ def draw_operators(
 
 
 def _limb(layers: Layers, recorded: float, offset: float, azimuth: float, rays: int) -> Trios:
-    """Slopes crowd where the reflectors are steep, and a first pass finds where that is."""
+    """Half the operator. A coarse pass finds the steepest slope, near which the rays are put closer."""
     coarse = impulse_response(layers, recorded, offset, np.linspace(0, 2 / layers.velocities[0], 32), azimuth)
     steepest = coarse.slope.max(initial=0) + 2 / layers.velocities[0] / 31
     return impulse_response(layers, recorded, offset, steepest * np.sin(np.linspace(0, 1.5, rays)), azimuth)
@@ -73,12 +72,9 @@ def _draw_curves(ax: Axes, operators: list[Operator], exact: Trios) -> None:
     for operator in operators:
         time = _nmo_time(operator, recorded, offset)
         along, times = _line_curve(operator, time, offset, float(exact.slope.max()))
-        name = (
-            f"squeezed, S = {operator.factor(time):.2f}" if isinstance(operator, Squeezed) else operator.name
-        )
-        ax.plot(
-            np.r_[-along[::-1], along], np.r_[times[::-1], times], color=_COLOURS[operator.name], label=name
-        )
+        factor = f", S = {operator.factor(time):.2f}" if isinstance(operator, Squeezed) else ""
+        name, colour = operator.name + factor, _COLOURS[operator.name]
+        ax.plot(np.r_[-along[::-1], along], np.r_[times[::-1], times], color=colour, label=name)
     ax.plot(np.r_[-exact.updip, exact.updip], np.tile(exact.time, 2), ".", color=INK, ms=2.5, label="exact")
     ax.invert_yaxis()
     ax.legend(frameon=False, fontsize=9, loc="upper center")
@@ -104,23 +100,14 @@ def _line_curve(
 
 
 def _draw_saddle(ax: Axes, layers: Layers, recorded: float, offset: float, time: float) -> None:
-    """One dot a trio, up to vertical dips: steeper ones fold back underneath."""
+    """One dot for each dip and azimuth, up to vertical dips: steeper ones fold back underneath."""
     limbs = [_limb(layers, recorded, offset, azimuth, 32) for azimuth in np.radians(np.arange(0, 91, 7.5))]
     points = [np.c_[limb.inline, limb.crossline, limb.time][limb.dip <= np.pi / 2] for limb in limbs]
     along, across, times = np.concatenate(points).T
     change = 1e3 * np.tile(times - time, 4)
     clip = max(float(np.abs(change).max()), 1.0)
-    dots = ax.scatter(
-        np.r_[along, -along, along, -along],
-        np.r_[across, across, -across, -across],
-        c=change,
-        s=14,
-        cmap=AMPLITUDE_COLOURS,
-        vmin=-clip,
-        vmax=clip,
-        edgecolors=INK,
-        linewidths=0.15,
-    )
+    x, y = np.r_[along, -along, along, -along], np.r_[across, across, -across, -across]
+    dots = ax.scatter(x, y, 14, change, cmap=AMPLITUDE_COLOURS, vmin=-clip, vmax=clip, ec=INK, lw=0.15)
     ax.set_aspect("equal", adjustable="datalim")
     add_scale(dots, ax, "Later than the NMO time (ms)")
 

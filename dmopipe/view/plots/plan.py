@@ -14,21 +14,15 @@ def draw_plan(plan: Plan) -> Figure:
     """The blocks by predicted cost, the times that each band reads, and the workers' predicted schedule."""
     figure, (blocks, bands, schedule) = style.new_figure(1, 3, size=(11.5, 4.4), width_ratios=(4, 2.6, 4))
     paint, writing = by_duration(plan.graph.seconds), np.array([block.seconds for block in plan.writers])
-    title = (
-        counted(len(plan.tiles), "tile") + " to finish" if plan.tiles else counted(len(plan.blocks), "block")
-    )
-    draw_blocks(
-        blocks, plan.layout, [block.window for block in plan.writers], title, **paint | {"array": writing}
-    )
+    windows = [block.window for block in plan.writers]
+    tiles = counted(len(plan.tiles), "tile")
+    title = f"{tiles} to finish" if plan.tiles else counted(len(plan.blocks), "block")
+    draw_blocks(blocks, plan.layout, windows, title, **paint | {"array": writing})
     bands.sharey(blocks)
     _draw_overlap(bands, plan)
-    workers, starts, ends = (
-        [str(worker + 1) for worker in plan.schedule.workers],
-        plan.schedule.starts,
-        plan.schedule.ends,
-    )
+    workers = [str(worker + 1) for worker in plan.schedule.workers]
     title = f"Predicted load balance {plan.balance:.0%}, efficiency {plan.efficiency:.0%}"
-    shapes = draw_timeline(schedule, workers, starts, ends, title, **paint)
+    shapes = draw_timeline(schedule, workers, plan.schedule.starts, plan.schedule.ends, title, **paint)
     style.add_scale(shapes, schedule, "Predicted CPU of a task (s)")
     return figure
 

@@ -6,18 +6,9 @@ from matplotlib.figure import Figure
 from dmopipe.store.survey import Survey
 from dmopipe.surveys.shot_record import find_record, find_shot, same_traces
 from dmopipe.surveys.trace_sample import read_sample
+from dmopipe.view.plots import style
 from dmopipe.view.plots.gain import DisplayGain
-from dmopipe.view.plots.style import (
-    BLUE,
-    GREY,
-    INK,
-    RED,
-    draw_section,
-    label,
-    new_figure,
-    panel_width,
-    shared_clip,
-)
+from dmopipe.view.plots.volume import short_name
 
 _MOST_TRACES = 240  # two pixels each; of a 3-D shot, that is the few receiver lines nearest to it
 _SPECTRUM_TRACES = 500
@@ -35,37 +26,36 @@ def draw_shots(*surveys: Survey, shot: int | None = None) -> Figure:
     nearest = int(np.nanargmin(np.hypot(*(receivers - found.source).T)))
     first = max(min(nearest - _MOST_TRACES // 2, len(receivers) - _MOST_TRACES), 0)
     shown = np.arange(first, min(first + _MOST_TRACES, len(receivers)))
-    size = (panel_width(len(surveys)) * len(surveys), 6)
-    figure, axes = new_figure(1, len(surveys), size=size, squeeze=False, sharey=True)
+    size = (style.panel_width(len(surveys)) * len(surveys), 6)
+    figure, axes = style.new_figure(1, len(surveys), size=size, squeeze=False, sharey=True)
     for ax, survey in zip(axes[0], surveys, strict=True):
         record, times = find_record(survey, found), survey.sampling.times()
         values = record.read(survey, same_traces(record, receivers[shown]))
         gain = DisplayGain.of("auto", [(values, times)])
         values = gain.apply(values, times)
-        clip = max(shared_clip(values, percentile=_CLIP_PERCENTILE), shared_clip(values) / 10)
+        clip = max(style.shared_clip(values, percentile=_CLIP_PERCENTILE), style.shared_clip(values) / 10)
+        name = short_name(survey.url)
         xlabel = f"Trace of the record ({gain.text})" if gain.text else "Trace of the record"
-        draw_section(
-            ax, values, shown + 1, times, clip=clip, xlabel=xlabel, title=_name(survey), smooth=False
-        )
-    axes[0, 0].set_ylim(
-        max(each.sampling.end for each in surveys), min(each.sampling.start for each in surveys)
-    )
+        style.draw_section(ax, values, shown + 1, times, clip=clip, xlabel=xlabel, title=name, smooth=False)
+    samplings = [survey.sampling for survey in surveys]
+    axes[0, 0].set_ylim(max(each.end for each in samplings), min(each.start for each in samplings))
     name = f"Field record {found.number}" if found.number else "Shot"
-    figure.suptitle("{} at ({:.0f}, {:.0f})".format(name, *found.source), fontsize=11, color=INK)
+    figure.suptitle("{} at ({:.0f}, {:.0f})".format(name, *found.source), fontsize=11, color=style.INK)
     return figure
 
 
 def draw_spectra(*surveys: Survey) -> Figure:
     """Each survey's rms amplitude spectrum, against its own peak. The traces are balanced first, so that a
     few loud ones do not stand for the survey."""
-    figure, ax = new_figure(size=(8, 4))
-    ax.set_prop_cycle(color=[RED, BLUE, INK, "#e08214", "#1b7837"][len(surveys) == 1 :])
+    figure, ax = style.new_figure(size=(8, 4))
+    ax.set_prop_cycle(color=[style.RED, style.BLUE, style.INK, "#e08214", "#1b7837"][len(surveys) == 1 :])
     lines = [ax.plot(*_spectrum(survey), linewidth=1.2)[0] for survey in surveys]
-    for text in ax.legend(lines, map(_name, surveys), frameon=False, fontsize=9).get_texts():
+    names = [short_name(survey.url) for survey in surveys]
+    for text in ax.legend(lines, names, frameon=False, fontsize=9).get_texts():
         text.set_parse_math(False)
     ax.set(xlim=(0, max(survey.sampling.nyquist for survey in surveys)), ylim=(_LOWEST_DECIBELS, 3))
-    ax.grid(color=GREY, linewidth=0.5)
-    label(ax, "Amplitude spectrum", "Frequency (Hz)", "Amplitude (dB from the peak)")
+    ax.grid(color=style.GREY, linewidth=0.5)
+    style.label(ax, "Amplitude spectrum", "Frequency (Hz)", "Amplitude (dB from the peak)")
     return figure
 
 
@@ -76,7 +66,3 @@ def _spectrum(survey: Survey) -> tuple[np.ndarray, np.ndarray]:
     power = np.abs(np.fft.rfft(traces * taper)) ** 2
     mean = (power / power.sum(axis=1, keepdims=True)).mean(axis=0)
     return np.fft.rfftfreq(sampling.count, sampling.interval), 10 * np.log10(mean / mean.max() + 1e-20)
-
-
-def _name(survey: Survey) -> str:
-    return str(survey).rstrip("/").rpartition("/")[2]

@@ -1,4 +1,4 @@
-"""A statics table as maps of its stations, or as profiles if they lie along a line."""
+"""A statics table and its elevations: maps of the stations, or profiles if they lie along a line."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -14,8 +14,12 @@ from scipy.spatial import KDTree
 from dmopipe.processing.statics.residual import smooth_trend
 from dmopipe.processing.statics.stations import StaticsTable, Stations
 from dmopipe.view.plots import style
+from dmopipe.view.plots.maps import finish_map, station_legend
 
-_THINNEST = 12  # stations that spread less than this many times farther along than across make a map
+Distance = Callable[[np.ndarray], np.ndarray]
+
+_THINNEST = 12  # length over width of the stations, from which they are drawn as a line
+_MOST_CONTOURED = 30_000  # stations
 _TREND_STATIONS = 8  # station intervals between the knots of the smooth part
 _MOST_KNOTS = 100  # along the survey
 _KINDS = (("Shots", style.RED), ("Receivers", style.BLUE))
@@ -41,12 +45,9 @@ def draw_statics(table: StaticsTable, units: str) -> Figure:
     """Elevations where they are known, statics, their short-wavelength part, and gains."""
     kinds = table.sources, table.receivers
     xy = np.concatenate([stations.xy for stations in kinds])
-    centre = xy.mean(axis=0)
-    spreads, directions = np.linalg.eigh((xy - centre).T @ (xy - centre))
     quantities = _quantities(kinds, units, float(np.ptp(xy, axis=0).max()))
-    if spreads[0] * _THINNEST**2 <= spreads[1]:
-        along = directions[:, 1] * np.sign(directions[np.abs(directions[:, 1]).argmax(), 1])
-        figure = _profiles(kinds, quantities, units, lambda places: places @ along - (xy @ along).min())
+    if distance := _along_line(xy):
+        figure = _profiles(kinds, quantities, units, distance)
     else:
         figure = _maps(kinds, quantities, units)
     title = "A positive static moves events later"
@@ -56,6 +57,38 @@ def draw_statics(table: StaticsTable, units: str) -> Figure:
         title += f"; replacement velocity {table.replacement_velocity:g} {units}/s"
     figure.suptitle(title, fontsize=10, color=style.INK)
     return figure
+
+
+def draw_elevations(table: StaticsTable, units: str) -> Figure:
+    """Of a table in which every station has an elevation."""
+    kinds = (table.receivers, "Receivers", style.BLUE), (table.sources, "Shots", style.RED)
+    xy = np.concatenate([stations.xy for stations, *_ in kinds])
+    figure, ax = style.new_figure(size=(8, 5))
+    if distance := _along_line(xy):
+        for stations, name, colour in kinds:
+            ax.plot(distance(stations.xy), stations.elevation, ".", c=colour, label=name)
+        style.label(ax, "Elevation", f"Distance along the line ({units})", f"Elevation ({units})")
+        station_legend(ax)
+        return figure
+    heights = np.concatenate([stations.elevation for stations, *_ in kinds])
+    some = np.random.default_rng(0).permutation(len(xy))[:_MOST_CONTOURED]
+    contours = ax.tricontourf(*xy[some].T, heights[some], levels=14, cmap="YlOrBr")
+    style.add_scale(contours, ax, f"Elevation ({units})")
+    size = float(np.clip(80 / np.sqrt(len(xy)), 0.1, 3))
+    for stations, name, colour in kinds:
+        ax.plot(*stations.xy.T, ".", markersize=size, color=colour, label=name, rasterized=True)
+    finish_map(ax, "Elevation", units)
+    return figure
+
+
+def _along_line(xy: np.ndarray) -> Distance | None:
+    """The distance of any positions along the line that these stations form, if they form one."""
+    centred = xy - xy.mean(axis=0)
+    spreads, directions = np.linalg.eigh(centred.T @ centred)
+    if spreads[0] * _THINNEST**2 > spreads[1]:
+        return None
+    along = directions[:, 1] * np.sign(directions[np.abs(directions[:, 1]).argmax(), 1])
+    return lambda places: places @ along - (xy @ along).min()
 
 
 def _quantities(kinds: tuple[Stations, Stations], units: str, extent: float) -> list[_Quantity]:
@@ -74,15 +107,10 @@ def _quantities(kinds: tuple[Stations, Stations], units: str, extent: float) -> 
     gains = [np.where(each.gain, np.abs(each.gain), np.nan) for each in kinds]
     largest = max(style.shared_clip(*short), 1)
     ratio = np.exp(max(style.shared_clip(*map(np.log, gains)) * np.any(np.concatenate(gains) != 1), 0.4))
+    short_title = f"Static, wavelengths under {2 * knots:g} {units}"
     found = [
         _Quantity("Static", "ms", statics, "viridis", spanning(statics)),
-        _Quantity(
-            f"Static, wavelengths under {2 * knots:g} {units}",
-            "ms",
-            short,
-            "coolwarm",
-            Normalize(-largest, largest),
-        ),
+        _Quantity(short_title, "ms", short, "coolwarm", Normalize(-largest, largest)),
         _Quantity("Gain", "Multiplier", gains, "Spectral_r", LogNorm(1 / ratio, ratio)),
     ]
     if np.isfinite(np.concatenate(elevations)).any():
@@ -98,15 +126,8 @@ def _maps(kinds: tuple[Stations, Stations], quantities: list[_Quantity], units: 
     for column, quantity in zip(axes.T, quantities, strict=True):
         for ax, stations, values, (name, _) in zip(column, kinds, quantity.values, _KINDS, strict=True):
             area = float(np.clip(12_000 / len(values), 0.3, 40))
-            dots = ax.scatter(
-                *stations.xy.T,
-                area,
-                values,
-                cmap=quantity.colours,
-                norm=quantity.scale,
-                lw=0,
-                rasterized=True,
-            )
+            colours: dict[str, Any] = {"cmap": quantity.colours, "norm": quantity.scale}
+            dots = ax.scatter(*stations.xy.T, area, values, lw=0, rasterized=True, **colours)
             ax.set_aspect("equal")
             ax.ticklabel_format(style="plain", useOffset=False)
             ax.locator_params(nbins=3)
@@ -122,10 +143,7 @@ def _maps(kinds: tuple[Stations, Stations], quantities: list[_Quantity], units: 
 
 
 def _profiles(
-    kinds: tuple[Stations, Stations],
-    quantities: list[_Quantity],
-    units: str,
-    distance: Callable[[np.ndarray], np.ndarray],
+    kinds: tuple[Stations, Stations], quantities: list[_Quantity], units: str, distance: Distance
 ) -> Figure:
     figure, axes = style.new_figure(len(quantities), size=(10, 1.9 * len(quantities) + 0.8), sharex=True)
     for ax, quantity in zip(axes, quantities, strict=True):

@@ -1,4 +1,4 @@
-"""The habits that every picture shares: time downward, units on axes, one symmetric amplitude scale."""
+"""What every picture shares: time downward, units on axes, one symmetric amplitude scale."""
 
 import io
 from typing import Any

@@ -21,7 +21,7 @@ class Timings:
     lanes: list[str]  # each task's worker, and its thread if the worker ran several tasks at once
     starts: np.ndarray
     seconds: np.ndarray
-    offered: float  # seconds for which the lanes were there to be used
+    offered: float  # seconds available, summed over the lanes
 
     @classmethod
     def of(cls, records: list[dict[str, Any]]) -> "Timings":
@@ -45,13 +45,9 @@ class Timings:
         return float(self.seconds.sum() / self.offered) if self.offered else 1.0
 
     def efficiency(self, plan: dict[str, Any]) -> float:
-        """The CPU of the job in one piece, over workers times wall time.
-
-        That piece was not run, so it is the CPU that was spent, less the plan's share of repeated work.
-        """
-        one_piece = (
-            sum(record["cpu"] for record in self.records) * plan["one_piece_seconds"] / plan["cpu_seconds"]
-        )
+        """CPU time, less the share that the plan says is repeated work, over workers × wall time."""
+        spent = sum(record["cpu"] for record in self.records)
+        one_piece = spent * plan["one_piece_seconds"] / plan["cpu_seconds"]
         return one_piece / self.offered if self.offered else 1.0
 
     def draw(self, layout: CubeLayout | None = None) -> Figure:

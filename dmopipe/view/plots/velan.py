@@ -72,9 +72,8 @@ def draw_velan(
 
 def stacking_velocities(curves: Curves) -> np.ndarray:
     """Even steps through a typical pick, from below the picks to where dip pushes them without DMO."""
-    picks = np.interp(
-        curves.events["time"] if len(curves.events) else curves.times, curves.times, curves.picks
-    )
+    times = curves.events["time"] if len(curves.events) else curves.times
+    picks = np.interp(times, curves.times, curves.picks)
     step = (1.4 * picks.max() - 0.8 * picks.min()) / (_STACKS - 1)
     rounding = 10 ** np.floor(np.log10(step)) / 2
     step, typical = rounding * np.rint(step / rounding), np.rint(np.median(picks) / 10) * 10

@@ -1,4 +1,4 @@
-"""A cube to be looked at, stored or lazy, and how much of it one picture may read."""
+"""A stored or lazy cube to draw, and how much of it one picture may read."""
 
 import math
 import os

@@ -60,9 +60,8 @@ class CubeChapters:
     def __iter__(self) -> Iterator[Markup]:
         grid = describe_grid(self.cube.grid, self.cube.units)
         notes = [note for note in self.cube.attrs.get("notes", ()) if not note.endswith(grid)]
-        yield html.facts(
-            [*summary_of_store(self.cube.url, "cube").rows(), *(("Note", note) for note in notes)]
-        )
+        rows = summary_of_store(self.cube.url, "cube").rows()
+        yield html.facts([*rows, *(("Note", note) for note in notes)])
         if self.lacking and "survey" in self.cube.attrs:
             parts = "The planes before DMO" if self.survey else "The survey and the planes before DMO"
             yield html.tag("p", f"{parts} are not shown: {self.lacking}.", kind="alert")
@@ -131,23 +130,16 @@ class CubeChapters:
         picture, ax = style.new_figure(size=(6.5, 4.6))
         stored = self.cube.attrs["operator_velocity"]
         times, rms = np.array(stored["time"]), np.array(stored["vrms"])
-        if self.plain and not (field := self.plain.job.imaging.velocity).is_uniform:
+        if self.plain:
+            field = self.plain.job.imaging.velocity
             some = field.functions[:: len(field.functions) // _DRAWN_FUNCTIONS + 1]
-            lines = ax.plot(
-                np.transpose([function.rms(times) for function in some]), times, color=style.PALE_BLUE, lw=0.7
-            )
-            lines[0].set_label(f"Rms for NMO, at {len(field.functions):,} places")
-        if self.plain and isinstance(self.cube.attrs["velocity"], str):
-            functions = self.plain.job.imaging.velocity.functions
-            some = functions[:: len(functions) // _DRAWN_FUNCTIONS + 1]
-            picks = [
-                pick
-                for each in some
-                if each.form == "rms"
-                for pick in zip(each.velocities, each.times, strict=True)
-            ]
-            if picks:
-                ax.plot(*np.transpose(picks), ".", color=style.INK, markersize=4, label="Picks", zorder=3)
+            if not field.is_uniform:
+                curves = np.transpose([function.rms(times) for function in some])
+                lines = ax.plot(curves, times, color=style.PALE_BLUE, lw=0.7)
+                lines[0].set_label(f"Rms for NMO, at {len(field.functions):,} places")
+            picks = [np.c_[each.velocities, each.times] for each in some if each.form == "rms"]
+            if picks and isinstance(self.cube.attrs["velocity"], str):
+                ax.plot(*np.vstack(picks).T, ".", color=style.INK, markersize=4, label="Picks", zorder=3)
         squares = np.diff(rms**2 * np.maximum(times, 0)) / np.diff(times)  # Dix
         interval, between = np.sqrt(np.where(squares > 0, squares, np.nan)), (times[1:] + times[:-1]) / 2
         ax.plot(rms, times, color=style.BLUE, label="Rms of the operator", lw=2.2)

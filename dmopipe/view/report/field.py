@@ -16,9 +16,8 @@ from dmopipe.processing.statics.stations import StaticsTable
 from dmopipe.store.survey import Survey
 from dmopipe.surveys.elevations import elevation_statics
 from dmopipe.view import html
-from dmopipe.view.plots.elevation import draw_elevations
 from dmopipe.view.plots.shots import draw_shots, draw_spectra
-from dmopipe.view.plots.statics import draw_statics
+from dmopipe.view.plots.statics import draw_elevations, draw_statics
 from dmopipe.view.report.origins import parent_of
 from dmopipe.view.report.survey import figure
 

@@ -86,8 +86,6 @@ class WithoutDmo:
         index, amplitude = self.job.index, self.job.survey.amplitude
         centres, halves = chunk_extents(self.job.imaging.grid, index.box[index.live > 0])
         first, last = np.array([(window.rows[end], window.columns[end]) for end in (0, -1)])
-        chunks = np.count_nonzero(
-            ((centres + halves >= first - 1) & (centres - halves <= last + 1)).all(axis=1)
-        )
+        chunks = ((centres + halves >= first - 1) & (centres - halves <= last + 1)).all(axis=1).sum()
         along_time = math.ceil(len(self.job.engine.recorded(window.samples)) / amplitude.chunks[1]) + 1
         return int(chunks) * min(along_time, amplitude.counts[1]) * amplitude.chunk_bytes

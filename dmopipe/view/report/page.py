@@ -55,12 +55,8 @@ def report(
         raise DmopipeError(f"{opened.folder} is a survey, which has no planes; leave out --{chosen[0]}")
     else:
         survey = Survey.open(store)
-        chapters = [
-            *survey_chapters(survey),
-            *elevation_chapter(survey),
-            *record_chapter(survey),
-            *_tasks(opened),
-        ]
+        chapters = [*survey_chapters(survey), *elevation_chapter(survey), *record_chapter(survey)]
+        chapters += _tasks(opened)
     title = f"{opened.kind.capitalize()} {short_name(opened.folder.url)}"
     body = html.card(html.tag("h1", title), *chapters, *_settings(opened.attrs))
     file.write(html.page(title, body).encode(errors="replace"))
@@ -70,9 +66,8 @@ def _tasks(store: Store, layout: CubeLayout | None = None) -> Iterator[Markup]:
     if not (records := store.tasks()):
         return
     timings, plan = Timings.of(records), store.attrs.get("plan", {})
-    yield html.tag(
-        "h2", "Blocks and load balance" if layout else "Tasks" if store.attrs.get("parent") else "Ingest"
-    )
+    title = "Blocks and load balance" if layout else "Tasks" if store.attrs.get("parent") else "Ingest"
+    yield html.tag("h2", title)
     yield html.tiles({
         "Tasks": f"{len(records):,}",
         "Workers": f"{len(set(timings.lanes)):,}",
@@ -107,9 +102,8 @@ def _settings(attrs: dict[str, Any]) -> Iterator[Markup]:
     paths = {key: attrs[key] for key in ("survey", "stack", "velocity", "statics_table") if key in attrs}
     if attrs.get("parent"):
         paths["survey"] = attrs["parent"]
-    settings = settings_text(
-        attrs.get("job", {}) | paths | dict.fromkeys(("grid", "input_version", "conditioning"))
-    )
+    hidden = dict.fromkeys(("grid", "input_version", "conditioning"))
+    settings = settings_text(attrs.get("job", {}) | paths | hidden)
     versions = {"dmopipe": attrs.get("dmopipe_version"), **attrs.get("versions", {})}
     yield html.tag("h2", "Settings and versions")
     yield html.beside(html.facts(settings), html.facts(versions | {"store format": attrs["dmopipe_format"]}))

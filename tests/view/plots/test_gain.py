@@ -6,12 +6,17 @@ import dmopipe
 from dmopipe import DmopipeError
 from dmopipe.synthetic import ricker
 from dmopipe.view.live import viewer
-from dmopipe.view.plots.gain import DisplayGain, display_gain
+from dmopipe.view.plots.gain import DisplayGain
 from tests.view.stores import drawn, panels
 
 TIMES = 0.004 * np.arange(751)
 EVENTS = np.array([0.12, 0.4, 0.9, 1.4, 2.1, 2.6])
 PEAKS = np.rint(EVENTS / 0.004).astype(int)
+
+
+def display_gain(values, interval):
+    times = interval * np.arange(values.shape[-1])
+    return DisplayGain.of("auto", [(values, times)]).apply(values, times)
 
 
 def section(events=EVENTS, noise=0.05, power=0.0, dip=0.0):

@@ -179,7 +179,7 @@ def test_the_picture_of_a_plan_tiles_the_cube_and_ends_when_predicted(land):
     blocks, _, schedule = panels(draw_plan(plan))
     boxes = [path.get_extents() for path in blocks.collections[0].get_paths()]
     duration = SURVEY.sampling.count * SURVEY.sampling.interval
-    assert len(boxes) == len(plan.blocks)
+    assert len(boxes) == len(plan.writers)
     assert sum(box.width * box.height for box in boxes) == pytest.approx(duration)
     assert all(box.padded(-1e-6).count_overlaps(boxes) == 1 for box in boxes)
     ends = [path.get_extents().x1 for path in schedule.collections[0].get_paths()]
