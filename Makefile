@@ -4,10 +4,14 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 PYTEST := $(BIN)/pytest -n auto --dist loadfile
 
-.PHONY: demo test test-slow lint check-wheel
+.PHONY: demo docs test test-slow lint check-wheel
 
 demo: $(VENV)/.base
 	$(BIN)/dmopipe demo demo
+
+# The manual, as site/index.html. A broken link or any other warning fails.
+docs: $(VENV)/.docs
+	$(BIN)/mkdocs build --strict
 
 test: $(VENV)/.test
 	$(PYTEST)
@@ -28,6 +32,7 @@ check-wheel: $(VENV)/.dev
 	$(BIN)/python -m build --wheel --outdir "$$away" .; \
 	$(PYTHON) -m venv "$$away/venv"; \
 	"$$away/venv/bin/pip" install --quiet "$$away"/*.whl; \
+	test -f "$$away"/venv/lib/*/site-packages/dmopipe/py.typed; \
 	cd "$$away"; venv/bin/dmopipe demo; test -s demo/demo.png
 
 $(BIN)/pip:
@@ -37,6 +42,6 @@ $(VENV)/.base: pyproject.toml | $(BIN)/pip
 	$(BIN)/pip install --quiet --editable .
 	touch $@
 
-$(VENV)/.test $(VENV)/.dev: $(VENV)/.%: pyproject.toml | $(BIN)/pip
+$(VENV)/.docs $(VENV)/.test $(VENV)/.dev: $(VENV)/.%: pyproject.toml | $(BIN)/pip
 	$(BIN)/pip install --quiet --editable '.[$*]'
 	touch $@

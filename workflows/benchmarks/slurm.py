@@ -20,7 +20,7 @@ from tests.servers.hosts import BRIDGE, OWN_ADDRESS, OWN_NAME, isolated, run, un
 from tests.servers.processes import running, wait_for
 from workflows.benchmarks.failures import TOLERANCE, succeed
 
-MANUAL = Path(__file__).parents[2] / "docs/scale.md"
+MANUAL = Path(__file__).parents[2] / "docs/how-to/scale.md"
 LONGEST = 400  # seconds, for the whole script
 # All that is changed in the example: two jobs of two workers, on this network.
 CHANGES = {
