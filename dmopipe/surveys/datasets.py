@@ -93,7 +93,10 @@ def as_stored(
     else:
         address, mark, query = store_url(beside).partition("?")
         copy = Folder(f"{address}.input-copy.zarr{mark}{query}")
-        store_dataset(survey, copy.url, resources, sort=True, overwrite=True)
+        try:
+            store_dataset(survey, copy.url, resources, sort=True)  # a stopped job's copy is kept
+        except Occupied:
+            store_dataset(survey, copy.url, resources, sort=True, overwrite=True)
         note(f"The Dataset is copied to {display(copy.url)} until the job ends")
         try:
             yield copy.url

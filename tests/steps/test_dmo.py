@@ -313,7 +313,7 @@ def test_every_setting_is_a_flag_and_is_documented():
 
 def test_plan_prints_a_table_or_json_and_draws(line, tmp_path):
     flags = ("plan", line, "--velocity", VELOCITY, "--workers", 3, "--split", "time")
-    assert "3 bands of time, in 1 tile" in command(*flags)
+    assert "3 bands of time, in 1 group" in command(*flags)
     plan = json.loads(command(*flags, "--json", "--picture", tmp_path / "plan.png"))
     assert len(plan["blocks"]) == 3 and plan["read_ratio"] > 1 and 0 < plan["balance"] <= 1
     assert (tmp_path / "plan.png").read_bytes().startswith(b"\x89PNG")

@@ -57,7 +57,7 @@ def stages(cube):
     return {task["name"].split()[0] for task in open_store(cube.encoding["source"]).tasks()}
 
 
-@pytest.mark.parametrize("way", ["threads", "network", "scratch"])
+@pytest.mark.parametrize("way", ["threads", pytest.param("network", marks=pytest.mark.slow), "scratch"])
 @pytest.mark.parametrize(
     ("name", "split", "settings"),
     [

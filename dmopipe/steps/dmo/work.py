@@ -1,7 +1,7 @@
 """What a worker does for each task of a DMO job."""
 
 import pickle
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from functools import lru_cache
@@ -18,9 +18,10 @@ from dmopipe.planning.job.reading import Tally, count_fold, fold_of, traces_of, 
 from dmopipe.planning.plans import Group, block_name
 from dmopipe.runtime.tasks import Outcome, until_cancelled
 from dmopipe.store.cube import Cube
-from dmopipe.store.fence import FencedFolder
+from dmopipe.store.fence import ROOT, FencedFolder
 from dmopipe.store.scratch import DamagedPartial, StoredPartial
 
+_MOST_REMADE = 3  # times that one partial image is made again for one window
 _FOLD = "fold"  # the name of its patches, which come with those of the last band
 
 
@@ -75,19 +76,22 @@ class Work:
 
     def finish_stored(self, window: Window, folder: FencedFolder, sources: dict[str, Group]) -> Outcome:
         """Write a window from partial images in scratch. One that is lost or damaged is made again."""
-        stored, remade = [StoredPartial(folder, name) for name in sources], set()
+        stored, remade = [StoredPartial(folder, name) for name in sources], Counter[str]()
         while True:
             try:
                 self._finish(window, _reader(stored))
                 return Outcome()
             except DamagedPartial as damage:
                 name = damage.partial.name
-            if name in remade:
+            # A twin of this job removes what it does not need as it starts, as it goes, and as it ends.
+            if folder.file(ROOT).exists():
+                return Outcome()
+            if remade[name] == _MOST_REMADE:
                 raise DmopipeError(
                     f"{folder}: the scratch of {name} does not read back as it was written; "
                     "check the disk, and run the same command again"
                 )
-            remade.add(name)
+            remade[name] += 1
             self.spread(sources[name], StoredPartial(folder, name))
 
     def _finish(self, window: Window, fetch: Fetch) -> None:
