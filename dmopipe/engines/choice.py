@@ -2,38 +2,38 @@
 
 from importlib import import_module
 
-from dmopipe.engines.base import Engine
-from dmopipe.errors import DmopipeError
-from dmopipe.operators.squeezed import Squeezed
-from dmopipe.processing.imaging import Imaging
+from typing import TYPE_CHECKING
 
-_LINE_OPERATORS = ("ellipse", "squeezed", "shifted")
+from dmopipe.errors import DmopipeError
+from dmopipe.operators import OPERATORS
+
+if TYPE_CHECKING:
+    from dmopipe.engines.base import Engine
+    from dmopipe.processing.imaging import Imaging
 
 # Classes are named rather than imported, so that a job loads only the kernels it runs.
-_PAIRS: dict[str, dict[str, str]] = {
-    "slice": {
-        "none": "stack.StackEngine",
-        **dict.fromkeys(_LINE_OPERATORS, "slices.engine.SliceEngine"),
-        "exact": "exact.saddle.SaddleEngine",
-    },
-    "pyramid": dict.fromkeys(("ellipse", "squeezed"), "reference.blondel.pyramid.PyramidEngine"),
-    "spiral": dict.fromkeys(("ellipse",), "reference.blondel.spiral.SpiralEngine"),
-    "fk": dict.fromkeys(("ellipse", "squeezed"), "reference.fk.FourierEngine"),
-    "dip": dict.fromkeys(("ellipse", "exact"), "reference.dip.DipEngine"),
+ENGINES = {
+    "slice": "slices.engine.SliceEngine",
+    "pyramid": "reference.blondel.pyramid.PyramidEngine",
+    "spiral": "reference.blondel.spiral.SpiralEngine",
+    "fk": "reference.fk.FourierEngine",
+    "dip": "reference.dip.DipEngine",
 }
-ENGINES = tuple(_PAIRS)
+_NOT_CURVES = {("slice", "none"): "stack.StackEngine", ("slice", "exact"): "exact.saddle.SaddleEngine"}
 
 
-def make_engine(name: str, imaging: Imaging) -> Engine:
+def make_engine(name: str, imaging: "Imaging") -> "Engine":
     """The named engine, if it can apply this operator."""
+    from dmopipe.operators.squeezed import Squeezed
+
     operator = imaging.operator.name
     if imaging.operator == Squeezed(imaging.operator.velocity) and imaging.operator.velocity.is_constant:
         operator = "ellipse"  # the default, which every engine can then apply
-    if operator not in _PAIRS[name]:
-        able = " or ".join(engine for engine, operators in _PAIRS.items() if operator in operators)
+    if name not in (able := OPERATORS[operator].engines):
+        others = " or ".join(other for other, entry in OPERATORS.items() if name in entry.engines)
         raise DmopipeError(
             f"--engine {name} cannot apply --operator {operator}; "
-            f"use --engine {able}, or --operator {' or '.join(_PAIRS[name])}"
+            f"use --engine {' or '.join(able)}, or --operator {others}"
         )
-    module, _, kind = _PAIRS[name][operator].rpartition(".")
+    module, _, kind = _NOT_CURVES.get((name, operator), ENGINES[name]).rpartition(".")
     return getattr(import_module(f"dmopipe.engines.{module}"), kind)(imaging)

@@ -1,36 +1,48 @@
 """Internal. Where DMO sends energy, and with what weight."""
 
-from dmopipe.errors import DmopipeError
-from dmopipe.operators.base import Operator
-from dmopipe.operators.ellipse import Ellipse
-from dmopipe.operators.exact import Exact
-from dmopipe.operators.none import NoDmo
-from dmopipe.operators.shifted import Shifted
-from dmopipe.operators.squeezed import Squeezed
-from dmopipe.velocity.function import VelocityFunction
+from importlib import import_module
+from typing import TYPE_CHECKING, NamedTuple
 
-OPERATORS: dict[str, type[Operator]] = {
-    kind.name: kind for kind in (NoDmo, Ellipse, Squeezed, Shifted, Exact)
+from dmopipe.errors import DmopipeError
+
+if TYPE_CHECKING:
+    from dmopipe.operators.base import Operator
+    from dmopipe.velocity.function import VelocityFunction
+
+
+class Entry(NamedTuple):
+    kind: str  # its class in operators/NAME.py; named and not imported, so that --help loads no numerics
+    help: str
+    engines: tuple[str, ...] = ("slice",)  # those that can apply it
+
+
+OPERATORS = {
+    "none": Entry("NoDmo", "NMO stack"),
+    "ellipse": Entry("Ellipse", "for constant velocity", ("slice", "pyramid", "spiral", "fk", "dip")),
+    "squeezed": Entry("Squeezed", "the ellipse, narrowed for v(z)", ("slice", "pyramid", "fk")),
+    "shifted": Entry("Shifted", "after shifted-hyperbola NMO"),
+    "exact": Entry("Exact", "ray-traced in v(z)", ("slice", "dip")),
 }
 
 
 def make_operator(
     name: str,
-    velocity: VelocityFunction,
+    velocity: "VelocityFunction",
     *,
     max_offset: float,
     duration: float,
     is_line: bool,
     squeeze: float | None = None,
-) -> Operator:
+) -> "Operator":
     """The named operator for a survey whose last sample is at `duration` seconds."""
     if name not in OPERATORS:
         raise DmopipeError(f"--operator is {name!r}; choose one of {', '.join(OPERATORS)}")
+    kind = getattr(import_module(f"{__name__}.{name}"), OPERATORS[name].kind)
     if squeeze is None:
-        return OPERATORS[name].fitted(velocity, max_offset=max_offset, duration=duration, is_line=is_line)
-    if name != Squeezed.name:
+        return kind.fitted(velocity, max_offset=max_offset, duration=duration, is_line=is_line)
+    if name != "squeezed":
         raise DmopipeError(
             f"--squeeze {squeeze:g} means nothing to --operator {name}; "
             "leave it out, or use --operator squeezed"
         )
-    return Squeezed(velocity, squeeze)
+    return kind(velocity, squeeze)

@@ -81,7 +81,7 @@ def sampling_of(dataset: "xr.Dataset") -> Sampling:
 def units_of(dataset: "xr.Dataset", given: str | None) -> str:
     """Of length: as given, or as the positions or the Dataset say, or else metres."""
     stated = given or dataset["source_x"].attrs.get("units") or dataset.attrs.get("units") or "m"
-    return str(ReadSettings.checked({"units": stated}, "the Dataset's ").units)
+    return str(ReadSettings.checked({"units": stated}, lambda key: f"the Dataset's {key}").units)
 
 
 def is_unchanged(dataset: Any) -> bool:

@@ -2,7 +2,9 @@ import numpy as np
 import pytest
 
 from dmopipe import DmopipeError
-from dmopipe.operators import Ellipse, Squeezed, make_operator
+from dmopipe.operators import make_operator
+from dmopipe.operators.ellipse import Ellipse
+from dmopipe.operators.squeezed import Squeezed
 from dmopipe.operators.exact import AZIMUTHS
 from dmopipe.operators.mapping import ellipse_times, significance, squeezed_times, traced_times
 from dmopipe.operators.residual import residual, sample_reflections

@@ -8,7 +8,7 @@ from dmopipe.engines.choice import make_engine
 from dmopipe.geometry.classes import Classes
 from dmopipe.geometry.sampling import Sampling
 from dmopipe.geometry.window import Window
-from dmopipe.operators import Squeezed
+from dmopipe.operators.squeezed import Squeezed
 from dmopipe.processing.nmo import Moveout
 from dmopipe.synthetic import Line, Medium, Plane, Synthetic
 from dmopipe.view.plots.style import draw_section, new_figure

@@ -7,7 +7,7 @@ import numpy as np
 from common import compare, keep
 from five_reflectors import SURVEY, draw, gather, recorded, residuals
 
-from dmopipe.operators import Squeezed
+from dmopipe.operators.squeezed import Squeezed
 from dmopipe.view.plots.operators import draw_operators
 
 velocity = SURVEY.medium.function()

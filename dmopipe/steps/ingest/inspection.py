@@ -19,7 +19,8 @@ from dmopipe.formats.sps.relations import SpsFiles
 from dmopipe.geometry.records import Status
 from dmopipe.geometry.sampling import Sampling
 from dmopipe.runtime.cluster import Resources
-from dmopipe.settings.reading import Locations, ReadSettings, as_list
+from dmopipe.settings.keywords.reading import as_list
+from dmopipe.settings.reading import Locations, ReadSettings
 from dmopipe.steps.ingest.reading import Input, name_files, split_among
 from dmopipe.storage.files import REQUESTS, concurrently, explained
 from dmopipe.storage.remote import locate, persist

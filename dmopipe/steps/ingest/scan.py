@@ -16,7 +16,8 @@ from dmopipe.geometry.strays import refuse_strays
 from dmopipe.runtime.cluster import Resources
 from dmopipe.runtime.runner import run_tasks
 from dmopipe.runtime.tasks import Outcome, Task
-from dmopipe.settings.reading import Locations, ReadSettings, as_list
+from dmopipe.settings.keywords.reading import as_list
+from dmopipe.settings.reading import Locations, ReadSettings
 from dmopipe.steps.ingest.inspection import open_input
 from dmopipe.steps.ingest.reading import Input, Run
 from dmopipe.storage.files import File

@@ -12,7 +12,8 @@ from dmopipe.geometry.grid import Grid
 from dmopipe.runtime.cluster import Resources
 from dmopipe.runtime.progress import note, quietly, warn
 from dmopipe.settings.dmo import DmoSettings
-from dmopipe.settings.reading import Locations, ReadSettings, as_list
+from dmopipe.settings.keywords.reading import as_list
+from dmopipe.settings.reading import Locations, ReadSettings
 from dmopipe.steps.condition import choose_conditioning
 from dmopipe.steps.ingest.writing import write_survey
 from dmopipe.steps.process.recipe import Recipe, table_name

@@ -173,7 +173,7 @@ def _step(name: str, section: Section, top: Section, earlier: list[Step], resour
         keywords["velocity"] = defaults(keywords[source], name).get("velocity")
 
     if name == "ingest":
-        ReadSettings.checked(_among(keywords, ReadSettings.model_fields), section.name(""))
+        ReadSettings.checked(_among(keywords, ReadSettings.model_fields), section.name)
     elif name == "condition":
         from dmopipe.steps.condition import STEP_NAMES, check_conditioning
 

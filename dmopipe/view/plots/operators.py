@@ -7,7 +7,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from dmopipe.errors import DmopipeError
-from dmopipe.operators import Ellipse, Shifted, Squeezed
+from dmopipe.operators.ellipse import Ellipse
+from dmopipe.operators.shifted import Shifted
+from dmopipe.operators.squeezed import Squeezed
 from dmopipe.operators.base import Operator
 from dmopipe.operators.mapping import significance, squeezed_times, traced_times
 from dmopipe.operators.rays import Layers
