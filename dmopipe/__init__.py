@@ -5,15 +5,15 @@ The names in ``__all__`` are the public API. Every submodule is internal and may
 
 import sys
 from importlib import import_module
-from typing import Any
+from typing import TYPE_CHECKING
 
-from dmopipe.errors import DmopipeError
+from dmopipe.errors import DmopipeError as DmopipeError
 
 __version__ = "0.1.0"
 
 # Loaded on first use, so that the command line starts without numpy, Dask or numba.
 _HOMES = {
-    "condition": "steps.condition",
+    "condition": "steps.condition.writing",
     "dmo": "steps.dmo.functions",
     "export": "steps.export.writing",
     "ingest": "steps.ingest.writing",
@@ -34,22 +34,41 @@ _HOMES = {
     "viewer": "view.live.viewer",
     "write_survey": "steps.write_survey",
 }
-_ON_CLUSTERS = ("condition", "dmo", "ingest", "migrate", "process", "run", "statics", "velan", "write_survey")
 
-__all__ = ["DmopipeError", *_HOMES]
+if TYPE_CHECKING:
+    from dmopipe.steps.condition.writing import condition as condition
+    from dmopipe.steps.dmo.functions import dmo as dmo
+    from dmopipe.steps.dmo.functions import plan as plan
+    from dmopipe.steps.export.writing import export as export
+    from dmopipe.steps.ingest.scan import scan as scan
+    from dmopipe.steps.ingest.writing import ingest as ingest
+    from dmopipe.steps.migrate.migration import migrate as migrate
+    from dmopipe.steps.plot import plot as plot
+    from dmopipe.steps.process.flow import process as process
+    from dmopipe.steps.run.flow import run as run
+    from dmopipe.steps.slope_dmo import slope_dmo as slope_dmo
+    from dmopipe.steps.start import start as start
+    from dmopipe.steps.statics import statics as statics
+    from dmopipe.steps.synth import synth as synth
+    from dmopipe.steps.velan import velan as velan
+    from dmopipe.steps.write_survey import write_survey as write_survey
+    from dmopipe.store.opening import open_cube as open_cube
+    from dmopipe.store.opening import open_survey as open_survey
+    from dmopipe.view.live.viewer import viewer as viewer
+    from dmopipe.view.report.page import report as report
+else:
+    __all__ = ["DmopipeError", *_HOMES]
 
+    def __getattr__(name: str) -> object:
+        if name not in _HOMES:
+            raise AttributeError(f"module 'dmopipe' has no attribute {name!r}")
+        function = getattr(import_module(f"dmopipe.{_HOMES[name]}"), name)
+        if "client" in function.__annotations__ and name not in ("plan", "scan", "start"):
+            function = import_module("dmopipe.view.live.dashboard").with_page(function)
+        return globals().setdefault(name, import_module("dmopipe.settings.public").for_python(function))
 
-def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
-        raise AttributeError(f"module 'dmopipe' has no attribute {name!r}")
-    function = getattr(import_module(f"dmopipe.{_HOMES[name]}"), name)
-    if name in _ON_CLUSTERS:  # joined here, since the pipeline lies below the view
-        function = import_module("dmopipe.view.live.dashboard").with_page(function)
-    return globals().setdefault(name, function)
-
-
-def __dir__() -> list[str]:
-    return __all__
+    def __dir__() -> list[str]:
+        return __all__
 
 
 if "IPython" in sys.modules:  # in a notebook, surveys, grids and plans show as HTML

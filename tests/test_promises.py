@@ -13,7 +13,6 @@ import xarray as xr
 
 import dmopipe
 from dmopipe.cli import build_app
-from dmopipe.settings.dmo import DmoSettings
 from dmopipe.synthetic import ricker
 
 FIXTURES = Path(__file__).parent / "fixtures"
@@ -23,22 +22,37 @@ FIXTURES = Path(__file__).parent / "fixtures"
 SURVEY, CUBE = FIXTURES / "survey-1.zarr", FIXTURES / "cube-1.zarr"
 
 
-def interface():
-    """One line for each function, for the settings and for each command."""
-    lines = ["names: " + " ".join(dmopipe.__all__), "settings: " + " ".join(DmoSettings.model_fields)]
-    for name in dmopipe.__all__[1:]:
-        signature = inspect.signature(getattr(dmopipe, name))
-        bare = [parameter.replace(annotation=parameter.empty) for parameter in signature.parameters.values()]
-        lines.append(name + str(signature.replace(parameters=bare, return_annotation=signature.empty)))
-    for name, command in typer.main.get_command(build_app()).commands.items():
-        flags = [flag for parameter in command.params for flag in parameter.opts + parameter.secondary_opts]
-        lines.append(f"dmopipe {name} " + " ".join(flags))
-    return lines
+# The interface of the first release. Never change the file.
+RELEASED = (FIXTURES / "interface.txt").read_text().splitlines()
 
 
-def test_the_public_interface_is_the_promised_one():
-    """Add to the file what you add to the interface. Take nothing out of it."""
-    assert interface() == (FIXTURES / "interface.txt").read_text().splitlines()
+def test_every_released_name_and_setting_is_still_there():
+    names, settings = (line.split()[1:] for line in RELEASED[:2])
+    assert set(names) <= set(dmopipe.__all__)
+    for verb in (dmopipe.dmo, dmopipe.plan, dmopipe.start):
+        assert set(settings) <= set(inspect.signature(verb).parameters)
+
+
+@pytest.mark.parametrize(
+    "line", [line for line in RELEASED if "(" in line], ids=lambda line: line.split("(")[0]
+)
+def test_a_released_function_keeps_its_arguments_and_defaults(line):
+    name, _, arguments = line.partition("(")
+    before = inspect.signature(eval(f"lambda {arguments[:-1]}: None")).parameters.values()
+    now = inspect.signature(getattr(dmopipe, name)).parameters
+    kept = [old for old in before if old.kind != old.VAR_KEYWORD]
+    assert [now[old.name].replace(annotation=old.empty) for old in kept] == kept
+    positional = [old.name for old in kept if old.kind != old.KEYWORD_ONLY]
+    assert list(now)[: len(positional)] == positional
+    assert all(now[key].default is not now[key].empty for key in now.keys() - {old.name for old in kept})
+
+
+def test_every_released_flag_is_still_there():
+    commands = typer.main.get_command(build_app()).commands
+    for _, name, *flags in (line.split() for line in RELEASED if line.startswith("dmopipe ")):
+        now = [flag for item in commands[name].params for flag in item.opts + item.secondary_opts]
+        assert set(flags) <= set(now), name
+        assert [word for word in flags if word[0] != "-"] == [word for word in now if word[0] != "-"]
 
 
 def test_help_loads_no_numerics():

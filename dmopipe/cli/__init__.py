@@ -7,9 +7,12 @@ import gc
 import os
 import sys
 from importlib import import_module
+from typing import Annotated
 
 import typer
 
+from dmopipe import __version__
+from dmopipe.cli.flags import with_flags
 from dmopipe.errors import DmopipeError
 from dmopipe.runtime.heap import keep_heap
 
@@ -17,6 +20,20 @@ COMMANDS = (
     "demo", "process", "scan", "ingest", "condition", "velan", "statics", "dmo", "plan", "migrate",
     "run", "plot", "report", "export", "synth",
 )  # fmt: skip
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(f"dmopipe {__version__}")
+        raise typer.Exit
+
+
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Show the version.")
+    ] = False,
+) -> None:
+    pass
 
 
 def build_app() -> typer.Typer:
@@ -27,9 +44,12 @@ def build_app() -> typer.Typer:
         pretty_exceptions_enable=False,
         rich_markup_mode=None,
     )
-    app.callback()(lambda: None)
+    app.callback()(_options)
     for name in COMMANDS:
-        app.command(name)(getattr(import_module(f"dmopipe.cli.{name}"), name))
+        command = with_flags(getattr(import_module(f"dmopipe.cli.{name}"), name))
+        app.command(name, short_help=(command.__doc__ or "").partition("\n")[0])(
+            command
+        )  # whole, not cut off
     return app
 
 

@@ -1,14 +1,11 @@
-"""`dmopipe condition`. Its steps' flags are made from the keywords and the docstring of the function."""
+"""`dmopipe condition`."""
 
-import inspect
-import re
 from typing import Annotated, Any
 
-from typer import Argument, Option
+from typer import Argument
 
-from dmopipe.cli.cluster_options import Dashboard, Memory, Overwrite, Scheduler, Workers
+from dmopipe.cli.flags import Dashboard
 from dmopipe.cli.progress import showing
-from dmopipe.steps.condition import keywords
 
 
 def condition(
@@ -17,12 +14,8 @@ def condition(
     ],
     out: Annotated[str, Argument(metavar="OUT", help="The survey to write.")],
     *,
-    workers: Workers = None,
-    memory: Memory = None,
-    scheduler: Scheduler = None,
     dashboard: Dashboard = None,
-    overwrite: Overwrite = False,
-    **steps: Any,
+    **settings: Any,
 ) -> None:
     """Edit, filter, gain and deconvolve traces, into a new survey.
 
@@ -30,32 +23,13 @@ def condition(
     exactly the named steps run, in the order below. The value auto measures a step's numbers or takes its
     defaults, and off keeps a step out of the automatic choice.
     """
-    from dmopipe.runtime.cluster import Resources
+    from dmopipe.settings.declaring import among
+    from dmopipe.settings.keywords.conditioning import Steps
+    from dmopipe.settings.requests import resources_of
     from dmopipe.steps.condition.writing import write_conditioned
 
     with showing(dashboard) as progress:
-        result = write_conditioned(survey, out, steps, Resources(workers, memory, scheduler), overwrite)
-        progress.note(f"The conditioned survey is in {result}")
-
-
-def _step_flags() -> list[inspect.Parameter]:
-    entries = re.findall(
-        r"^(\w+) : (.+)\n((?: +.+\n)+)", inspect.getdoc(keywords.condition) or "", re.MULTILINE
-    )
-    options = {name: Option(metavar=form, help=" ".join(text.split())) for name, form, text in entries}
-    return [
-        inspect.Parameter(
-            name,
-            inspect.Parameter.KEYWORD_ONLY,
-            default=None,
-            annotation=Annotated[str | None, options.get(name, Option())],  # python -OO has no docstrings
+        result = write_conditioned(
+            survey, out, among(settings, Steps), resources_of(settings), bool(settings["overwrite"])
         )
-        for name in keywords.STEP_NAMES
-        if name != "function"
-    ]
-
-
-_survey, _out, *_shared, _ = inspect.signature(condition).parameters.values()
-_parameters = [_survey, _out, *_step_flags(), *_shared]
-vars(condition)["__signature__"] = inspect.Signature(_parameters)
-condition.__annotations__ = {item.name: item.annotation for item in _parameters}
+        progress.note(f"The conditioned survey is in {result}")

@@ -5,18 +5,13 @@ from typing import Annotated, Any
 
 from typer import Option
 
-from dmopipe.cli.cluster_options import Memory, Scheduler, Workers
-from dmopipe.cli.dmo_options import Store, with_settings
+from dmopipe.cli.flags import Store
 from dmopipe.cli.progress import showing
 
 
-@with_settings()
 def plan(
     store: Store,
     *,
-    workers: Workers = None,
-    memory: Memory = None,
-    scheduler: Scheduler = None,
     as_json: Annotated[
         bool, Option("--json", help="Print every block as JSON, in place of the table.")
     ] = False,
@@ -30,7 +25,7 @@ def plan(
     """Show the blocks, memory and cost of a dmo job, without running it."""
     from dmopipe.steps.dmo.functions import plan as make_plan
 
-    planned = make_plan(store, workers=workers, memory=memory, scheduler=scheduler, **settings)
+    planned = make_plan(store, **settings)
     if picture:
         from dmopipe.view.plots.plan import draw_plan
         from dmopipe.view.plots.style import save

@@ -105,6 +105,19 @@ def naming_keywords(given: Any) -> Iterator[None]:
         raise
 
 
+def for_python(function: Callable[..., Any]) -> Callable[..., Any]:
+    """A function as `dmopipe` offers it. Job files call its `as_command`."""
+
+    @wraps(function)
+    def call(*arguments: Any, **keywords: Any) -> Any:
+        with naming_keywords([arguments, keywords]):
+            return function(*arguments, **keywords)
+
+    call.__module__ = "dmopipe"  # where pickle must look for it
+    vars(call)["as_command"] = function
+    return call
+
+
 def _texts(value: Any) -> Iterator[str]:
     if isinstance(value, str | os.PathLike):
         yield str(value)

@@ -3,7 +3,6 @@
 from dmopipe.errors import DmopipeError
 from dmopipe.runtime.cluster import Resources
 from dmopipe.runtime.progress import note, quietly
-from dmopipe.settings.reading import ReadSettings
 from dmopipe.steps.dmo.stacking import write_cube
 from dmopipe.steps.ingest.scan import scan
 from dmopipe.steps.process.flow import process_files
@@ -33,7 +32,7 @@ def demo(directory: Location, survey: Synthetic = DEMO_SURVEY) -> File:
         note(f"Making raw shots of an orthogonal land survey, with hills, weathering and noise: {segy}")
         write_synthetic(survey, segy.url)
     try:
-        stack = Cube.open(process_files(segy.url, folder.url, ReadSettings(), {}, resources, overwrite=False))
+        stack = Cube.open(process_files(segy.url, folder.url, {}))
         note("For comparison, stacking the raw shots, and then the processed ones without DMO")
         plain = {"velocity": folder.file("picks.csv").url, "operator": "none"}
         made = stack.attrs["job"]

@@ -3,12 +3,14 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from numbers import Integral, Real
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 from matplotlib.figure import Figure
 
 from dmopipe.errors import DmopipeError
+from dmopipe.settings.keywords.outputs import Plot
+from dmopipe.settings.public import public
 from dmopipe.storage.files import File
 from dmopipe.storage.urls import Location
 from dmopipe.store.status import store_kind
@@ -24,72 +26,52 @@ _TABLES = (".csv", ".tsv", ".txt")
 _COPIED_BYTES = 10**9  # of a changed survey Dataset, which is stored for a while in order to be drawn
 
 
-def plot(
-    stores: Any = (),
-    picture: Location | None = None,
-    *,
-    inline: Place = None,
-    crossline: Place = None,
-    time: Place = None,
-    offset: float | None = None,
-    azimuth: float | None = None,
-    fold: bool = False,
-    clip: float | None = None,
-    velocity: float | Location | None = None,
-    gain: str | float = "auto",
-    shot: int | None = None,
-    spectrum: bool = False,
-    elevation: bool = False,
-) -> Figure:
+@public
+def plot(stores: Any = (), picture: Location | None = None, **settings: Unpack[Plot]) -> Figure:
     """Draw a plane of a cube, a survey's stations, shots or spectrum, a statics table, or DMO operators.
 
-    One value of `inline`, `crossline` or `time` picks that plane, and a pair limits that axis. With none,
-    the middle inline is drawn. An inline and a crossline together pick the gather of that bin.
+    One value of `inline`, `crossline` or `time` picks that plane, and a pair limits that axis.
 
-    Args:
-        stores: A path, URL or Dataset. A list of cubes is drawn side by side on one scale, and a list of
-            surveys as the same shot of each. A path that ends in .csv, .tsv or .txt is a statics table.
-        picture: A .png, .pdf, .svg or .jpg file to write.
-        inline: An inline's number, or (first, last).
-        crossline: A crossline's number, or (first, last).
-        time: A time in seconds, or (first, last).
-        offset: Of gathers, draw only the class nearest this offset; by default sections show their mean.
-        azimuth: Likewise, only the sector nearest this azimuth.
-        fold: Draw the fold map.
-        clip: The amplitude at which the colours saturate; by default the 99.5th percentile.
-        velocity: A number or a table. Draws the operators for one `time` and `offset` instead; a store
-            is then needed only for its units and its grid.
-        gain: The display gain of sections and gathers: "none", "agc", or a power of time. "auto" is one curve
-            of time for all panels, used only if the events fade and no `clip` is given.
-        shot: Of surveys, draw this field record.
-        spectrum: Of surveys, draw the amplitude spectra.
-        elevation: Of a survey, draw the elevations.
+    Parameters
+    ----------
+    stores : path, URL or Dataset, or a list of them
+        Cubes are drawn side by side on one scale, and surveys as the same shot of each. A path that ends in
+        .csv, .tsv or .txt is a statics table.
+    picture : path or URL, optional
+        A .png, .pdf, .svg or .jpg file to write.
 
-    Returns:
-        A matplotlib Figure, which shows itself in a notebook.
+    Returns
+    -------
+    matplotlib.figure.Figure
+        It shows itself in a notebook.
+
+    Examples
+    --------
+    >>> figure = dmopipe.plot("cube.zarr", "section.png", time=(0.2, 0.8))
     """
     if picture is not None:
         style.picture_format(picture)
     sources = listed(stores)
-    choice = Choice(inline, crossline, time, offset, azimuth, fold)
-    for name, value in (("offset", offset), ("azimuth", azimuth), ("clip", clip)):
-        if value is not None and not (isinstance(value, Real) and abs(value) < 1e30):
-            raise DmopipeError(f"--{name} is {value!r:.60}; give a finite number")
-    if clip is not None and clip <= 0:
-        raise DmopipeError(f"--clip is {clip:g}; give an amplitude above zero")
-    chosen_gain = parse_gain(gain)
+    flags: dict[str, Any] = dict(settings)
+    clip, velocity, shot, chosen_gain = (
+        flags.pop("clip"),
+        flags.pop("velocity"),
+        flags["shot"],
+        parse_gain(flags["gain"]),
+    )
+    choice = Choice(*(flags[name] for name in ("inline", "crossline", "time", "offset", "azimuth", "fold")))
+    if chosen_gain == "auto":
+        flags["gain"] = None
     if clip is not None and chosen_gain == "agc":
         raise DmopipeError("--clip is an amplitude, and --gain agc leaves none; give only one of them")
     if clip is not None and chosen_gain == "auto":
         chosen_gain = "none"
     if shot is not None and not isinstance(shot, Integral):
         raise DmopipeError(f"--shot is {shot!r:.60}; give the whole number of a field record")
-    flags = vars(choice) | {"shot": shot, "spectrum": spectrum, "elevation": elevation}
-    flags["gain"] = None if parse_gain(gain) == "auto" else gain
 
     if velocity is not None:
         _refuse_others(flags, "--velocity draws the operators", "time", "offset")
-        figure = _operators(velocity, time, offset, sources)
+        figure = _operators(velocity, choice.time, choice.offset, sources)
     elif not 1 <= len(sources) <= _MOST_PANELS:
         raise DmopipeError(f"{len(sources)} stores are given; name 1 to {_MOST_PANELS} cubes or surveys")
     elif len(sources) == 1 and _is_table(sources[0]):
@@ -99,7 +81,7 @@ def plot(
         figure = _surveys(sources, flags | {"clip": clip})
     else:
         _refuse_others(flags, "a cube has no shots or stations", *vars(choice), "gain")
-        if fold:
+        if choice.fold:
             _refuse_others(flags, "--fold draws a map", "fold", "inline", "crossline", "offset", "azimuth")
         cuts = _read_alike([Volume.of(source) for source in sources], choice)
         figure = draw_cuts(cuts, clip, gain=shared_gain(cuts, chosen_gain))

@@ -38,13 +38,35 @@ def slope_dmo(
 ) -> "xr.DataArray":
     """NMO, DMO and stack of a spatially aliased line, on a grid `refine` times as fine (Ronen, 1983).
 
-    `wavefield` is (offset, midpoint, time): one regular section for each of `offsets`, with midpoints `bin`
-    apart and samples `interval` seconds apart from time zero. `derivatives` are its first, second, ...
-    derivatives with respect to midpoint at constant offset, of the same shape. DMO alone leaves noise at
-    the midpoints' Nyquist wavenumber, and one derivative removes it. Offsets uniform in their square leave
-    the least other noise. Distances are in `units`, "m" or "ft".
+    DMO alone leaves noise at the midpoints' Nyquist wavenumber, and one derivative removes it.
 
-    Returns the stack (x, time), with x = 0 at the first midpoint.
+    Parameters
+    ----------
+    wavefield : array (offset, midpoint, time)
+        One regular section for each offset.
+    *derivatives : arrays of the same shape
+        Its first, second, ... derivatives with respect to midpoint at constant offset.
+    offsets : array
+        Those uniform in their square leave the least noise.
+    bin, interval : float
+        The distance between midpoints, and the seconds between samples, which start at time zero.
+    velocity, stretch_mute, nmo_applied
+        As for `dmo`.
+    refine : int
+        Output traces for each midpoint.
+    units : str
+        Of distances: "m" or "ft".
+
+    Returns
+    -------
+    xarray.DataArray
+        The stack (x, time), with x = 0 at the first midpoint.
+
+    Examples
+    --------
+    >>> sections = [[[0.0] * 50] * 8] * 2
+    >>> dmopipe.slope_dmo(sections, offsets=[0, 100], bin=25, interval=0.004, velocity=2500).dims
+    ('x', 'time')
     """
     import xarray as xr
 

@@ -5,13 +5,15 @@ import logging
 import os
 import threading
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Unpack
 
 from dmopipe.errors import DmopipeError
 from dmopipe.runtime.cluster import Resources
 from dmopipe.runtime.local_cluster import STOP_SECONDS, dashboard_address
 from dmopipe.runtime.progress import Cancelled, Progress, Snapshot
-from dmopipe.settings.requests import understand
+from dmopipe.settings.keywords.imaging import Dmo
+from dmopipe.settings.public import naming_keywords, public
+from dmopipe.settings.requests import resources_of, understand
 from dmopipe.steps.dmo.stacking import write_cube
 from dmopipe.storage.urls import Location, display, scrub
 from dmopipe.store.opening import open_cube
@@ -24,30 +26,43 @@ from dmopipe.view.live.widgets import load_widgets
 
 if TYPE_CHECKING:
     import xarray as xr
-    from distributed import Client
 
 _REFRESH_SECONDS = 0.5
 _running: dict[str, "RunningJob"] = {}  # by output
 
 
+@public
 def start(
     survey: "Location | xr.Dataset",
     out: Location,
     *,
-    workers: int | None = None,
-    memory: int | str | None = None,
-    scheduler: str | None = None,
-    client: "Client | None" = None,
     dashboard: int | str | None = 8787,
-    overwrite: bool = False,
-    **settings: Any,
+    **settings: Unpack[Dmo],
 ) -> "RunningJob":
-    """Begin `dmo(survey, out, ...)` and return at once. In a notebook the result shows as a live view.
+    """Begin `dmo(survey, out, ...)` and return at once. The job lasts only as long as this process.
 
-    `dashboard` is the port, on loopback, or the "HOST:PORT" of a local cluster's dashboard; None for none.
-    The job lasts only as long as this Python process, and the same call again resumes it.
+    Parameters
+    ----------
+    survey : path, URL, catalog entry or Dataset
+        The traces: a store, or any Dataset that `write_survey` takes.
+    out : path or URL
+        The cube to write. The same call again resumes.
+    dashboard : int, str or None, default 8787
+        The port, on loopback, or the "HOST:PORT" of a local cluster's dashboard; None for none.
+
+    Returns
+    -------
+    RunningJob
+        With `state`, `fraction`, `cancel()` and `result()`. A notebook shows it as a live view.
+
+    Examples
+    --------
+    >>> job = dmopipe.start("survey.zarr", "started.zarr", velocity=2500, dashboard=None)
+    >>> cube = job.result()
+    >>> job.state
+    'done'
     """
-    resources, url = Resources(workers, memory, scheduler, client), store_url(out)
+    resources, url = resources_of(settings), store_url(out)
     if isinstance(survey, str | os.PathLike):
         understand(survey, settings)
     address = None if dashboard is None or str(dashboard).lower() == "off" else str(dashboard)
@@ -59,7 +74,7 @@ def start(
         )
     job = _running[url] = RunningJob(url, address)
     threading.Thread(
-        target=job._run, args=(survey, settings, resources, overwrite), name="dmopipe-job", daemon=True
+        target=job._run, args=(survey, settings, resources), name="dmopipe-job", daemon=True
     ).start()
     return job
 
@@ -128,10 +143,10 @@ class RunningJob:
             return {"text/html": str(still)}
         return self._widget._repr_mimebundle_(**options) | {"text/plain": repr(self)}
 
-    def _run(self, survey: Any, settings: dict[str, Any], resources: Resources, overwrite: bool) -> None:
+    def _run(self, survey: Any, settings: dict[str, Any], resources: Resources) -> None:
         try:
-            with self._progress.watching():
-                write_cube(survey, self._url, settings, resources, overwrite)
+            with naming_keywords([survey, self._url, settings]), self._progress.watching():
+                write_cube(survey, self._url, settings, resources, settings["overwrite"])
         except BaseException as error:
             self._error = error
             if not isinstance(error, Cancelled) and self._widget is None:

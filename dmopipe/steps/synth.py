@@ -4,12 +4,16 @@ import os
 from collections.abc import Iterator, Sequence
 from dataclasses import astuple, replace
 from numbers import Real
+from types import SimpleNamespace
+from typing import Unpack
 
 import numpy as np
 
 from dmopipe.errors import DmopipeError
 from dmopipe.formats.segy.writer import Columns, write_segy
 from dmopipe.geometry.sampling import Sampling
+from dmopipe.settings.keywords.synthetic import Synth
+from dmopipe.settings.public import public
 from dmopipe.storage.files import File
 from dmopipe.synthetic import (
     Diffractor,
@@ -31,80 +35,54 @@ _MOST_SAMPLES = 65_535
 _FIELD_SURFACE = NearSurface(hills=40.0, weathering=0.004, coupling=0.25, reversed=0.02)
 
 
-def synth(
-    path: str | os.PathLike[str],
-    *,
-    inlines: int = 40,
-    crosslines: int = 40,
-    bin: float = 25.0,
-    azimuth: float = 90.0,
-    max_offset: float = 1200.0,
-    line_spacing: int = 4,
-    scatter: float = 2.0,
-    velocity: float = 2500.0,
-    gradient: float = 0.0,
-    plane: Sequence[Sequence[float]] = (),
-    diffractor: Sequence[Sequence[float]] = (),
-    duration: float = 2.0,
-    interval: float = 0.004,
-    frequency: float = 20.0,
-    noise: float = 0.001,
-    hills: float | None = None,
-    weathering: float | None = None,
-    shot_depth: float = 0.0,
-    field: bool = False,
-    order: str = "shot",
-    seed: int = 0,
-    overwrite: bool = False,
-) -> int:
+@public
+def synth(path: str | os.PathLike[str], **settings: Unpack[Synth]) -> int:
     """Write an orthogonal land survey with exact traveltimes, or with `inlines=1` a 2-D line, as SEG-Y.
 
-    Lengths are in metres, times in seconds and angles in degrees, azimuths clockwise from north. Stations
-    are two bins apart, lines `line_spacing` stations apart, and each land station is off its peg by about
-    `scatter`. Velocity is `velocity + gradient * depth`.
+    Velocity is `velocity + gradient * depth`. A `plane` is (zero-offset time, dip, down-dip azimuth), and a
+    `diffractor` is (apex time, east, north); values after the time may be left out. With neither, there is a
+    flat plane and two that dip in opposite ways. Hills lie about an elevation of 250 m.
 
-    Each `plane` is (zero-offset time at the centre, dip, down-dip azimuth), and each `diffractor` is (apex
-    time, distance east of the centre, distance north). Values after the time may be left out. With neither,
-    there is a flat plane and two that dip in opposite ways. `order` is "shot" or "cmp".
+    Parameters
+    ----------
+    path : path or URL
+        The file to write.
 
-    `hills` is the height from valley to hilltop, about an elevation of 250, and `weathering` the deviation
-    of the stations' delays. Shots are buried `shot_depth` deep, under the weathering. Elevations, depths and
-    uphole times go in the headers. `field` makes a raw record: spreading, uneven coupling, reversed
-    receivers, first breaks, ground roll, hum, spikes and noisy traces, and unless they are given, 40 m of
-    hills and 0.004 s of weathering.
+    Returns
+    -------
+    int
+        The number of traces.
 
-    Returns the number of traces.
+    Examples
+    --------
+    >>> dmopipe.synth("line.sgy", inlines=1, crosslines=6, max_offset=100, plane=[(0.2, 30)])
+    12
     """
-    _check("--duration", duration, 0.01, 100)
+    given = SimpleNamespace(**settings)
+    duration, interval, azimuth = given.duration, given.interval, given.azimuth
     _check("--interval", interval, duration / (_MOST_SAMPLES - 1), min(duration, 0.032), " (seconds)")
-    _check("--frequency", frequency, 1, 0.25 / interval, ", so that the wavelet is not aliased")
-    _check("--velocity", velocity, 50, 20_000, " (m/s)")
-    _check("--gradient", gradient, 0, 5, " (1/s)")
-    _check("--azimuth", azimuth, -360, 360)
-    _check("--noise", noise, 0, 1000)
-    _check("--seed", seed, 0, 2**32 - 1, whole=True)
-    if order.lower() not in ("shot", "cmp"):
-        raise DmopipeError(f"--order is {order!r}; give shot or cmp")
-    if not plane and not diffractor:
+    _check("--frequency", given.frequency, 1, 0.25 / interval, ", so that the wavelet is not aliased")
+    plane = given.plane
+    if not plane and not given.diffractor:
         plane = [(0.35 * duration,), (0.6 * duration, 30, azimuth), (0.8 * duration, 45, azimuth % 360 - 180)]
     synthetic = Synthetic(
-        _layout(inlines, crosslines, bin, max_offset, line_spacing, scatter, seed),
-        Medium(velocity, gradient),
-        (*(_plane(values, azimuth) for values in plane), *map(_diffractor, diffractor)),
+        _layout(given),
+        Medium(given.velocity, given.gradient),
+        (*(_plane(values, azimuth) for values in plane), *map(_diffractor, given.diffractor)),
         Sampling(0.0, interval, round(duration / interval) + 1),
-        frequency,
-        noise,
+        given.frequency,
+        given.noise,
         azimuth=azimuth,
-        seed=seed,
-        surface=_surface(hills, weathering, shot_depth, field, velocity, gradient, seed),
-        spreading=bool(field),
-        field=FieldNoise() if field else None,
+        seed=given.seed,
+        surface=_surface(given),
+        spreading=given.field,
+        field=FieldNoise() if given.field else None,
     )
     if str(File(path)).lower().endswith(".su"):
         raise DmopipeError(f"{File(path)}: `synth` writes SEG-Y; name it .sgy, and read it with segyread")
-    if not overwrite and File(path).exists():
+    if not given.overwrite and File(path).exists():
         raise DmopipeError(f"{File(path)} exists; choose another name, or replace it with --overwrite")
-    return write_synthetic(synthetic, path, "shot" if order.lower() == "shot" else "cmp")
+    return write_synthetic(synthetic, path, given.order)
 
 
 def write_synthetic(synthetic: Synthetic, path: str | os.PathLike[str], order: Order = "shot") -> int:
@@ -169,39 +147,29 @@ def _field_description(synthetic: Synthetic) -> list[str]:
     return lines
 
 
-def _layout(
-    inlines: int, crosslines: int, bin: float, max_offset: float, line_spacing: int, scatter: float, seed: int
-) -> Layout:
-    _check("--inlines", inlines, 1, 10_000, whole=True)
-    _check("--crosslines", crosslines, 1, 1_000_000 if inlines == 1 else 10_000, whole=True)
-    _check("--bin", bin, 0.1, 1000)
+def _layout(given: SimpleNamespace) -> Layout:
+    bin, max_offset, is_line = given.bin, given.max_offset, given.inlines == 1
+    _check("--crosslines", given.crosslines, 1, 1_000_000 if is_line else 10_000, whole=True)
     _check("--max-offset", max_offset, 2 * bin, _MOST_BINS_OF_OFFSET * bin, f" for bins of {bin:g}")
-    if inlines == 1:
+    if is_line:
         stations = np.arange(1, int(max_offset / (2 * bin) + 1e-9) + 1)
-        return Line(crosslines, bin, tuple((2.0 * bin * stations).tolist()))
-    _check("--line-spacing", line_spacing, 1, max(int(max_offset / bin / 3), 1), " (stations)", whole=True)
-    _check("--scatter", scatter, 0, 10 * bin)
-    return Land((inlines, crosslines), bin, max_offset, line_spacing, scatter, seed)
+        return Line(given.crosslines, bin, tuple((2.0 * bin * stations).tolist()))
+    widest = max(int(max_offset / bin / 3), 1)
+    _check("--line-spacing", given.line_spacing, 1, widest, " (stations)", whole=True)
+    _check("--scatter", given.scatter, 0, 10 * bin)
+    shape = given.inlines, given.crosslines
+    return Land(shape, bin, max_offset, given.line_spacing, given.scatter, given.seed)
 
 
-def _surface(
-    hills: float | None,
-    weathering: float | None,
-    shot_depth: float,
-    field: bool,
-    velocity: float,
-    gradient: float,
-    seed: int,
-) -> NearSurface | None:
-    usual = _FIELD_SURFACE if field else NearSurface()
-    hills = usual.hills if hills is None else hills
-    weathering = usual.weathering if weathering is None else weathering
+def _surface(given: SimpleNamespace) -> NearSurface | None:
+    usual = _FIELD_SURFACE if given.field else NearSurface()
+    hills = usual.hills if given.hills is None else given.hills
+    weathering = usual.weathering if given.weathering is None else given.weathering
     # Velocity falls upward at its gradient, and must stay well above zero on the hilltops.
-    _check("--hills", hills, 0, min(2000, velocity / (2 * gradient)) if gradient else 2000, " (metres)")
-    _check("--weathering", weathering, 0, 0.1, " (seconds)")
-    _check("--shot-depth", shot_depth, 0, 200, " (metres)")
-    surface = replace(usual, hills=hills, weathering=weathering, shot_depth=round(shot_depth, 2))
-    return None if surface == NearSurface() else replace(surface, seed=seed)
+    highest = min(2000, given.velocity / (2 * given.gradient)) if given.gradient else 2000
+    _check("--hills", hills, 0, highest, " (metres)")
+    surface = replace(usual, hills=hills, weathering=weathering, shot_depth=round(given.shot_depth, 2))
+    return None if surface == NearSurface() else replace(surface, seed=given.seed)
 
 
 def _plane(values: Sequence[float], azimuth: float) -> Event:
@@ -219,10 +187,6 @@ def _diffractor(values: Sequence[float]) -> Event:
 
 def _completed(flag: str, values: Sequence[float], *defaults: float) -> tuple[float, ...]:
     """An event's time and its two other values."""
-    if np.ndim(values) != 1 or not 1 <= len(values) <= 3:
-        raise DmopipeError(
-            f"{flag} is {values!r}; give each event as one to three numbers, the first its time"
-        )
     _check(f"the time of {flag}", values[0], 0.001, 100, " (seconds)")
     return (*values, *defaults[len(values) - 1 :])
 

@@ -24,8 +24,15 @@ _LARGEST_BYTES = 64 << 20  # of a Dask chunk that joins stored ones
 def open_survey(store: Location) -> "xr.Dataset":
     """Open a survey made by `ingest`: `amplitude(trace, time)`, with positions and headers on `trace`.
 
-    `store` is a path, a URL or a catalog entry such as "catalogs/surveys.yaml::demo". Nothing is read
-    until it is needed. Unlike `xarray.open_zarr`, a missing or damaged chunk is a DmopipeError.
+    Parameters
+    ----------
+    store : path, URL or catalog entry
+        It is read lazily. Unlike with `xarray.open_zarr`, a missing or damaged chunk is a DmopipeError.
+
+    Examples
+    --------
+    >>> dmopipe.open_survey("survey.zarr").source_x.dims
+    ('trace',)
     """
     return _open(store, "survey")
 
@@ -33,7 +40,15 @@ def open_survey(store: Location) -> "xr.Dataset":
 def open_cube(store: Location) -> "xr.Dataset":
     """Open a cube: `amplitude(inline, crossline[, offset[, azimuth]], time)` and `fold`.
 
-    It is found, read and checked as `open_survey` describes.
+    Parameters
+    ----------
+    store : path, URL or catalog entry
+        It is read and checked as by `open_survey`.
+
+    Examples
+    --------
+    >>> dmopipe.open_cube("cube.zarr").sizes["crossline"]
+    60
     """
     return _open(store, "cube")
 

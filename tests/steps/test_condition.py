@@ -11,7 +11,8 @@ from typer.testing import CliRunner
 import dmopipe
 from dmopipe import DmopipeError
 from dmopipe.cli import build_app
-from dmopipe.steps.condition import STEP_NAMES, check_conditioning, choose_conditioning
+from dmopipe.settings.keywords.conditioning import Steps
+from dmopipe.steps.condition.choosing import check_conditioning, choose_conditioning
 from dmopipe.store.survey import Survey
 from dmopipe.view.plots.shots import draw_shots, draw_spectra
 from tests.processing.conditioning.records import (
@@ -150,7 +151,9 @@ def test_help_has_every_step_and_loads_no_numerics():
         "build_app()(['condition', '--help'], standalone_mode=False); assert 'numpy' not in sys.modules"
     )
     text = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout
-    assert [name for name in STEP_NAMES if f"--{name.replace('_', '-')} " not in text] == ["function"]
+    assert [name for name in Steps.__annotations__ if f"--{name.replace('_', '-')} " not in text] == [
+        "function"
+    ]
     assert "F1,F2,F3,F4" in text
 
 

@@ -10,12 +10,10 @@ from typer.testing import CliRunner
 import dmopipe
 from dmopipe import DmopipeError
 from dmopipe.cli import build_app
-from dmopipe.cli.dmo_options import FLAGS
 from dmopipe.planning.by_output.search import own_output
 from dmopipe.planning.job.reading import Tally, image_window, traces_reaching
 from dmopipe.planning.planner import make_plan
 from dmopipe.planning.schedule import Graph
-from dmopipe.settings.dmo import DmoSettings
 from dmopipe.steps.dmo import lazy, stacking, work
 from dmopipe.store.status import open_store
 from dmopipe.surveys.dataset_checks import is_unchanged
@@ -304,11 +302,6 @@ def test_bad_settings_are_named_and_leave_nothing(line, tmp_path, settings, mess
     with pytest.raises(DmopipeError, match=message):
         dmopipe.dmo(line, tmp_path / "cube.zarr", **{"velocity": VELOCITY} | settings)
     assert not list(tmp_path.iterdir())
-
-
-def test_every_setting_is_a_flag_and_is_documented():
-    assert set(FLAGS) == set(DmoSettings.model_fields)
-    assert all(name in dmopipe.dmo.__doc__ for name in FLAGS)
 
 
 def test_plan_prints_a_table_or_json_and_draws(line, tmp_path):

@@ -26,7 +26,7 @@ class Velan(Grid, Operator, Corrections, Datum, Writing, total=False):
     ]
     picture: Annotated[Path | None, _PICTURE]
     picture_at: Annotated[
-        Sequence[int] | None,
+        tuple[int, int] | None,
         Setting(
             "Draw the place nearest this bin.",
             "IL,XL",
@@ -36,7 +36,7 @@ class Velan(Grid, Operator, Corrections, Datum, Writing, total=False):
         ),
     ]
     passes: Annotated[
-        int | None,
+        int,
         Setting("The most passes of DMO and picking.", "N", default=6, check=number(1, 1000, whole=True)),
     ]
     split: Annotated[str | None, Setting("Ignored, so that dmo's keywords can be passed.", python_only=True)]
@@ -54,7 +54,7 @@ class Statics(Grid, Corrections, Datum, Writing, total=False):
         ),
     ]
     max_shift: Annotated[
-        float | None,
+        float,
         Setting(
             "The largest residual static of one station.",
             unit="s",
@@ -75,7 +75,7 @@ class Statics(Grid, Corrections, Datum, Writing, total=False):
         ),
     ]
     passes: Annotated[
-        int | None,
+        int,
         Setting("The most readings of the survey.", "N", default=8, check=number(1, 100, whole=True)),
     ]
     picture: Annotated[Path | None, _PICTURE]

@@ -1,6 +1,6 @@
 """The conditioning steps, in the order in which they run.
 
-To add one, write processing/conditioning/NAME.py, whose class checks the step's numbers, and declare NAME here.
+To add one, write processing/conditioning/NAME.py, whose class checks its numbers, and declare NAME here.
 """
 
 from collections.abc import Callable, Sequence

@@ -243,7 +243,7 @@ class Stacking(Grid, Operator, Gathers, Corrections, Datum):
 
 
 def in_catalogs(setting: Setting) -> bool:
-    """A catalog entry may give these, so their keywords default to None and their switches have a --no- flag."""
+    """A catalog entry may give these, so their keywords default to None, and switches have a --no- flag."""
     return declared(Stacking).get(setting.keyword) == setting
 
 

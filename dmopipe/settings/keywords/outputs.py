@@ -51,7 +51,7 @@ class Plot(TypedDict, total=False):
     gain: Annotated[
         str | float,
         Setting(
-            "Display gain: none, agc, or a power of time. auto evens out fading events, unless a clip is given.",
+            "Display gain: none, agc, or a power of time. Without a clip, auto evens out fading events.",
             "auto|none|agc|POWER",
             default="auto",
         ),

@@ -1,9 +1,8 @@
 """From what a user names, or from measurements of a survey, to conditioning steps."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
-from difflib import get_close_matches
 from typing import Any
 
 import numpy as np
@@ -14,13 +13,13 @@ from dmopipe.processing.conditioning.chain import Chain, step_class
 from dmopipe.processing.conditioning.spectrum import signal_band
 from dmopipe.processing.conditioning.step import BadSetting, ReadVelocity, Sample, Step
 from dmopipe.processing.conditioning.tpow import background_decay
-from dmopipe.steps.condition.keywords import STEP_NAMES
+from dmopipe.settings.declaring import Spell, among, declared, refuse_unknown
+from dmopipe.settings.keywords.conditioning import Steps
 from dmopipe.store.survey import Survey
 from dmopipe.surveys.trace_sample import read_sample
 from dmopipe.velocity.function import VelocityFunction
 from dmopipe.wording import flag
 
-Spell = Callable[[str], str]
 Wanted = dict[str, Step | None]  # by keyword, in the order of running; None is to be measured
 
 AUTOMATIC = ("despike", "hum", "ground_roll", "mute", "kill_noisy", "tpow", "bandpass")
@@ -65,12 +64,8 @@ def check_conditioning(keywords: Mapping[str, Any], spell: Spell = flag) -> None
 
 def wanted_steps(keywords: Mapping[str, Any], spell: Spell, read_velocity: ReadVelocity) -> Wanted:
     """The steps that these keywords name. If they name none, the automatic ones that are not turned off."""
-    for name in keywords:
-        if name not in STEP_NAMES:
-            near = get_close_matches(name, STEP_NAMES, 1)
-            advice = f"did you mean {near[0]}?" if near else f"the steps are {', '.join(STEP_NAMES)}"
-            raise DmopipeError(f"{spell(name)} is not a step of condition; {advice}")
-    given = {name: keywords[name] for name in STEP_NAMES if keywords.get(name) is not None}
+    refuse_unknown(keywords, declared(Steps), "condition", spell)
+    given = among(keywords, Steps)
     wanted: Wanted = {}
     for name, value in given.items():
         word = str(value).strip().lower() if isinstance(value, str | bool | np.bool_) else ""

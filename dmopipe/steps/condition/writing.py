@@ -1,15 +1,20 @@
-"""`condition` without xarray, as the command runs it."""
+"""The public function, and its work without xarray, as the command runs it."""
 
 from collections.abc import Mapping
 from functools import partial, reduce
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Unpack
 
 from dmopipe.errors import DmopipeError
 from dmopipe.processing.conditioning.chain import Chain
 from dmopipe.runtime.cluster import Resources
 from dmopipe.runtime.progress import note
+from dmopipe.settings.declaring import among
+from dmopipe.settings.keywords.conditioning import Condition, Steps
+from dmopipe.settings.public import public
+from dmopipe.settings.requests import resources_of
 from dmopipe.steps.condition.choosing import check_conditioning, settle, wanted_steps
 from dmopipe.storage.urls import Location
+from dmopipe.store.opening import open_survey
 from dmopipe.store.survey import Survey
 from dmopipe.surveys.datasets import as_stored
 from dmopipe.surveys.rewriting import rewrite_survey
@@ -21,6 +26,38 @@ if TYPE_CHECKING:
     import xarray as xr
 
 _TRIAL_TRACES, _TRIAL_CHUNKS = 128, 4
+
+
+@public
+def condition(survey: "Location | xr.Dataset", out: Location, **settings: Unpack[Condition]) -> "xr.Dataset":
+    """Edit, filter, gain and deconvolve the traces of a survey, and write them as a new survey.
+
+    With no step named, a sample of the survey is measured and gets the steps that it needs, all of which keep
+    relative amplitude. Otherwise exactly the named steps run, in the order below. A step takes its numbers as
+    a sequence or as text, such as ``"6,10,60,80"``. ``"auto"`` or True has them measured, or takes the
+    defaults. ``"off"`` or False keeps a step out of the automatic choice.
+
+    Parameters
+    ----------
+    survey : path, URL, catalog entry or Dataset
+        The traces: a store, or any Dataset that `write_survey` takes.
+    out : path or URL
+        The survey to write. The same call again resumes.
+
+    Returns
+    -------
+    xarray.Dataset
+        ``attrs["conditioning"]`` holds the settings used, and ``attrs["counts"]`` the traces edited.
+
+    Examples
+    --------
+    >>> dmopipe.condition("survey.zarr", "filtered.zarr", bandpass=(6, 10, 60, 80)).attrs["conditioning"]
+    {'bandpass': '6,10,60,80'}
+    """
+    steps = among(settings, Steps)
+    return open_survey(
+        write_conditioned(survey, out, steps, resources_of(settings), settings["overwrite"]).url
+    )
 
 
 def write_conditioned(

@@ -3,10 +3,13 @@
 import os
 import time
 from collections.abc import Sequence
+from typing import Unpack
 
 from dmopipe.errors import DmopipeError
 from dmopipe.runtime.cluster import parse_memory
 from dmopipe.runtime.progress import TaskStatus, current
+from dmopipe.settings.keywords.outputs import Export
+from dmopipe.settings.public import public
 from dmopipe.steps.export.cube import cube_parts
 from dmopipe.steps.export.parts import Part
 from dmopipe.steps.export.survey import joined_parts, original_parts
@@ -22,16 +25,25 @@ from dmopipe.store.survey import Survey
 DEFAULT_MEMORY = 10**9
 
 
-def export(
-    store: Location, path: Location, *, memory: int | str | None = None, overwrite: bool = False
-) -> None:
+@public
+def export(store: Location, path: Location, **settings: Unpack[Export]) -> None:
     """Write a cube, gathers or a survey store as SEG-Y. The file appears only once it is whole.
 
     A cube is written by inline, crossline and offset. A survey is written in its input order, with its
-    headers, byte order and sample format unchanged. If `path` is a folder or ends in "/", each of a
-    survey's input files is written there under its own name. `overwrite` replaces any file but an input of
-    the survey behind the store.
+    headers, byte order and sample format unchanged. Not even `overwrite` replaces the survey's own input.
+
+    Parameters
+    ----------
+    store : path, URL or catalog entry
+        The cube or survey.
+    path : path or URL
+        The file to write. A folder, or a name that ends in "/", gets each of a survey's input files again.
+
+    Examples
+    --------
+    >>> dmopipe.export("cube.zarr", "cube.sgy")
     """
+    memory, overwrite = settings["memory"], settings["overwrite"]
     budget = DEFAULT_MEMORY if memory is None else parse_memory(memory)
     found, file = open_store(store), File(path)
     if os.fspath(path).endswith(("/", os.sep)) or os.path.isdir(file.url):

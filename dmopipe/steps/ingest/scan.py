@@ -1,9 +1,8 @@
 """What is in SEG-Y or SU files, or in a store. Nothing is written."""
 
-from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any, Unpack
 
 import numpy as np
 
@@ -13,11 +12,12 @@ from dmopipe.geometry.finding import find_grid, span_of
 from dmopipe.geometry.grid import Grid
 from dmopipe.geometry.records import live_rows, midpoints
 from dmopipe.geometry.strays import refuse_strays
-from dmopipe.runtime.cluster import Resources
 from dmopipe.runtime.runner import run_tasks
 from dmopipe.runtime.tasks import Outcome, Task
-from dmopipe.settings.keywords.reading import as_list
+from dmopipe.settings.keywords.reading import Scan, as_list
+from dmopipe.settings.public import public
 from dmopipe.settings.reading import Locations, ReadSettings
+from dmopipe.settings.requests import resources_of
 from dmopipe.steps.ingest.inspection import open_input
 from dmopipe.steps.ingest.reading import Input, Run
 from dmopipe.storage.files import File
@@ -29,46 +29,39 @@ from dmopipe.surveys.gridding import SAMPLE, numbered_by_cdp
 from dmopipe.surveys.summary import Summary, summary_of_store, with_geometry, with_note
 from dmopipe.wording import flag
 
-if TYPE_CHECKING:
-    from distributed import Client
-
 _OUTLINE_POINTS = 24  # outermost midpoints that each run reports, one for each direction
 
 
-def scan(
-    files: Locations,
-    *,
-    headers: Mapping[str, int | str | None] | str | None = None,
-    sps: Locations | None = None,
-    cdp_spacing: float | None = None,
-    units: str | None = None,
-    interval: float | None = None,
-    samples: int | None = None,
-    start_time: float | None = None,
-    sample_format: str | int | None = None,
-    allow_truncated: bool = False,
-    quick: bool = False,
-    workers: int | None = None,
-    memory: int | str | None = None,
-    scheduler: str | None = None,
-    client: "Client | None" = None,
-) -> Summary:
-    """Describe SEG-Y or SU files, a survey store or a cube: traces, sampling, geometry and grid.
+@public
+def scan(files: Locations, **settings: Unpack[Scan]) -> Summary:
+    """Describe field files, a survey or a cube: traces, sampling, geometry and grid.
 
-    Files are read as `ingest` would read them, with the same keywords. With `quick`, only a few thousand
-    traces spread through them are read. Print the result, or take its fields or `to_dict()`.
+    Parameters
+    ----------
+    files : path or URL, or several
+        SEG-Y or SU files, which are read as `ingest` would read them, or one store.
+
+    Returns
+    -------
+    Summary
+        Print it, or take its fields or `to_dict()`.
+
+    Examples
+    --------
+    >>> dmopipe.scan("shots.sgy").sampling.interval
+    0.004
     """
-    settings = ReadSettings.among(locals())
+    reading = ReadSettings.among(settings)
     given = as_list(files)
     if len(given) == 1:
         is_entry = split_entry(absolute(given[0]))[1] is not None
         if (is_entry or not File(given[0]).exists()) and (kind := store_kind(given[0])):
-            return _of_store(given[0], kind, settings)
-        listed, settings = settings.with_catalog(given[0])
+            return _of_store(given[0], kind, reading)
+        listed, reading = reading.with_catalog(given[0])
         given = as_list(listed) if is_entry else given
-    resources = Resources(workers, memory, scheduler, client)
-    source = open_input(given, settings, resources)
-    if quick or len(source.sample) == source.traces:
+    resources = resources_of(settings)
+    source = open_input(given, reading, resources)
+    if settings["quick"] or len(source.sample) == source.traces:
         return _of_files(source, [_examine(source.sample, 1.0)])
     share = SAMPLE / source.traces
     tasks = [

@@ -1,9 +1,8 @@
 """SEG-Y or SU files into a survey store, in one pass and without a shuffle."""
 
 import os
-from collections.abc import Mapping
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Unpack
 
 from dmopipe.errors import DmopipeError
 from dmopipe.formats.segy.trace_file import TraceFile
@@ -12,7 +11,10 @@ from dmopipe.runtime.cluster import Resources
 from dmopipe.runtime.progress import note
 from dmopipe.runtime.runner import run_tasks
 from dmopipe.runtime.tasks import Outcome, Task
+from dmopipe.settings.keywords.reading import Ingest
+from dmopipe.settings.public import public
 from dmopipe.settings.reading import Locations, ReadSettings
+from dmopipe.settings.requests import resources_of
 from dmopipe.steps.ingest.inspection import open_input
 from dmopipe.steps.ingest.reading import Input, Run
 from dmopipe.storage.files import concurrently
@@ -25,58 +27,33 @@ from dmopipe.surveys.findings import count_reasons, mixed_starts, why_unusable
 
 if TYPE_CHECKING:
     import xarray as xr
-    from distributed import Client
 
 
-def ingest(
-    files: Locations,
-    store: Location | None = None,
-    *,
-    headers: Mapping[str, int | str | None] | str | None = None,
-    sps: Locations | None = None,
-    cdp_spacing: float | None = None,
-    units: str | None = None,
-    interval: float | None = None,
-    samples: int | None = None,
-    start_time: float | None = None,
-    sample_format: str | int | None = None,
-    allow_truncated: bool = False,
-    workers: int | None = None,
-    memory: int | str | None = None,
-    scheduler: str | None = None,
-    client: "Client | None" = None,
-    overwrite: bool = False,
-) -> "xr.Dataset":
-    """Read SEG-Y or SU files into one survey store, and return it opened. The same call again resumes.
+@public
+def ingest(files: Locations, store: Location | None = None, **settings: Unpack[Ingest]) -> "xr.Dataset":
+    """Read SEG-Y or SU files into one survey store, and return it opened.
 
-    Args:
-        files: A path or URL, or several. `*` matches any part of a name.
-        store: The zarr store to write. A catalog entry that lists its files can be given alone.
-        headers: Fields away from their standard bytes, as in `{"source_x": 181, "source_y": "185:ieee"}`.
-        sps: SPS files (S, R and X) that give the positions of each field record and channel.
-        cdp_spacing: Places the traces of a 2-D line by their `cdp` and `offset` headers.
-        units: "m" or "ft", where the headers do not say or are wrong.
-        interval: Seconds between samples, in place of the headers'.
-        samples: Samples in a trace, in place of the headers'.
-        start_time: Time of the first sample in seconds, in place of the recording delay.
-        sample_format: A SEG-Y format code or name, such as "ibm" or "ieee", in place of the header's.
-        allow_truncated: Keep the whole traces of a file that is cut off.
-        workers: Local workers; by default one for each core.
-        memory: The budget of each worker, such as "2GB".
-        scheduler: The address of a running Dask cluster to use.
-        client: A Dask client to use.
-        overwrite: Replace another job's store.
+    Parameters
+    ----------
+    files : path or URL, or several
+        SEG-Y or SU files. `*` matches any part of a name.
+    store : path, URL or catalog entry
+        The survey to write. The same call again resumes. An entry that lists its files can be given alone.
+
+    Examples
+    --------
+    >>> dmopipe.ingest("shots.sgy", "ingested.zarr").amplitude.dims
+    ('trace', 'time')
     """
     from dmopipe.store.opening import open_survey
 
-    settings = ReadSettings.among(locals())
     if store is None:
         if not isinstance(files, str | os.PathLike):
             raise DmopipeError("no store was given. Name it after the files.")
         store = files
         files = []
-    resources = Resources(workers, memory, scheduler, client)
-    return open_survey(write_survey(files, store, settings, resources, overwrite=overwrite).url)
+    reading, resources = ReadSettings.among(settings), resources_of(settings)
+    return open_survey(write_survey(files, store, reading, resources, overwrite=settings["overwrite"]).url)
 
 
 def write_survey(

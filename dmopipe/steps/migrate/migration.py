@@ -4,7 +4,7 @@ import hashlib
 from dataclasses import asdict, dataclass, replace
 from functools import partial
 from math import ceil
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Unpack
 
 import numpy as np
 
@@ -17,6 +17,9 @@ from dmopipe.runtime.cluster import Resources
 from dmopipe.runtime.progress import note
 from dmopipe.runtime.runner import run_tasks
 from dmopipe.runtime.tasks import Outcome, Task, until_cancelled
+from dmopipe.settings.keywords.imaging import Migrate
+from dmopipe.settings.public import public
+from dmopipe.settings.requests import resources_of
 from dmopipe.steps.migrate.transpose import Parts
 from dmopipe.storage.files import MissingFile
 from dmopipe.storage.urls import Location, display
@@ -28,36 +31,37 @@ from dmopipe.store.opening import open_cube
 
 if TYPE_CHECKING:
     import xarray as xr
-    from distributed import Client
-    from numpy.typing import ArrayLike
 
 _SCRATCH = f"{JOB}/scratch"
 
 
-def migrate(
-    cube: Location,
-    out: Location,
-    *,
-    velocity: "float | Location | ArrayLike | xr.Dataset",
-    workers: int | None = None,
-    memory: int | str | None = None,
-    scheduler: str | None = None,
-    client: "Client | None" = None,
-    overwrite: bool = False,
-) -> "xr.Dataset":
-    """Migrate a stack in time, by phase shift in v(z), write it to `out` and return it opened.
+@public
+def migrate(cube: Location, out: Location, **settings: Unpack[Migrate]) -> "xr.Dataset":
+    """Migrate a stack in time, by phase shift in v(z) (Gazdag, 1978), and return the image opened.
 
-    A line is migrated in 2-D and a cube in 3-D; gathers are migrated class by class. `velocity` is a number,
-    a table or picks, as for `dmo`; laterally varying picks are averaged. In a cube made with statics they are
-    timed from the floating datum, and the image stays on the flat one. Each worker stays within `memory`, and
-    the same call again resumes. While it runs, `out` also holds scratch of two to five times the cube.
+    Each step dτ down multiplies the spectrum by exp(i dτ √(ω² − v²k²/4)). A line is migrated in 2-D, a cube
+    in 3-D, and gathers class by class. Laterally varying picks are averaged. In a cube made with statics they
+    are timed from the floating datum, and the image stays on the flat one.
+
+    Parameters
+    ----------
+    cube : path or URL
+        A cube that `dmo` wrote.
+    out : path or URL
+        The image to write. The same call again resumes. It holds scratch of two to five cubes meanwhile.
+
+    Examples
+    --------
+    >>> dmopipe.migrate("cube.zarr", "image.zarr", velocity=2500).attrs["job"]["migration"]
+    'phase shift'
     """
     if hasattr(cube, "data_vars"):
         raise DmopipeError(
             "the cube is a Dataset; give the path of a stored cube, as dmo(survey, out) writes"
         )
-    resources = Resources(workers, memory, scheduler, client)
-    return open_cube(write_migration(cube, out, velocity, resources, overwrite))
+    return open_cube(
+        write_migration(cube, out, settings["velocity"], resources_of(settings), settings["overwrite"])
+    )
 
 
 def write_migration(

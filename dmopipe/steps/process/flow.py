@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Unpack
 
 import numpy as np
 
@@ -11,10 +11,14 @@ from dmopipe.formats.tables.velocity_table import is_number, read_velocity
 from dmopipe.geometry.grid import Grid
 from dmopipe.runtime.cluster import Resources
 from dmopipe.runtime.progress import note, quietly, warn
+from dmopipe.settings.declaring import among
 from dmopipe.settings.dmo import DmoSettings
+from dmopipe.settings.keywords.imaging import Process, Stacking
 from dmopipe.settings.keywords.reading import as_list
+from dmopipe.settings.public import public
 from dmopipe.settings.reading import Locations, ReadSettings
-from dmopipe.steps.condition import choose_conditioning
+from dmopipe.settings.requests import resources_of
+from dmopipe.steps.condition.choosing import choose_conditioning
 from dmopipe.steps.ingest.writing import write_survey
 from dmopipe.steps.process.recipe import Recipe, table_name
 from dmopipe.steps.process.workspace import Workspace
@@ -28,7 +32,6 @@ from dmopipe.surveys.gridding import describe_grid, survey_grid
 
 if TYPE_CHECKING:
     import xarray as xr
-    from distributed import Client
 
 MOST_ROUNDS = 3
 # A twentieth of a period at 50 Hz: velocities picked on traces so little out of step will not improve.
@@ -38,72 +41,33 @@ _NEARLY_CONSTANT = 0.05
 _GRID = ("bin", "origin", "azimuth", "corners")
 
 
-def process(
-    files: Locations,
-    folder: Location,
-    *,
-    datum: float | None = None,
-    replacement_velocity: float | None = None,
-    velocity: float | Location | None = None,
-    bin: float | Sequence[float] | None = None,
-    origin: Sequence[float] | None = None,
-    azimuth: float | None = None,
-    corners: Sequence[Sequence[float]] | None = None,
-    headers: Mapping[str, int | str | None] | str | None = None,
-    sps: Locations | None = None,
-    cdp_spacing: float | None = None,
-    units: str | None = None,
-    interval: float | None = None,
-    samples: int | None = None,
-    start_time: float | None = None,
-    sample_format: str | int | None = None,
-    allow_truncated: bool = False,
-    workers: int | None = None,
-    memory: int | str | None = None,
-    scheduler: str | None = None,
-    client: "Client | None" = None,
-    overwrite: bool = False,
-) -> "xr.Dataset":
+@public
+def process(files: Locations, folder: Location, **settings: Unpack[Process]) -> "xr.Dataset":
     """Take raw field records to a DMO stack, choosing each step from the data, and return the cube.
 
     It ingests and conditions the traces, finds velocities and statics in turn, stacks, and writes a report.
-    Every choice goes into `job.yaml`, which `run` takes after an edit. The same call again resumes.
+    Every choice goes into `job.yaml`, which `run` takes after an edit. `velocity` is only a start, and the
+    datum lies by default just above the highest station. `overwrite` replaces edits too.
 
     Parameters
     ----------
-    files
-        SEG-Y or SU files, as for `ingest`.
-    folder
-        Where stack.zarr, picks.csv, statics.csv, job.yaml and report.html go: a path or a URL.
-    datum, replacement_velocity
-        The elevation of the cube's time zero, and the velocity between it and the ground. By default the
-        datum lies just above the highest station.
-    velocity
-        A number or a table from which to start picking. None is needed.
-    bin, origin, azimuth, corners
-        The grid, as for `dmo`.
-    headers, sps, cdp_spacing, units, interval, samples, start_time, sample_format, allow_truncated
-        How the files are read, as for `ingest`.
-    workers, memory, scheduler, client
-        Where to run, as for `dmo`.
-    overwrite
-        Replace what other input or arguments made in the folder, and any edits.
+    files : path or URL, or several
+        SEG-Y or SU files. `*` matches any part of a name.
+    folder : path or URL
+        For stack.zarr, picks.csv, statics.csv, job.yaml and report.html. The same call again resumes.
+
+    Examples
+    --------
+    >>> dmopipe.process("shots.sgy", "processed").attrs["job"]["operator"]
+    'squeezed'
     """
-    given = {name: value for name, value in locals().items() if name in DmoSettings.model_fields}
-    reading, resources = ReadSettings.among(locals()), Resources(workers, memory, scheduler, client)
-    return open_cube(process_files(files, folder, reading, given, resources, overwrite))
+    return open_cube(process_files(files, folder, settings))
 
 
-def process_files(
-    files: Locations,
-    folder: Location,
-    reading: ReadSettings,
-    given: Mapping[str, Any],
-    resources: Resources,
-    overwrite: bool,
-) -> str:
-    """`process` without xarray. `given` holds settings of `dmo`. Returns the cube's URL."""
-    given = {key: value for key, value in given.items() if value is not None}
+def process_files(files: Locations, folder: Location, keywords: Mapping[str, Any]) -> str:
+    """`process` without xarray. Returns the cube's URL."""
+    given, overwrite = among(keywords, Stacking), bool(keywords.get("overwrite"))
+    reading, resources = ReadSettings.among(keywords), resources_of(keywords)
     settings = DmoSettings.checked({"velocity": 1.0} | given)
     chosen = settings.model_dump(include=set(given))
     if isinstance(start := chosen.get("velocity"), str):

@@ -2,11 +2,14 @@
 
 import hashlib
 from collections.abc import Container
-from typing import TYPE_CHECKING, Any
+from typing import Any, Unpack
 
 from dmopipe.errors import DmopipeError
 from dmopipe.runtime.cluster import Resources
 from dmopipe.runtime.progress import Cancelled, note
+from dmopipe.settings.keywords.running import Writing
+from dmopipe.settings.public import public, respelt
+from dmopipe.settings.requests import resources_of
 from dmopipe.steps.run.job_file import STEPS, TABLES, Step, read_job
 from dmopipe.steps.run.receipts import write_table
 from dmopipe.storage.files import File
@@ -16,25 +19,25 @@ from dmopipe.store.catalog import store_url
 from dmopipe.store.fence import JOB
 from dmopipe.store.lifecycle import Occupied
 
-if TYPE_CHECKING:
-    from distributed import Client
 
-
-def run(
-    job: Location,
-    *,
-    workers: int | None = None,
-    memory: int | str | None = None,
-    scheduler: str | None = None,
-    client: "Client | None" = None,
-    overwrite: bool = False,
-) -> None:
+@public
+def run(job: Location, **settings: Unpack[Writing]) -> None:
     """Run the steps of a job file: ingest, condition, velan, statics, dmo, migrate, export and report.
 
-    The arguments replace the file's own. The same call again skips what is done and resumes what is not.
-    `overwrite` replaces only those outputs that other input or settings made.
+    The same call again skips what is done and resumes what is not. The keywords replace the file's own.
+
+    Parameters
+    ----------
+    job : path or URL
+        YAML with a section for each step, whose keys are that function's keywords.
+
+    Examples
+    --------
+    >>> with open("job.yaml", "w") as file:
+    ...     print("dmo: {survey: survey.zarr, out: job.zarr, velocity: 2500}", file=file)
+    >>> dmopipe.run("job.yaml")
     """
-    run_steps(job, Resources(workers, memory, scheduler, client), overwrite)
+    run_steps(job, resources_of(settings), settings["overwrite"])
 
 
 def run_steps(job: Location, resources: Resources, overwrite: bool, only: Container[str] = STEPS) -> None:
@@ -54,7 +57,9 @@ def run_steps(job: Location, resources: Resources, overwrite: bool, only: Contai
         except Cancelled:
             raise
         except DmopipeError as error:
-            raise DmopipeError(f"{step.section.file}: {step.section.where}: {error}") from None
+            keys = set(step.parameters) - {"overwrite", *given}  # the others are the caller's, not the file's
+            message = respelt(str(error), keywords, only=keys, in_yaml=True)
+            raise DmopipeError(f"{step.section.file}: {step.section.where}: {message}") from None
 
 
 def _write_store(step: Step, keywords: dict[str, Any], overwrite: bool) -> None:

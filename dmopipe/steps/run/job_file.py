@@ -15,7 +15,10 @@ from dmopipe.errors import DmopipeError
 from dmopipe.formats.tables.velocity_table import is_number
 from dmopipe.formats.yaml_settings import VELOCITIES, Section, shown
 from dmopipe.runtime.cluster import Resources
+from dmopipe.settings import VERBS, settings_of
+from dmopipe.settings.declaring import among, checked
 from dmopipe.settings.dmo import DmoSettings
+from dmopipe.settings.keywords.conditioning import Steps
 from dmopipe.settings.reading import ReadSettings
 from dmopipe.storage.files import File
 from dmopipe.storage.urls import Location, holds
@@ -35,11 +38,9 @@ _READS = {
 }
 STEPS = tuple(_READS)
 TABLES = {"velan": "velocity", "statics": "statics_table"}  # steps that make one, and the key that takes it
-FOR_CUBES = ("offset_edges", "offset_classes", "azimuth_sectors", "remove_nmo", "split")  # of dmo alone
 RESOURCES = ("workers", "memory", "scheduler")
 _IMAGING = ("velan", "statics", "dmo")  # the steps that take dmo's settings from the top of the file
 _FILES_READ = ("files", "sps", "statics_table", *VELOCITIES)
-_NOT_IN_FILES = ("client", "overwrite", "settings", "function")
 
 
 @dataclass(frozen=True)
@@ -111,8 +112,8 @@ def _in_order(top: Section) -> list[tuple[str, Section]]:
 
 
 def _function(name: str) -> Callable[..., Any]:
-    """Taken from the public API, which loads only the steps that a file has."""
-    return getattr(dmopipe, name)
+    """Taken from the public API, which loads only the steps that a file has, but with flags in its errors."""
+    return getattr(dmopipe, name).as_command
 
 
 def _parameters(name: str) -> list[str]:
@@ -153,7 +154,8 @@ def _resources(section: Section, overruled: set[str]) -> dict[str, Any]:
 def _step(name: str, section: Section, top: Section, earlier: list[Step], resources: dict[str, Any]) -> Step:
     parameters = _parameters(name)
     source, target = parameters[:2]
-    keys = [key for key in (*parameters, *_settings_of(name)) if key not in _NOT_IN_FILES]
+    keys = [source, target, *(item.keyword for item in settings_of(name) if item.flag)]
+    keys = [key for key in keys if key != "overwrite"]
     section.refuse_unknown(keys)
     own = replace(section, values={key: item for key, item in section.values.items() if key not in RESOURCES})
     common = [key for key in top.values if key in DmoSettings.model_fields and key not in STEPS]
@@ -175,26 +177,20 @@ def _step(name: str, section: Section, top: Section, earlier: list[Step], resour
     if name == "ingest":
         ReadSettings.checked(_among(keywords, ReadSettings.model_fields), section.name)
     elif name == "condition":
-        from dmopipe.steps.condition import STEP_NAMES, check_conditioning
+        from dmopipe.steps.condition.choosing import check_conditioning
 
-        check_conditioning(_among(keywords, STEP_NAMES), section.name)
+        check_conditioning(among(keywords, Steps), section.name)
     elif name in (*_IMAGING, "migrate"):
         made = [step.target for step in earlier]
         _check_imaging(name, keywords, made, lambda key: top if key in common else section)
     elif name == "report":
         _check_report(keywords, section)
+    checked(keywords, VERBS[name], section.name)
     return Step(name, section, keywords | _among(resources, parameters))
 
 
 def _among(keywords: dict[str, Any], names: Container[str]) -> dict[str, Any]:
     return {key: value for key, value in keywords.items() if key in names}
-
-
-def _settings_of(name: str) -> list[str]:
-    """The keys that a step takes in its `**settings`."""
-    if "settings" not in _parameters(name):
-        return []
-    return [key for key in DmoSettings.model_fields if name == "dmo" or key not in FOR_CUBES]
 
 
 def _inherited(name: str, source: str, earlier: list[Step]) -> dict[str, Any]:

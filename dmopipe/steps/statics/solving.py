@@ -1,7 +1,8 @@
 """From a survey and settings to a statics table: the start, and then the residuals."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields, replace
+from typing import Any
 
 import numpy as np
 
@@ -15,7 +16,6 @@ from dmopipe.runtime.cluster import Resources
 from dmopipe.runtime.progress import note
 from dmopipe.settings.dmo import DmoSettings
 from dmopipe.steps.statics.passes import Estimate, estimate_residuals, prepare_search
-from dmopipe.steps.statics.settings import SearchSettings
 from dmopipe.storage.files import File
 from dmopipe.storage.urls import Location
 from dmopipe.store.survey import Survey
@@ -47,7 +47,7 @@ def solve(
     survey: Survey,
     settings: DmoSettings,
     sps: Sequence[Location] | None,
-    search: SearchSettings | None,
+    search: Mapping[str, Any] | None,
     resources: Resources,
     record: File,
 ) -> Solution:
@@ -67,8 +67,8 @@ def solve(
             note(text)
     if settings.statics_table and job.statics:
         start = _completed(start, survey, job.statics.floating, resources)
-    prepared = prepare_search(job, start, search.max_shift, search.window)
-    estimate = estimate_residuals(prepared, search.passes, resources, record)
+    prepared = prepare_search(job, start, search["max_shift"], search["window"])
+    estimate = estimate_residuals(prepared, search["passes"], resources, record)
     residuals = estimate.residuals
     if fault := _fault(estimate):
         doubt = f"The residual statics {fault}, so the table keeps the starting statics: {_REMEDY}"

@@ -2,18 +2,18 @@
 
 import re
 from dataclasses import dataclass
-from numbers import Integral, Real
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Unpack
 
 import numpy as np
 
 from dmopipe.errors import DmopipeError
 from dmopipe.planning.job.prepared import Job
 from dmopipe.processing.picking.events import PICK
-from dmopipe.runtime.cluster import Resources
 from dmopipe.runtime.progress import note, warn
 from dmopipe.settings.dmo import DmoSettings
-from dmopipe.settings.requests import understand
+from dmopipe.settings.keywords.analysis import Velan
+from dmopipe.settings.public import public
+from dmopipe.settings.requests import resources_of, understand
 from dmopipe.steps.velan.journal import Journal
 from dmopipe.steps.velan.passes import (
     WITHOUT_DMO,
@@ -39,7 +39,6 @@ from dmopipe.wording import counted, size_text
 
 if TYPE_CHECKING:
     import xarray as xr
-    from distributed import Client
     from matplotlib.figure import Figure
 
 _SORTING = {"offset_classes": 24, "offset_edges": None, "azimuth_sectors": 1, "remove_nmo": False}
@@ -78,68 +77,43 @@ class VelocityAnalysis:
         return render(self.figure)
 
 
-def velan(
-    survey: "Location | xr.Dataset",
-    picks: Location,
-    *,
-    spacing: float | None = None,
-    picture: Location | None = None,
-    picture_at: tuple[int, int] | None = None,
-    passes: int = 6,
-    workers: int | None = None,
-    memory: int | str | None = None,
-    scheduler: str | None = None,
-    client: "Client | None" = None,
-    overwrite: bool = False,
-    **settings: Any,
-) -> VelocityAnalysis:
+@public
+def velan(survey: "Location | xr.Dataset", picks: Location, **settings: Unpack[Velan]) -> VelocityAnalysis:
     """Pick stacking velocities after DMO, and write them as a table that `dmo` reads.
+
+    The picks follow the semblance (Neidell and Taner, 1971) of DMO gathers. `velocity` is the start; without
+    one, a scan of CMP supergathers makes it. If no reflection stands out, it writes the picture and raises.
 
     Parameters
     ----------
-    survey
-        A store, a catalog entry, or any Dataset of traces and positions.
-    picks
+    survey : path, URL, catalog entry or Dataset
+        The traces: a store, or any Dataset that `write_survey` takes.
+    picks : path or URL
         The CSV file to write. With statics, its times count from the floating datum.
-    spacing
-        The distance between places. By default at least half the longest offset.
-    picture
-        Where the picture goes. By default beside the picks.
-    picture_at
-        Draw the place nearest this (inline, crossline). By default a central one.
-    passes
-        The most passes of DMO and picking. They end sooner once the picks stand still.
-    workers, memory, scheduler, client
-        Where the work runs, as for `dmo`.
-    overwrite
-        Replace the picks and the picture.
-    **settings
-        Those of `dmo`, but for the sorting of gathers. `velocity` is the start; without one, a scan of
-        CMP supergathers makes it.
 
     Returns
     -------
     VelocityAnalysis
         The picks, their error, their change from the start, and the picture.
 
-    Raises
-    ------
-    DmopipeError
-        Also if no reflection stands out. The picture is then written all the same.
+    Examples
+    --------
+    >>> found = dmopipe.velan("survey.zarr", "picks.csv", velocity=2400, passes=2)
+    >>> float(found.picks.vrms.median().round(-2))
+    2500.0
     """
-    resources, table = Resources(workers, memory, scheduler, client), File(picks)
-    _check(spacing, picture_at, passes, settings)
-    picture = picture or re.sub(r"(\.[^./\\]*)?$", ".png", display(table.url), count=1)
+    resources, table, spacing = resources_of(settings), File(picks), settings["spacing"]
+    picture = settings["picture"] or re.sub(r"(\.[^./\\]*)?$", ".png", display(table.url), count=1)
     picture_format(picture)
     if File(picture).url == table.url:
         raise DmopipeError(f"{table} would be both the picks and the picture; end the picks' name in .csv")
 
     with as_stored(survey, picks, resources) as location:
-        opened, checked, has_start = _understand(location, settings)
+        opened, checked, has_start = _understand(location, dict(settings))
         refuse_field_files([table], opened.url)
         for file in (table, File(picture)):
             refuse_own_input(file.url, [opened.url, *checked.tables])
-            if not overwrite and file.exists():
+            if not settings["overwrite"] and file.exists():
                 raise DmopipeError(f"{file} exists; choose another name, or replace it with --overwrite")
 
         job = Job.prepare(opened, checked.model_copy(update=_SORTING), floating=True, resources=resources)
@@ -148,13 +122,13 @@ def velan(
             File(f"{address}.unfinished{mark}{query}"), [job.identity, spacing, PICK.names], resources
         )
         try:
-            picked = _analyse(job, has_start, spacing, passes, journal)
+            picked = _analyse(job, has_start, spacing, settings["passes"], journal)
         except DmopipeError as error:
             if type(error) is DmopipeError and not journal.has("velan, pass 1"):  # refused, not stopped
                 journal.remove()
             raise
         doubt = _doubt(picked)
-        figure = draw_picks(picked, picture_at, doubt, resources)
+        figure = draw_picks(picked, settings["picture_at"], doubt, resources)
         journal.remove()
         save(figure, picture)
         if not picked.count:
@@ -167,18 +141,6 @@ def velan(
     if doubt:
         warn(f"{doubt}: look at the picture before you use them")
     return VelocityAnalysis(picked.dataset(), figure, picked.change, picked.error, doubt)
-
-
-def _check(spacing: Any, picture_at: Any, passes: Any, settings: dict[str, Any]) -> None:
-    if spacing is not None and not (isinstance(spacing, Real) and 0 < float(spacing) < np.inf):
-        raise DmopipeError(f"--spacing is {spacing!r}; give a positive distance, such as 1000")
-    is_bin = np.shape(picture_at) == (2,) and all(isinstance(number, Integral) for number in picture_at)
-    if picture_at is not None and not is_bin:
-        raise DmopipeError(f"--picture-at is {picture_at!r}; give INLINE,CROSSLINE")
-    if isinstance(passes, bool) or not isinstance(passes, Integral) or int(passes) < 1:
-        raise DmopipeError(f"--passes is {passes!r}; give a whole number, 1 or more")
-    if own := [key for key in _SORTING if settings.get(key) is not None and settings[key] is not False]:
-        raise DmopipeError(f"velan sorts its own gathers, so it takes no {own[0]}; leave it out")
 
 
 def _understand(location: Location, settings: dict[str, Any]) -> tuple[Survey, DmoSettings, bool]:

@@ -65,7 +65,6 @@ def with_page(function: Callable[..., Any]) -> Callable[..., Any]:
             progress.on_cluster.append(lambda client: serving(progress, client))
             return function(*arguments, **keywords)
 
-    shown.__module__ = "dmopipe"  # where pickle must look for it
     return shown
 
 

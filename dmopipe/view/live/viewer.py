@@ -16,9 +16,17 @@ _READ_BYTES = 500 * 10**6  # for each plane, so that a step is quick
 def viewer(cubes: Any) -> Any:
     """A widget that scrolls through the inlines, crosslines and time slices of a cube of any size.
 
-    `cubes` is a path, a URL, a Dataset, or a list of them to show side by side. The scale and the
-    display gain stay fixed while you scroll. Of a plane too large to read quickly it shows the middle; the
-    range sliders move to any other part.
+    The scale and the display gain stay fixed while you scroll. Of a plane too large to read quickly it shows
+    the middle; the range sliders move to any other part.
+
+    Parameters
+    ----------
+    cubes : path, URL or Dataset, or a list of them
+        Several are shown side by side.
+
+    Examples
+    --------
+    >>> widget = dmopipe.viewer("cube.zarr")
     """
     widgets = load_widgets("the viewer")
     if not (cubes := listed(cubes)):

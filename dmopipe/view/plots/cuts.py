@@ -44,7 +44,7 @@ class Choice:
             if volume.classes == 1:
                 raise DmopipeError(
                     f"{volume.name or 'the cube'} is a stack, so one bin holds no gather; give a range such "
-                    "as --crossline 10:50, or make gathers with `dmopipe dmo --offset-edges`"
+                    "as --crossline 10:50, or make gathers with dmo's --offset-edges"
                 )
             return "gather"
         if self.time is None and len(volume.times) == 1:

@@ -1,12 +1,14 @@
 """`dmopipe.report`: one HTML page about a survey or a finished job."""
 
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, Unpack
 
 from markupsafe import Markup
 
 from dmopipe import __version__
 from dmopipe.errors import DmopipeError
+from dmopipe.settings.keywords.outputs import Report
+from dmopipe.settings.public import public
 from dmopipe.storage.files import File
 from dmopipe.storage.urls import Location
 from dmopipe.store.cube import Cube, CubeLayout
@@ -23,20 +25,23 @@ from dmopipe.wording import duration_text, size_text
 _LISTED_TASKS = 12
 
 
-def report(
-    store: Any,
-    page: Location,
-    *,
-    inline: int | None = None,
-    crossline: int | None = None,
-    time: float | None = None,
-) -> None:
+@public
+def report(store: Any, page: Location, **settings: Unpack[Report]) -> None:
     """Write one self-contained HTML page about a survey or a finished cube.
 
-    `store` is a path, a URL, a catalog entry or a store opened as a Dataset. The page of a cube covers its
-    survey, conditioning and statics too, and shows each plane before and after DMO, as long as the surveys
-    and the tables are where the job found them. `inline`, `crossline` and `time` choose the planes: by
-    default the middle lines, and the time of the strongest flat event.
+    The page of a cube covers its survey, conditioning and statics too, and shows each plane before and after
+    DMO, as long as the surveys and the tables are where the job found them.
+
+    Parameters
+    ----------
+    store : path, URL, catalog entry or opened store
+        The survey or cube.
+    page : path or URL
+        The .html file to write.
+
+    Examples
+    --------
+    >>> dmopipe.report("cube.zarr", "cube.html", time=0.3)
     """
     file = File(page)
     if not str(file).lower().endswith((".html", ".htm")):
@@ -47,7 +52,7 @@ def report(
                 "the Dataset is not a store; write the cube with dmo(survey, out), and report that"
             )
         store = store.encoding["source"]
-    opened, planes = open_store(store), {"inline": inline, "crossline": crossline, "time": time}
+    opened, planes = open_store(store), dict(settings)
     if opened.kind == "cube":
         cube = Cube.open(store)
         chapters = [*CubeChapters(cube, **planes), *_tasks(opened, cube.layout)]  # type: ignore[arg-type]
