@@ -10,7 +10,8 @@ from typer.main import get_command
 
 import dmopipe
 from dmopipe.cli import build_app
-from dmopipe.steps.run.job_file import _NOT_IN_FILES, STEPS
+from dmopipe.settings import settings_of
+from dmopipe.steps.run.job_file import STEPS
 
 
 def prose(text: str) -> str:
@@ -28,14 +29,14 @@ def commands() -> str:
     parts = []
     for name, command in get_command(build_app()).commands.items():
         context = command.context_class(command, info_name=name)
-        usage = " ".join(command.collect_usage_pieces(context))
+        usage = re.sub("[{}]", "", " ".join(command.collect_usage_pieces(context)))
         parts += [
             f"## {name}",
             f"```text\ndmopipe {name} {usage}\n```",
             prose(inspect.cleandoc(command.help)),
         ]
         records = filter(None, (parameter.get_help_record(context) for parameter in command.params))
-        parts += [entry(f"`{term}`", meaning) for term, meaning in records]
+        parts += [entry(f"`{term.removesuffix(' <str>')}`", meaning) for term, meaning in records]
     return "\n\n".join(parts)
 
 
@@ -43,9 +44,9 @@ def keys() -> str:
     """A job file's keys are the keywords of its steps' functions, so each step links to its function."""
     rows = ["| Step | Reads | Writes | Other keys |", "|---|---|---|---|"]
     for step in STEPS:
-        keywords = inspect.signature(getattr(dmopipe, step)).parameters
-        reads, writes, *others = (f"`{key}`" for key in keywords if key not in _NOT_IN_FILES)
-        rows.append(f"| [`{step}`](python.md#{step}) | {reads} | {writes} | {', '.join(others)} |")
+        reads, writes, *_ = inspect.signature(getattr(dmopipe, step)).parameters
+        others = [f"`{item.keyword}`" for item in settings_of(step) if item.flag not in ("", "--overwrite")]
+        rows.append(f"| [`{step}`](python.md#{step}) | `{reads}` | `{writes}` | {', '.join(others)} |")
     return "\n".join(rows)
 
 
