@@ -71,6 +71,6 @@ def test_a_scheduler_that_is_not_there_is_named(land, tmp_path, monkeypatch):
     with socket.socket() as held:  # ours, and not listening
         held.bind(("127.0.0.1", 0))
         address = f"tcp://127.0.0.1:{held.getsockname()[1]}"
-        with pytest.raises(dmopipe.DmopipeError, match=f"cannot reach --scheduler {address}"):
+        with pytest.raises(dmopipe.DmopipeError, match=f"cannot reach scheduler {address}"):
             dmopipe.dmo(land.store, tmp_path / "cube.zarr", velocity=2500, scheduler=address)
     assert not (tmp_path / "cube.zarr").exists()

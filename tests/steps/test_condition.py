@@ -102,12 +102,12 @@ def test_a_function_and_a_velocity_table_are_steps(raw, tmp_path):
 @pytest.mark.parametrize(
     ("keywords", "message"),
     [
-        ({"bandpass": "6,10,120,140"}, "--bandpass is .*Nyquist, 125 Hz"),
+        ({"bandpass": "6,10,120,140"}, "bandpass is .*Nyquist, 125 Hz"),
         ({"bandpass": (60, 10, 6, 80)}, "four rising"),
         ({"bandpass": "10,60"}, r"the low cut \(Hz\), then"),
         ({"hum": 180}, "below Nyquist"),
         ({"agc": 500}, "in seconds"),
-        ({"agc": float("nan")}, "--agc is nan"),
+        ({"agc": float("nan")}, "agc is nan"),
         ({"resample": 4}, "in seconds"),
         ({"cut": "5,6"}, "within the record, 0 to 2"),
         ({"cut": "auto"}, "the first time to keep"),

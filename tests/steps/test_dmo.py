@@ -231,7 +231,7 @@ def test_arguments_of_the_wrong_kind_are_named(line, tmp_path):
     for call in (dmopipe.scan, dmopipe.open_cube, lambda given: dmopipe.export(given, tmp_path / "x.sgy")):
         with pytest.raises(DmopipeError, match=r"^a Dataset was given where a path"):
             call(survey)
-    with pytest.raises(DmopipeError, match="--cdp-spacing is True: it should be a number"):
+    with pytest.raises(DmopipeError, match="cdp_spacing is True; give a positive"):
         dmopipe.scan(line.with_name("in.sgy"), cdp_spacing=True)
 
 
@@ -272,27 +272,27 @@ def test_a_catalog_gives_settings_and_the_caller_overrules_them(line, tmp_path):
 @pytest.mark.parametrize(
     ("settings", "message"),
     [
-        ({"velocity": None}, "--velocity is missing"),
-        ({"velocity": -5}, "--velocity is -5"),
-        ({"velocity": float("nan")}, "--velocity is nan"),
+        ({"velocity": None}, "velocity is missing"),
+        ({"velocity": -5}, "velocity is -5"),
+        ({"velocity": float("nan")}, "velocity is nan"),
         ({"velocity": "nowhere.csv"}, "nowhere.csv does not exist"),
-        ({"bin": "25,x"}, "--bin is '25,x'"),
-        ({"bin": True}, "--bin is True"),
-        ({"origin": [0, True]}, "--origin is"),
-        ({"offset_classes": True}, "--offset-classes is True"),
-        ({"velocity": True}, "--velocity is True"),
-        ({"bin": 0}, "--bin is 0"),
-        ({"origin": 5}, "--origin is 5"),
-        ({"operator": "saddle"}, "--operator is 'saddle'; give none or"),
+        ({"bin": "25,x"}, "bin is '25,x'"),
+        ({"bin": True}, "bin is True"),
+        ({"origin": [0, True]}, "origin is"),
+        ({"offset_classes": True}, "offset_classes is True"),
+        ({"velocity": True}, "velocity is True"),
+        ({"bin": 0}, "bin is 0"),
+        ({"origin": 5}, "origin is 5"),
+        ({"operator": "saddle"}, "operator is 'saddle'; give none or"),
         ({"operator": "exact", "engine": "fk"}, "cannot apply"),
-        ({"offset_edges": "500,100"}, "--offset-edges is '500,100'"),
+        ({"offset_edges": "500,100"}, "offset_edges is '500,100'"),
         ({"offset_edges": "5000,6000"}, "leaves no trace.*100 to 800 m"),
-        ({"offset_range": "300,500", "offset_edges": "0,200"}, "--offset-range .* with --offset-edges"),
+        ({"offset_range": "300,500", "offset_edges": "0,200"}, "offset_range .* with offset_edges"),
         ({"offset_edges": "0,900", "offset_classes": 2}, "contradict"),
-        ({"stretch_mute": 30}, "--stretch-mute is 30"),
+        ({"stretch_mute": 30}, "stretch_mute is 30"),
         ({"stretch_mute": 1.0001}, "every sample would be muted"),
-        ({"top_mute": "0:100,800:500"}, "--top-mute has times"),
-        ({"top_mute": "0:0.1,800"}, "--top-mute is"),
+        ({"top_mute": "0:100,800:500"}, "top_mute has times"),
+        ({"top_mute": "0:0.1,800"}, "top_mute is"),
         ({"corners": "1,1,0,0; 1,9,100,0; 9,1,0,100"}, "no midpoint lies on the grid"),
         ({"memory": "50MB"}, "give at least"),
         ({"strech_mute": 2}, "did you mean stretch_mute"),

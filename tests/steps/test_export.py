@@ -155,7 +155,7 @@ def test_sampling_that_needs_revision_2(tmp_path, sampling):
 def test_nothing_is_replaced_unasked_or_left_half_written(tmp_path):
     cube_of(tmp_path / "c.zarr")
     path = save(tmp_path, b"precious")
-    with pytest.raises(DmopipeError, match=r"exists.*--overwrite"):
+    with pytest.raises(DmopipeError, match=r"exists.*overwrite=True"):
         dmopipe.export(tmp_path / "c.zarr", path)
     with pytest.raises(DmopipeError, match="own input"):
         dmopipe.export(tmp_path / "c.zarr", tmp_path / "c.zarr/zarr.json", overwrite=True)

@@ -56,11 +56,11 @@ def test_files_in_an_object_store_are_matched_and_read_by_ranges(tmp_path):
         (["*.su"], {}, "matches no file"),
         (["."], {}, "is a folder"),
         ([], {}, "no input"),
-        (["a.sgy"], {"interval": 4}, "--interval is 4.* in seconds"),
-        (["a.sgy"], {"cdp_spacing": float("nan")}, "--cdp-spacing is nan"),
-        (["a.sgy"], {"units": "km"}, "--units is km"),
-        (["a.sgy"], {"sample_format": "vax"}, "--sample-format vax"),
-        (["a.sgy"], {"memory": "10kB"}, "--memory .* too little"),
+        (["a.sgy"], {"interval": 4}, "interval is 4.* in seconds"),
+        (["a.sgy"], {"cdp_spacing": float("nan")}, "cdp_spacing is nan"),
+        (["a.sgy"], {"units": "km"}, "units is 'km'"),
+        (["a.sgy"], {"sample_format": "vax"}, "sample_format vax"),
+        (["a.sgy"], {"memory": "10kB"}, "memory .* too little"),
     ],
 )
 def test_bad_input_leaves_nothing(tmp_path, files, settings, message):
@@ -91,7 +91,7 @@ def test_a_stopped_ingest_resumes_and_changed_input_never_mixes(tmp_path, monkey
         write_survey(path, store, **SMALL_RUNS)
     with pytest.raises(DmopipeError, match="unfinished"):
         Survey.open(store)
-    with pytest.raises(DmopipeError, match=r"units.*--overwrite"):
+    with pytest.raises(DmopipeError, match=r"units.*overwrite=True"):
         write_survey(path, store, ReadSettings(units="ft"))
     resumed = write_survey(path, store, resources=Resources(1))
     assert written == [0, 32, 64, 64, 96]

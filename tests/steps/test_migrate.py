@@ -119,7 +119,7 @@ def test_a_stopped_job_is_not_whole_and_resumes_without_repeating(stack, tmp_pat
     stop_before_joining(stack, out, monkeypatch, memory=PROCESS_BYTES + 2_000_000)
     with pytest.raises(dmopipe.DmopipeError, match="unfinished"):
         dmopipe.open_cube(out)
-    with pytest.raises(dmopipe.DmopipeError, match="begun in parts that need --memory"):
+    with pytest.raises(dmopipe.DmopipeError, match="begun in parts that need memory"):
         dmopipe.migrate(stack, out, velocity=2000, memory=TIGHT)
     monkeypatch.setattr(PhaseShift, "migrate", lambda *_: pytest.fail("migrated twice"))
     image = dmopipe.migrate(stack, out, velocity=2000, workers=2).amplitude.values

@@ -77,7 +77,7 @@ def test_an_edit_redoes_only_what_it_touches(copy):
     assert stages(dmopipe.run, job) == ["dmo"] and statics.read_text() == edited
 
     (copy / "picks.csv").write_text("time,vrms\n0,2600\n")
-    with pytest.raises(DmopipeError, match=r"statics\.csv has been edited.*--overwrite"):
+    with pytest.raises(DmopipeError, match=r"statics\.csv has been edited.*overwrite=True"):
         dmopipe.run(job)
     assert statics.read_text() == edited
     assert set(stages(dmopipe.run, job, overwrite=True)) <= {"stations", "statics", "dmo"}
@@ -85,7 +85,7 @@ def test_an_edit_redoes_only_what_it_touches(copy):
 
 
 def test_process_leaves_edits_and_other_work_alone(done, copy, tmp_path):
-    with pytest.raises(DmopipeError, match="another --datum"):
+    with pytest.raises(DmopipeError, match="another datum"):
         dmopipe.process(done[0], copy, **GIVEN | {"datum": 310})
     (copy / "job.yaml").write_text("dmo: {}")
     with pytest.raises(DmopipeError, match="has been edited"):

@@ -41,7 +41,7 @@ def test_steps_feed_each_other_and_only_what_changed_is_redone(job, tmp_path):
     assert stages(job) == stages(job, overwrite=True) == []
 
     job.write_text(JOB.replace("2500", "2600"))
-    with pytest.raises(DmopipeError, match=r"job\.yaml: dmo\[2\]: .*velocity was 2500.*--overwrite"):
+    with pytest.raises(DmopipeError, match=r"job\.yaml: dmo\[2\]: .*velocity was 2500.*overwrite=True"):
         dmopipe.run(job)
     assert stages(job, overwrite=True) == ["dmo", "export"]
     with segyio.open(tmp_path / "stack.sgy", ignore_geometry=True) as file:

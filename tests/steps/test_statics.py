@@ -7,12 +7,13 @@ import pytest
 from typer.testing import CliRunner
 
 import dmopipe
+from dmopipe import statics
 from dmopipe.cli import build_app
 from dmopipe.errors import DmopipeError
 from dmopipe.formats.tables.statics import read_statics, statics_text
 from dmopipe.processing.statics.stations import Stations
 from dmopipe.runtime.progress import Cancelled, Progress
-from dmopipe.steps.statics import analysis, passes, statics, tiles
+from dmopipe.steps.statics import analysis, passes, tiles
 from tests.steps.raw import RAW
 from tests.steps.weathered import LAND, LINE, VELOCITY, dataset_of, errors, line_positions, stored
 from tests.support import store_of
@@ -177,9 +178,9 @@ def test_the_command_writes_elevation_statics_and_maps_without_a_velocity(tmp_pa
     [
         ({"velocity": None}, "no elevations"),
         ({"datum": 100}, "no elevations"),
-        ({"max_shift": 20}, "--max-shift is 20; give seconds"),
-        ({"passes": 1.5}, "--passes is 1.5"),
-        ({"window": (2, 1)}, "--window is"),
+        ({"max_shift": 20}, "max_shift is 20; give seconds"),
+        ({"passes": 1.5}, "passes is 1.5"),
+        ({"window": (2, 1)}, "window is"),
         ({"window": "500,900"}, "run from 0 to 1.1 s"),
         ({"memory": "2MB"}, "give at least"),
         ({"picture": "maps.txt"}, "not a picture's name"),
@@ -194,7 +195,7 @@ def test_impossible_settings_are_refused_and_write_nothing(settings, message, li
 def test_an_edited_table_is_not_replaced(line, tmp_path):
     table = tmp_path / "s.csv"
     table.write_text("edited")
-    with pytest.raises(DmopipeError, match="--overwrite"):
+    with pytest.raises(DmopipeError, match="overwrite=True"):
         dmopipe.statics(line, table, velocity=VELOCITY)
     with pytest.raises(DmopipeError, match="own input"):
         dmopipe.statics(line, table, velocity=VELOCITY, statics_table=table, overwrite=True)

@@ -55,15 +55,15 @@ def test_memory_does_not_hold_the_survey(tmp_path):
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"velocity": 2.5}, "--velocity is 2.5"),
-        ({"gradient": float("nan")}, "--gradient is nan"),
-        ({"interval": 4}, "--interval is 4"),
+        ({"velocity": 2.5}, "velocity is 2.5"),
+        ({"gradient": float("nan")}, "gradient is nan"),
+        ({"interval": 4}, "interval is 4"),
         ({"frequency": 100}, "aliased"),
         ({"inlines": 2.5}, "whole number"),
-        ({"max_offset": 1e9}, "--max-offset"),
-        ({"plane": [(1, 120)]}, "dip of --plane is 120"),
+        ({"max_offset": 1e9}, "max_offset"),
+        ({"plane": [(1, 120)]}, "dip of plane is 120"),
         ({"plane": (1, 30)}, "one to three numbers"),
-        ({"diffractor": [(-1,)]}, "time of --diffractor"),
+        ({"diffractor": [(-1,)]}, "time of diffractor"),
         ({"order": "offset"}, "shot or cmp"),
     ],
 )
@@ -81,7 +81,7 @@ def test_segy_is_not_written_under_the_name_of_an_su_file(tmp_path):
 def test_a_file_is_replaced_only_on_request(tmp_path):
     path = tmp_path / "field.sgy"
     path.write_text("precious")
-    with pytest.raises(DmopipeError, match="--overwrite"):
+    with pytest.raises(DmopipeError, match="overwrite=True"):
         dmopipe.synth(path, **SMALL)
     assert path.read_text() == "precious"
     assert dmopipe.synth(path, overwrite=True, **SMALL) == len(read(path)[0])

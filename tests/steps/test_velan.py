@@ -8,13 +8,13 @@ from matplotlib.figure import Figure
 from typer.testing import CliRunner
 
 import dmopipe
-from dmopipe import DmopipeError
+from dmopipe import DmopipeError, velan
 from dmopipe.cli import build_app
 from dmopipe.formats.tables.velocity_table import read_velocity
 from dmopipe.geometry.grid import Grid
 from dmopipe.geometry.sampling import Sampling
 from dmopipe.runtime.progress import Cancelled, Progress
-from dmopipe.steps.velan import journal, velan
+from dmopipe.steps.velan import journal
 from dmopipe.steps.velan.places import Cells
 from dmopipe.synthetic import Land, Line, Medium, NearSurface, Plane, Synthetic
 from tests.support import measure_cube, store_of
@@ -239,15 +239,15 @@ def test_doubtful_picks_say_so_in_python_too(line, tmp_path, caplog, options, pa
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"passes": 0}, "--passes is 0"),
-        ({"remove_nmo": True}, "takes no remove_nmo"),
-        ({"velocity": None, "nmo_applied": True}, "needs --velocity"),
-        ({"spacing": 0}, "--spacing is 0"),
+        ({"passes": 0}, "passes is 0"),
+        ({"remove_nmo": True}, "not a setting of velan"),
+        ({"velocity": None, "nmo_applied": True}, "needs velocity"),
+        ({"spacing": 0}, "spacing is 0"),
         ({"picture": "a.doc"}, "not a picture's name"),
-        ({"picture_at": "middle"}, "--picture-at"),
-        ({"offset_edges": [0, 500]}, "sorts its own gathers"),
-        ({"velocity": -1}, "--velocity is -1"),
-        ({"memory": "15MB"}, "--memory"),
+        ({"picture_at": "middle"}, "picture_at"),
+        ({"offset_edges": [0, 500]}, "not a setting of velan"),
+        ({"velocity": -1}, "velocity is -1"),
+        ({"memory": "15MB"}, "memory"),
         ({"offset_range": (40, 60)}, "traces of several offsets"),
     ],
 )
@@ -266,7 +266,7 @@ def test_a_picture_that_cannot_be_written_leaves_no_picks_in_the_way(line, tmp_p
 
 def test_edited_picks_are_not_replaced_unasked(line, tmp_path):
     (tmp_path / "picks.csv").write_text("mine")
-    with pytest.raises(DmopipeError, match="--overwrite"):
+    with pytest.raises(DmopipeError, match="overwrite=True"):
         velan(line, tmp_path / "picks.csv", velocity=2500)
     with pytest.raises(DmopipeError, match="own input"):
         velan(line, tmp_path / "picks.csv", velocity=tmp_path / "picks.csv", overwrite=True)

@@ -68,12 +68,12 @@ def test_a_statics_table_is_drawn_in_its_own_unit(raw, tmp_path, units):
 
 def test_flags_that_do_not_fit_the_store_are_refused(raw, stack, tmp_path):
     for stores, options, message in (
-        (stack, {"shot": 3}, "leave out --shot"),
-        (raw, {"shot": 1.5}, "--shot is 1.5"),
+        (stack, {"shot": 3}, "leave out shot"),
+        (raw, {"shot": 1.5}, "shot is 1.5"),
         (raw, {"shot": 3, "spectrum": True}, "one at a time"),
         ([raw, raw], {"fold": True}, "one survey"),
         ([raw, stack], {}, "cannot share"),
-        (tmp_path / "s.csv", {"inline": 1}, "leave out --inline"),
+        (tmp_path / "s.csv", {"inline": 1}, "leave out inline"),
     ):
         with pytest.raises(DmopipeError, match=message):
             dmopipe.plot(stores, **options)

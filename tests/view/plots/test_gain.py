@@ -90,7 +90,7 @@ def test_a_clip_is_an_amplitude_and_other_gains_are_as_asked():
     [{"gain": "loud"}, {"gain": 40}, {"gain": np.nan}, {"gain": "agc", "clip": 1}, {"gain": 2, "fold": True}],
 )
 def test_an_impossible_gain_is_refused(options):
-    with pytest.raises(DmopipeError, match="--gain"):
+    with pytest.raises(DmopipeError, match="gain"):
         dmopipe.plot(line(section()), **options)
 
 

@@ -23,7 +23,7 @@ def test_nothing_is_significant_in_constant_velocity():
     assert max(np.nanmax(line.get_xdata()) for line in cycles.lines[:3]) < 0.02
 
 
-@pytest.mark.parametrize(("time", "offset", "words"), [(0, 1000, "--time is 0"), (2, -5, "--offset is -5")])
+@pytest.mark.parametrize(("time", "offset", "words"), [(0, 1000, "time is 0"), (2, -5, "offset is -5")])
 def test_bad_choices_are_refused(time, offset, words):
     with pytest.raises(DmopipeError, match=words):
         draw_operators(gradient(), time=time, offset=offset)

@@ -103,18 +103,18 @@ def test_a_plane_past_the_budget_shows_its_middle_and_says_so(noise):
 @pytest.mark.parametrize(
     ("choice", "message"),
     [
-        ({"inline": 101}, "--inline is 101; choose from 100 to 122 in steps of 2"),
-        ({"time": 200}, "--time is 200; choose from 0.1 to 0.256 s"),
-        ({"time": float("nan")}, "--time is nan"),
-        ({"crossline": (1, 9)}, "--crossline is 1:9"),
+        ({"inline": 101}, "inline is 101; choose from 100 to 122 in steps of 2"),
+        ({"time": 200}, "time is 200; choose from 0.1 to 0.256 s"),
+        ({"time": float("nan")}, "time is nan"),
+        ({"crossline": (1, 9)}, "crossline is 1:9"),
         ({"inline": "first"}, "give one number"),
         ({"inline": (100, 104)}, "no plane is chosen"),
         ({"inline": 100, "time": 0.2}, "give a range of times"),
         ({"inline": 100, "crossline": 500}, "is a stack"),
         ({"offset": 500}, "no such classes"),
-        ({"fold": True, "time": 0.2}, "leave out --time"),
-        ({"clip": 0}, "--clip is 0"),
-        ({"velocity": 2000, "time": 1}, "one --offset"),
+        ({"fold": True, "time": 0.2}, "leave out time"),
+        ({"clip": 0}, "clip is 0"),
+        ({"velocity": 2000, "time": 1}, "one offset"),
     ],
 )
 def test_a_bad_choice_is_refused_and_writes_nothing(noise, tmp_path, choice, message):
@@ -191,5 +191,5 @@ def test_a_plane_that_a_cube_lacks_is_refused_in_the_users_terms(noise, tmp_path
         dmopipe.plot([noise[0], dmopipe.open_cube(noise[0]).isel(inline=slice(3))])
     random_cube(tmp_path / "g", classes=Classes((0, 200, 600, 800)))
     assert "offset 700" in panels(dmopipe.plot(tmp_path / "g", offset=800))[0].get_title("left")
-    with pytest.raises(DmopipeError, match=r"--offset is 99999.*100 to 700"):
+    with pytest.raises(DmopipeError, match=r"offset is 99999.*100 to 700"):
         dmopipe.plot(tmp_path / "g", offset=99999)

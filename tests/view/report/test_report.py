@@ -122,8 +122,8 @@ def test_a_cube_that_dmo_did_not_make_is_reported_by_itself(tmp_path, report):
 def test_bad_requests_write_no_page(land, stack, tmp_path):
     for store, name, planes, message in (
         (stack, "survey.sgy", {}, "end it in .html"),
-        (stack, "a.html", {"crossline": 99}, "--crossline is 99"),
-        (land, "a.html", {"time": 1}, "leave out --time"),
+        (stack, "a.html", {"crossline": 99}, "crossline is 99"),
+        (land, "a.html", {"time": 1}, "leave out time"),
         (dmopipe.dmo(land, **JOB), "a.html", {}, "not a store"),
         (tmp_path / "absent", "a.html", {}, "does not exist"),
     ):
