@@ -91,7 +91,7 @@ def test_a_stopped_ingest_resumes_and_changed_input_never_mixes(tmp_path, monkey
         write_survey(path, store, **SMALL_RUNS)
     with pytest.raises(DmopipeError, match="unfinished"):
         Survey.open(store)
-    with pytest.raises(DmopipeError, match=r"units.*overwrite=True"):
+    with pytest.raises(DmopipeError, match=r"units.*--overwrite"):
         write_survey(path, store, ReadSettings(units="ft"))
     resumed = write_survey(path, store, resources=Resources(1))
     assert written == [0, 32, 64, 64, 96]

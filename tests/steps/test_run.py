@@ -69,7 +69,7 @@ def test_steps_feed_each_other_and_only_what_changed_is_redone(job, tmp_path):
         ("out: stack.zarr", "out: slow.zarr", r"dmo\[2\]\.out is also the output"),
         ("Workers: 1", "workers: none", "workers is 'none'"),
         ("Workers: 1", "memory: 2", "memory is 2; give a size with its unit"),
-        ("store: survey.zarr", "store: survey.zarr, units: yards", r"ingest\.units is yards"),
+        ("store: survey.zarr", "store: survey.zarr, units: yards", r"ingest\.units is 'yards'"),
         ("files: [shots.sgy], ", "", r"ingest\.files is missing"),
         ("{path: stack.sgy}", "stack.sgy", "export is 'stack.sgy'; give `key: value`"),
         ("path: stack.sgy", "path: [a, b]", r"export\.path is .*give one path"),

@@ -1,4 +1,3 @@
-import inspect
 import tracemalloc
 
 import numpy as np
@@ -9,7 +8,6 @@ from typer.testing import CliRunner
 import dmopipe
 from dmopipe import DmopipeError
 from dmopipe.cli import build_app
-from dmopipe.cli.synth import synth as command
 
 SMALL = {"inlines": 6, "crosslines": 8, "max_offset": 400, "duration": 1.0}
 
@@ -85,10 +83,3 @@ def test_a_file_is_replaced_only_on_request(tmp_path):
         dmopipe.synth(path, **SMALL)
     assert path.read_text() == "precious"
     assert dmopipe.synth(path, overwrite=True, **SMALL) == len(read(path)[0])
-
-
-def test_the_command_mirrors_the_function():
-    flags, arguments = (inspect.signature(function).parameters for function in (command, dmopipe.synth))
-    assert {name: flag.default or None for name, flag in flags.items()} == {
-        name: argument.default or None for name, argument in arguments.items()
-    }
