@@ -1,7 +1,6 @@
 """Which engine applies which operator."""
 
 from importlib import import_module
-
 from typing import TYPE_CHECKING
 
 from dmopipe.errors import DmopipeError

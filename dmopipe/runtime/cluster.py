@@ -90,7 +90,7 @@ class Resources:
         if self.is_local:
             most, workers = self._most_local_workers(), self.capacity().workers
             network = math.inf if len(_threads_by_process(workers)) == 1 else _LOOPBACK_RATE
-            # A plan for more workers than this machine would start is a plan for a cluster.
+            # A plan for more workers than this machine could hold is a plan for a cluster.
             return Machine(measure_slowness(), network if workers <= most else NETWORK, most)
         with self._remote() as client:
             some = list(worker_info(client))[:1]
@@ -101,7 +101,7 @@ class Resources:
         return Machine(next(iter(found.values()), None) or measure_slowness(), NETWORK)
 
     def _most_local_workers(self) -> int:
-        """More workers than cores are started only as far as their budgets fit the machine."""
+        """The most workers whose budgets fit the machine. Those beyond its cores take turns."""
         cores, usable = _machine()
         return max(cores, min(usable // self.capacity().memory, 16 * cores))
 
@@ -115,8 +115,8 @@ class Resources:
             return
         from dmopipe.runtime.local_cluster import local_client
 
-        # A second thread on a core hides the wait for storage. More would only evict each other from cache.
-        workers = min(self.capacity().workers, tasks, self._most_local_workers(), 2 * _machine()[0])
+        # More threads than cores would only evict each other from the cache, and hold more memory at once.
+        workers = min(self.capacity().workers, tasks, _machine()[0])
         with local_client(_threads_by_process(workers), progress) as (client, progress.dashboard_link):
             yield client
 

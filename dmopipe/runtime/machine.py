@@ -13,7 +13,7 @@ _PROBE_SECONDS = 0.00055  # what `measure_slowness` times, on the machine on whi
 class Machine:
     slowness: float = 1.0  # its CPU time over that of the cost model's machine
     network: float = np.inf  # bytes a second; unlimited between the threads of one process
-    most_workers: float = np.inf  # that will really run
+    most_workers: float = np.inf  # whose memory is really there
 
     def model_seconds(self, seconds: float) -> float:
         """Seconds here, on the cost model's machine. Rounded to a factor of 2, so that plans are stable."""

@@ -97,6 +97,11 @@ def test_they_do_so_from_a_floating_datum(tmp_path):
     assert_whole(cube, store, **settings)
 
 
+def one_at_a_time(monkeypatch):
+    connect = Resources.connect
+    monkeypatch.setattr(Resources, "connect", lambda self, progress, tasks: connect(self, progress, 1))
+
+
 def watch_spreading(monkeypatch, stop_after=None):
     """Collects (first sample, chunk) of all that is read. Can stop the job after so many groups."""
     spread, turns, read = [], itertools.count(), work.traces_of
@@ -119,7 +124,7 @@ def test_a_stopped_job_resumes_on_other_workers_and_spreads_nothing_twice(
 ):
     arguments = stores["line"], tmp_path / "cube.zarr"
     with monkeypatch.context() as patch, pytest.raises(DmopipeError, match="stopped"):
-        patch.setattr(Resources, "_most_local_workers", lambda self: 1)  # so that no task is cut short
+        one_at_a_time(patch)  # so that no task is cut short
         before = watch_spreading(patch, stop_after=4)
         dmopipe.dmo(*arguments, velocity=VELOCITY, workers=6, split="both")
     after = watch_spreading(monkeypatch)
@@ -143,7 +148,7 @@ def test_what_was_damaged_while_the_job_stood_is_made_again(
         return finish(*given)
 
     with monkeypatch.context() as patch, pytest.raises(DmopipeError, match="stopped"):
-        patch.setattr(Resources, "_most_local_workers", lambda self: 1)
+        one_at_a_time(patch)
         patch.setattr(Cube, "write", stopping)
         dmopipe.dmo(*arguments, **settings)
     pattern = {"index": "partial-*.json", "cube": "amplitude/c/*/*/0"}.get(harm, "partial-*.0")

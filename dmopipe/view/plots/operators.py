@@ -7,13 +7,13 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from dmopipe.errors import DmopipeError
-from dmopipe.operators.ellipse import Ellipse
-from dmopipe.operators.shifted import Shifted
-from dmopipe.operators.squeezed import Squeezed
 from dmopipe.operators.base import Operator
+from dmopipe.operators.ellipse import Ellipse
 from dmopipe.operators.mapping import significance, squeezed_times, traced_times
 from dmopipe.operators.rays import Layers
 from dmopipe.operators.residual import moveout
+from dmopipe.operators.shifted import Shifted
+from dmopipe.operators.squeezed import Squeezed
 from dmopipe.operators.trio import Trios, impulse_response
 from dmopipe.velocity.function import VelocityFunction
 from dmopipe.view.plots.style import AMPLITUDE_COLOURS, BLUE, INK, RED, add_scale, label, new_figure
