@@ -123,7 +123,7 @@ def test_long_files_are_parsed_within_the_memory_that_they_claim(tmp_path, shots
         assert tracemalloc.get_traced_memory()[1] < files.memory
     finally:
         tracemalloc.stop()
-    with pytest.raises(DmopipeError, match=r"--memory 10MB is too little for --sps .*Give \d+MB"):
+    with pytest.raises(DmopipeError, match=r"memory 10MB is too little for sps .*Give \d+MB"):
         ingest(shots, tmp_path / "survey.zarr", sps=paths, memory="10MB")
 
 
