@@ -54,7 +54,8 @@ class Setting:
 
     @property
     def description(self) -> str:
-        facts = {"Unit": self.unit, "Default": self.default_text}
+        choices = ", ".join(self.choices) if any(each not in self.help for each in self.choices) else ""
+        facts = {"One of": choices, "Unit": self.unit, "Default": self.default_text}
         return " ".join([self.help, *(f"{name}: {text}." for name, text in facts.items() if text)])
 
     def cleaned(self, value: Any, spell: Spell) -> Any:

@@ -112,5 +112,5 @@ def test_hum_belongs_to_receivers_and_spikes_to_traces():
 
 @pytest.mark.parametrize("options", [{"hills": -1}, {"hills": 900, "gradient": 2}, {"weathering": 8}])
 def test_an_impossible_near_surface_is_refused(tmp_path, options):
-    with pytest.raises(dmopipe.DmopipeError, match=f"--{next(iter(options))} is"):
+    with pytest.raises(dmopipe.DmopipeError, match=f"^{next(iter(options))} is"):
         dmopipe.synth(tmp_path / "a.sgy", **options)

@@ -7,6 +7,7 @@ the test says what number stands for it. Where we differ, `differs` pins our fig
 import re
 import subprocess
 import sys
+from itertools import takewhile
 from pathlib import Path
 
 import numpy as np
@@ -147,7 +148,8 @@ def test_ronen(tmp_path):
 def test_the_table_of_operators_and_engines_is_true():
     lines = (ROOT / "docs/methods/engines.md").read_text("utf-8").splitlines()
     first = next(n for n, line in enumerate(lines) if line.startswith("| Operator"))
-    header, _, *rows = ([cell.strip(" `") for cell in line.split("|")[1:-1]] for line in lines[first:][:7])
+    table = takewhile(lambda line: line.startswith("|"), lines[first:])
+    header, _, *rows = ([cell.strip(" `") for cell in line.split("|")[1:-1]] for line in table)
     assert header[1:] == list(ENGINES) and [row[0] for row in rows] == list(OPERATORS)
     for operator, *cells in rows:
         imaging = imaging_of(Synthetic(Line(), Medium(1500, 0.5), ()), operator)

@@ -80,6 +80,7 @@ def spread(
     """Add the `corrected` traces, which are `rows` of `paths`, to the buffer."""
     _, height, width, pitch = buffer.sums.shape
     nowhere = Heading(0.0, 0.0, 0, 0)
+    # Chords are found again only when a trace differs in geometry from the previous one.
     previous, widest = (Route(0, 0, 0, 0.0, 0.0, 0, False), nowhere, nowhere, 0), 0
     for place in range(len(rows)):
         trace, first, count = rows[place], spans[place, 0], spans[place, 1] - spans[place, 0]

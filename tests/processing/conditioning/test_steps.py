@@ -14,7 +14,8 @@ from dmopipe.processing.conditioning.chain import Chain, step_class
 from dmopipe.processing.conditioning.function import Function
 from dmopipe.processing.conditioning.spreading import Spreading
 from dmopipe.processing.conditioning.subbands import Subbands
-from dmopipe.steps.condition import STEP_NAMES
+from dmopipe.settings.declaring import declared
+from dmopipe.settings.keywords.conditioning import Steps
 from dmopipe.velocity.function import VelocityFunction
 from tests.processing.conditioning.records import (
     OFFSET,
@@ -47,7 +48,7 @@ EXAMPLES = {
 
 
 def test_every_step_has_an_example():
-    assert set(EXAMPLES) == set(STEP_NAMES) - {"function", "spreading"}
+    assert set(EXAMPLES) == set(declared(Steps)) - {"function", "spreading"}
 
 
 @pytest.mark.parametrize("name", EXAMPLES)
