@@ -123,6 +123,19 @@ def stated_units(header: str) -> str | None:
     return ("m" if stated[1].lower().startswith("m") else "ft") if stated else None
 
 
+def stated_crs(headers: list[str]) -> str | None:
+    """The coordinate system in the words of the header records: datum, projection, zone and any EPSG code."""
+    parts = []
+    for line in headers:
+        found = re.match(r"H(?:12|18|19)[0 ].{0,20}?[ .]{2,}(.*)|H(?:12|18|19)[0 ].{28}(.*)", line)
+        value = (found[1] or found[2] or "") if found else ""
+        for part in (value, *re.findall(r"EPSG\W{0,3}\d{4,6}", line.replace(value, ""), re.IGNORECASE)):
+            part = " ".join(part.split()).strip(" ;,")
+            if part.upper() not in ("", "N/A", "NA", "NONE", "UNKNOWN", "UNDEFINED"):
+                parts.append(part)
+    return "; ".join(dict.fromkeys(parts)) or None
+
+
 def _best_revision(name: str, kind: str, cards: np.ndarray, numbers: np.ndarray) -> Columns:
     """The columns decide, since the H00 line is often missing or copied from another file."""
     revisions = _RELATION if kind == "X" else _POINT

@@ -8,7 +8,7 @@ from functools import cached_property, lru_cache
 import numpy as np
 
 from dmopipe.errors import DmopipeError
-from dmopipe.formats.sps.records import BLOCK_BYTES, Records, read_records, stated_units
+from dmopipe.formats.sps.records import BLOCK_BYTES, Records, read_records, stated_crs, stated_units
 from dmopipe.storage.files import File
 from dmopipe.storage.urls import Location
 
@@ -77,6 +77,7 @@ class Sps:
     receivers: _Stations
     relations: dict[str, np.ndarray]
     units: str | None
+    crs: str | None  # the coordinate system, in the words of the header records
 
     def locate(self, record: np.ndarray, channel: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Sources (n, 2), receivers (n, 2) and the sum of their statics. NaN where there is no match."""
@@ -131,6 +132,7 @@ def _load(files: SpsFiles) -> Sps:
     tables = {kind: _Table() for kind in _KINDS}
     lines: dict[str, int] = {}
     units = None
+    headers: list[str] = []
     for file, stamp in zip(map(File, files.urls), files.stamps, strict=True):
         for found in read_records(file):
             if isinstance(found, Records):
@@ -138,6 +140,7 @@ def _load(files: SpsFiles) -> Sps:
                 tables[found.kind].add(found, columns(found, lines))
             else:
                 units = stated_units(found) or units
+                headers.append(found)
         if file.stamp() != stamp:
             raise DmopipeError(f"{file} changed while the job ran. Run it again with --overwrite.")
     for kind, word in _KINDS.items():
@@ -145,7 +148,7 @@ def _load(files: SpsFiles) -> Sps:
             raise DmopipeError(
                 f"--sps {files}: no {word} ({kind}) records. Give --sps for each of S, R and X."
             )
-    return Sps(_stations(tables["S"]), _stations(tables["R"]), _relations(tables["X"]), units)
+    return Sps(_stations(tables["S"]), _stations(tables["R"]), _relations(tables["X"]), units, stated_crs(headers))
 
 
 def _station_keys(group: Records, lines: dict[str, int], line: str, point: str, index: str) -> np.ndarray:
