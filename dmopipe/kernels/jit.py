@@ -10,7 +10,8 @@ from pathlib import Path
 from typing import Any
 
 from numba import njit
-from numba.core.caching import FunctionCache
+
+from dmopipe.kernels.cache import Cache, DiskCache
 
 # Kernels allocate nothing, so they can do without numba's reference counts, which are atomic and slow.
 # That also keeps every array that a pointer is taken from alive: the Python caller owns it.
@@ -22,10 +23,20 @@ _SHARED_PARTS = ("kernels/*.py", "processing/resampling.py", "engines/slices/*.p
 
 def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
     """A function that Python calls. It releases the GIL and is cached on disk."""
-    compiled = njit(cache=True, nogil=True, **_OPTIONS)(function)
-    if hasattr(FunctionCache, "_index_key") and hasattr(FunctionCache, "_load_overload"):
-        compiled._cache = _KernelCache(function)
+    compiled = njit(nogil=True, **_OPTIONS)(function)
+    compiled._cache = Cache(function, _KernelCache)
     return compiled
+
+
+def cached(**options: Any) -> Callable[[Callable[..., Any]], Callable[..., Any]]:
+    """For a loop that allocates: numba's `njit` with these options. It too releases the GIL and is cached."""
+
+    def decorate(function: Callable[..., Any]) -> Callable[..., Any]:
+        compiled = njit(nogil=True, **options)(function)
+        compiled._cache = Cache(function)
+        return compiled
+
+    return decorate
 
 
 def inlined(function: Callable[..., Any]) -> Callable[..., Any]:
@@ -33,17 +44,14 @@ def inlined(function: Callable[..., Any]) -> Callable[..., Any]:
     return njit(forceinline=True, **_OPTIONS, **_UNWRAPPED)(function)
 
 
-class _KernelCache(FunctionCache):
+class _KernelCache(DiskCache):
     def _index_key(self, signature: Any, codegen: Any) -> tuple[Any, ...]:
         """numba watches only the kernel's own file, and would miss a change to a part from another."""
         return *super()._index_key(signature, codegen), _shared_digest()
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         """Skips the half second in which numba imports its compiler, which a cached kernel does not need."""
-        try:
-            return self._load_overload(signature, context)
-        except OSError:
-            return None
+        return self._load_overload(signature, context)
 
 
 @cache

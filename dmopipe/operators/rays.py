@@ -7,9 +7,9 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 from numpy.typing import ArrayLike
 
+from dmopipe.kernels.jit import cached
 from dmopipe.velocity.function import VelocityFunction
 
 _TOLERANCE = 5e-4  # of the layers' velocity, relative to the function's
@@ -57,7 +57,7 @@ def ray_table(layers: Layers, parameters: ArrayLike, times: ArrayLike) -> RayTab
     return RayTable(*found.reshape(3, *times.shape))
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@cached(error_model="numpy")
 def leg(
     depths: np.ndarray, speeds: np.ndarray, p: float, depth: float, turned: bool, timed: np.bool
 ) -> tuple[float, float]:
@@ -76,7 +76,7 @@ def leg(
     return 2 * to_turn - distance, 2 * time_to_turn - time
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@cached(error_model="numpy")
 def _descend(
     depths: np.ndarray, speeds: np.ndarray, p: float, depth: float, timed: np.bool
 ) -> tuple[float, float, float]:
@@ -111,7 +111,7 @@ def _descend(
     return distance, time, np.inf
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@cached(error_model="numpy")
 def _shoot_all(
     depths: np.ndarray, speeds: np.ndarray, parameters: np.ndarray, times: np.ndarray
 ) -> np.ndarray:
@@ -127,7 +127,7 @@ def _shoot_all(
     return found
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@cached(error_model="numpy")
 def _shoot_down(depths: np.ndarray, speeds: np.ndarray, p: float, time: float) -> tuple[float, float, float]:
     """Follow a ray that has not yet turned. In a gradient g, tan(angle / 2) grows as exp(g t)."""
     distance = 0.0

@@ -9,9 +9,9 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from numba import njit
 from numpy.typing import ArrayLike
 
+from dmopipe.kernels.jit import cached
 from dmopipe.operators.rays import Layers, leg, ray_table
 
 _MISS = 1e-5  # largest miss of the receiver, as a share of the offset
@@ -84,7 +84,7 @@ def impulse_response(
     return Trios(*(values[:, -1] for values in vars(trios).values()))
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@cached(error_model="numpy")
 def _solve_all(
     depths: np.ndarray,
     speeds: np.ndarray,
@@ -116,7 +116,7 @@ def _solve_all(
     return found
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@cached(error_model="numpy")
 def _open(
     depths: np.ndarray, speeds: np.ndarray, point: tuple[float, ...], separation: complex, opening: complex
 ) -> complex:
@@ -143,7 +143,7 @@ def _open(
     return complex(np.nan, np.nan)
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@cached(error_model="numpy")
 def _emerge(
     depths: np.ndarray, speeds: np.ndarray, point: tuple[float, ...], opening: complex, timed: np.bool
 ) -> tuple[complex, complex, float]:

@@ -13,6 +13,7 @@ from scipy import fft
 
 from dmopipe.geometry.grid import Grid
 from dmopipe.geometry.sampling import Sampling
+from dmopipe.kernels.jit import cached
 from dmopipe.velocity.function import VelocityFunction
 
 _FADE = 0.4  # of the record's length or the cube's width: how far a wave goes on while it fades
@@ -103,7 +104,7 @@ class PhaseShift:
         return np.diff(edges).astype(np.float32), speeds.astype(np.float32)
 
 
-@numba.njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
+@cached(fastmath=True, error_model="numpy")
 def _descend(
     parts: np.ndarray,
     omega: np.ndarray,

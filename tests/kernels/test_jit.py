@@ -1,5 +1,7 @@
 """Each private hook of numba that kernels/jit.py relies on. A failure here names the one that moved."""
 
+from pathlib import Path
+
 import numpy as np
 import pytest
 from numba.core.caching import FunctionCache
@@ -34,3 +36,8 @@ def test_a_cached_kernel_is_compiled_again_when_a_shared_part_changes(tmp_path, 
     assert not is_loaded("before")
     assert is_loaded("before"), "numba's FunctionCache._load_overload no longer loads a kernel"
     assert not is_loaded("after"), "numba no longer uses Dispatcher._cache or FunctionCache._index_key"
+
+
+def test_no_module_asks_numba_itself_for_a_cache():
+    sources = Path(jit.__file__).parents[1].rglob("*.py")
+    assert not [path for path in sources if "cache=True" in path.read_text()], "use jit.cached"

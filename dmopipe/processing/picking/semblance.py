@@ -10,11 +10,11 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
-import numba
 import numpy as np
 from scipy import fft
 
 from dmopipe.geometry.sampling import Sampling
+from dmopipe.kernels.jit import cached
 
 _UPSAMPLING = 8  # the nearest of these samples is within 1/16 of an interval
 _WINDOW = 0.024  # s; short, since analytic traces have no zero crossings to bridge
@@ -122,7 +122,7 @@ class _Rescan:
         return stack.view(np.complex64), np.array([_power(stack), alone / weight**2, total / weight])
 
 
-@numba.njit(cache=True, nogil=True, error_model="numpy")
+@cached(error_model="numpy")
 def _add_classes(
     parts: np.ndarray,
     energy: np.ndarray,

@@ -10,10 +10,10 @@ moving it. Every trace is first scaled to an rms of 1, so that a loud one counts
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
 from dmopipe.geometry.classes import Classes
 from dmopipe.geometry.window import Window
+from dmopipe.kernels.jit import cached
 
 BORDER = 2  # bins around a tile whose traces enter its pilots
 
@@ -68,7 +68,7 @@ class Pilots:
         return traces.places - (self.area.rows.start, self.area.columns.start)
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@cached(fastmath=True)
 def normalise(samples: np.ndarray, spans: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
     """The first `count` columns, scaled to rms 1 inside their spans and zero outside; and each rms."""
     scaled, rms = np.zeros((len(spans), count), np.float32), np.zeros(len(spans))
@@ -85,14 +85,14 @@ def normalise(samples: np.ndarray, spans: np.ndarray, count: int) -> tuple[np.nd
     return scaled, rms
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@cached(fastmath=True)
 def _add_scaled(total: np.ndarray, part: np.ndarray, scale: float) -> None:
     factor = np.float32(scale)
     for at in range(len(part)):
         total[at] += factor * part[at]
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@cached(fastmath=True)
 def _dot(one: np.ndarray, other: np.ndarray) -> float:
     total = np.float32(0)
     for at in range(len(one)):
@@ -100,7 +100,7 @@ def _dot(one: np.ndarray, other: np.ndarray) -> float:
     return float(total)
 
 
-@njit(cache=True, nogil=True)
+@cached()
 def _stack(
     traces: Corrected, places: np.ndarray, stacks: np.ndarray, folds: np.ndarray, levels: np.ndarray
 ) -> None:
@@ -111,7 +111,7 @@ def _stack(
         levels[cell] += traces.levels[trace]
 
 
-@njit(cache=True, nogil=True)
+@cached()
 def _correlate(
     traces: Corrected,
     own: np.ndarray,

@@ -6,12 +6,12 @@ triangle of three spikes on a line, or a pyramid of nine in 3-D, and all are int
 The pyramids give the operator a little width across the offset: with `squeezed`, his first-order saddle.
 """
 
-import numba
 import numpy as np
 
 from dmopipe.engines.reference.blondel.integral import IntegralEngine, Segments
 from dmopipe.engines.reference.blondel.triangles import SPIKE_CELLS, integrate, place_spikes
 from dmopipe.geometry.window import Window
+from dmopipe.kernels.jit import cached
 
 _SECONDS_PER_STEP = 2e-8
 
@@ -42,7 +42,7 @@ class PyramidEngine(IntegralEngine):
         return wide.transpose(2, 3, 0, 1)
 
 
-@numba.njit(cache=True, nogil=True, error_model="numpy")
+@cached(error_model="numpy")
 def _raise_slices(
     spikes: np.ndarray,
     narrow: np.ndarray,

@@ -8,7 +8,6 @@ the bin and is divided by that width. The other bins stay idle.
 
 from functools import lru_cache
 
-import numba
 import numpy as np
 
 from dmopipe.engines.reference.blondel.integral import IntegralEngine, Segments
@@ -17,6 +16,7 @@ from dmopipe.engines.reference.blondel.triangles import SPIKE_CELLS, integrate, 
 from dmopipe.errors import DmopipeError
 from dmopipe.geometry.traces import offset_of
 from dmopipe.geometry.window import Window
+from dmopipe.kernels.jit import cached
 from dmopipe.operators.weights import WEIGHTS
 from dmopipe.processing.imaging import Imaging
 
@@ -118,7 +118,7 @@ def spiral_path(turns: int, is_line: bool) -> np.ndarray:
     return np.vstack([(0, 0), np.cumsum(moves[:-1], axis=0)])
 
 
-@numba.njit(cache=True, nogil=True)
+@cached()
 def busy_bins(
     path: np.ndarray, midpoint: np.ndarray, half_offset: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
@@ -146,7 +146,7 @@ def busy_bins(
     return bins[order], np.minimum(ends, 1.0)
 
 
-@numba.njit(cache=True, nogil=True, error_model="numpy")
+@cached(error_model="numpy")
 def _travel(
     spikes: np.ndarray,
     corner: np.ndarray,

@@ -1,11 +1,12 @@
 """The DMO operator in unstretched time, as steps of one sample upward, and the filter that goes with it."""
 
 from dataclasses import dataclass
+from typing import Any
 
-import numba
 import numpy as np
 
 from dmopipe.geometry.sampling import Sampling
+from dmopipe.kernels.jit import cached
 from dmopipe.operators.base import Operator
 from dmopipe.operators.weights import WEIGHTS
 from dmopipe.processing.imaging import Imaging
@@ -41,10 +42,10 @@ def dip_limit(imaging: Imaging) -> np.ndarray:
     return time_spread(times, crossing) / sampling.interval
 
 
-@numba.vectorize(cache=True)
-def fade(beyond: float) -> float:
+@cached()
+def fade(beyond: Any) -> Any:
     """The taper, at a rise past the dip limit given as a share of the margin."""
-    left = min(max(1 - beyond, 0.0), 1.0)
+    left = np.minimum(np.maximum(1 - beyond, 0.0), 1.0)
     return left * left * (3 - 2 * left)
 
 
