@@ -54,6 +54,8 @@ def summary(snapshot: "Snapshot") -> str:
         parts.append(f"{rate / 1e6:,.{0 if rate > 1e7 else 2}f} M samples/s")
     if snapshot.state != "running":
         parts.append(f"{snapshot.state} after {duration_text(snapshot.elapsed)}")
+    elif snapshot.is_compiling:
+        parts.append("compiling kernels for first use")
     elif (left := snapshot.seconds_left) is not None:
         parts.append(f"{duration_text(left)} left")
     return ", ".join(parts)
@@ -66,16 +68,24 @@ class _Log:
         self.progress = progress
         self.lock = threading.Lock()
         self.due = 0.0
+        self.said_compiling = False
         progress.on_note.append(self.say)
         progress.on_change.append(self.report)
 
     def report(self, of_stage: bool) -> None:
         if of_stage and self.progress.is_quiet:  # only a stage that lasts is worth lines
             self.due = time.monotonic() + LOG_SECONDS
-        elif of_stage or time.monotonic() >= self.due:
+        elif self.begins_compiling() or of_stage or time.monotonic() >= self.due:
             self.due = time.monotonic() + LOG_SECONDS
             snapshot = self.progress.snapshot()
             self.say(f"{time.strftime('%H:%M:%S')} {snapshot.title}: {summary(snapshot)}")
+
+    def begins_compiling(self) -> bool:
+        """True once. It is said without delay, since the next change may be long in coming."""
+        if self.said_compiling or not self.progress.has_compiled:
+            return False
+        self.said_compiling = True
+        return True
 
     def say(self, text: str) -> None:
         with self.lock:

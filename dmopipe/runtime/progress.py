@@ -41,6 +41,7 @@ class TaskStatus:
     bytes_read: int = 0
     failures: int = 0
     error: str = ""  # the latest, kept even if a later attempt succeeds
+    compiling: int = 0  # kernels that it is compiling now
 
 
 @dataclass(frozen=True)
@@ -59,6 +60,10 @@ class Snapshot:
         return sum(task.state == state for task in self.tasks)
 
     @property
+    def is_compiling(self) -> bool:
+        return any(task.compiling for task in self.tasks if task.state == "running")
+
+    @property
     def fraction(self) -> float:
         """Share of the predicted cost that is done."""
         total = sum(task.cost for task in self.tasks)
@@ -74,9 +79,9 @@ class Snapshot:
 
     @property
     def seconds_left(self) -> float | None:
-        """From the pace of this run's finished tasks; None until there is one."""
+        """From the pace of this run's finished tasks; None until there is one, and when it is no guide."""
         cost = sum(task.cost for task in self._fresh)
-        if not cost:
+        if not cost or self.is_compiling:
             return None
         pace = sum(task.end - task.start for task in self._fresh) / cost
         now = time.time()
@@ -84,7 +89,7 @@ class Snapshot:
             max(task.cost * pace - (now - task.start), 0) for task in self.tasks if task.state == "running"
         ]
         waiting = pace * sum(task.cost for task in self.tasks if task.state == "waiting")
-        return max([(waiting + sum(running)) / max(len(running), len(self.memory), 1), *running])
+        return max([(waiting + sum(running)) / max(len(running), len(self.memory), 1), *running]) or None
 
     @property
     def _fresh(self) -> list[TaskStatus]:
@@ -103,6 +108,7 @@ class Progress:
         self.on_warning: Callable[[str], None] | None = None  # by default a warning is a note
         self.on_change: list[Callable[[bool], None]] = []  # given True for a stage, False for a task
         self.is_quiet = False  # notes and warnings are dropped
+        self.has_compiled = False  # a task has reported compiling
         self._lock = threading.Lock()
         self._cancel = threading.Event()
         self._stage = Snapshot()
@@ -156,6 +162,7 @@ class Progress:
             if task is None or task.state in ("done", "failed") or self._stage.state != "running":
                 return
             self._tasks[name] = replace(task, **changes)
+            self.has_compiled |= bool(self._tasks[name].compiling)
         self._changed(False)
 
     def set_memory(self, memory: dict[str, int]) -> None:

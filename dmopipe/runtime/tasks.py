@@ -12,6 +12,7 @@ from weakref import WeakKeyDictionary
 from dmopipe import __version__
 from dmopipe.errors import DmopipeError
 from dmopipe.geometry.window import Window
+from dmopipe.kernels import on_compiling
 from dmopipe.runtime.progress import Cancelled
 from dmopipe.storage.files import StorageFailure
 from dmopipe.storage.remote import describe
@@ -94,7 +95,14 @@ def _execute(parcel: Parcel, inputs: list[Any]) -> Result:
         return Result(DmopipeError(problem))
     name = _thread_number(worker) if parcel.by_thread else worker.name
     record: dict[str, Any] = {"name": parcel.name, "worker": str(name), "start": time.time()}
-    worker.log_event(parcel.topic, {"record": dict(record)})  # nested, or the scheduler rewrites "worker"
+    status = record | {"compiling": 0}
+
+    def report(**changes: Any) -> None:
+        status.update(changes)
+        worker.log_event(parcel.topic, {"record": dict(status)})  # nested, or the scheduler rewrites "worker"
+
+    report()
+    token = on_compiling.set(lambda starts: report(compiling=status["compiling"] + (1 if starts else -1)))
     try:
         task, output = pickle.loads(parcel.content)
         if output:
@@ -114,6 +122,8 @@ def _execute(parcel: Parcel, inputs: list[Any]) -> Result:
     except MemoryError:
         remedy = "run again with a lower --memory or fewer --workers"
         return Result(DmopipeError(f"{parcel.name} ran out of memory; {remedy}"))
+    finally:
+        on_compiling.reset(token)
     return Result(record, outcome.held)
 
 

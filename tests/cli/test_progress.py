@@ -1,10 +1,15 @@
 import sys
+import time
 
 import pytest
 import typer
 
-from dmopipe.cli.progress import showing
-from dmopipe.runtime.progress import TaskStatus, note
+from dmopipe.cli.progress import showing, summary
+from dmopipe.kernels.jit import kernel
+from dmopipe.runtime.cluster import Resources
+from dmopipe.runtime.progress import Snapshot, TaskStatus, note
+from dmopipe.runtime.runner import run_tasks
+from dmopipe.runtime.tasks import Task
 
 
 def two_parts():
@@ -50,3 +55,28 @@ def test_ctrl_c_ends_with_one_line(capsys):
         raise KeyboardInterrupt
     assert caught.value.exit_code == 130
     assert capsys.readouterr().err == "dmopipe: interrupted; run the same command again to continue\n"
+
+
+def test_a_task_that_compiles_says_so_at_once_in_place_of_the_time_left(capsys, tmp_path, monkeypatch):
+    monkeypatch.setattr("numba.config.CACHE_DIR", str(tmp_path))
+
+    def halved(x):
+        return x / 2
+
+    def work():
+        kernel(halved)(1.0)
+        deadline = time.monotonic() + 30  # the report travels by way of the scheduler
+        while not (tmp_path / "heard").exists() and time.monotonic() < deadline:
+            time.sleep(0.01)
+
+    with showing("off") as progress:
+        progress.on_change.append(lambda _: progress.has_compiled and (tmp_path / "heard").touch())
+        run_tasks("dmo", [Task("a", lambda: None), Task("b", work)], Resources(workers=1))
+    lines = capsys.readouterr().out.splitlines()
+    assert any(line.endswith("compiling kernels for first use") for line in lines)
+    assert "compiling" not in lines[-1]
+
+
+def test_a_task_that_is_overdue_promises_no_time():
+    tasks = TaskStatus("a", state="done", end=1.0), TaskStatus("b", state="running", start=time.time() - 5)
+    assert summary(Snapshot(state="running", tasks=tasks)) == "1 of 2 parts (50%)"
