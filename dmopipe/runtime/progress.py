@@ -11,6 +11,7 @@ from typing import Any, Literal
 
 from dmopipe.errors import DmopipeError
 from dmopipe.geometry.window import Window
+from dmopipe.storage.remote import on_retry
 
 State = Literal["waiting", "running", "done", "failed"]
 Ending = Literal["done", "failed", "cancelled"]  # of a stage
@@ -223,3 +224,6 @@ def warn(text: str) -> None:
     """Like `note`, but also shown in scripts and notebooks, which hide notes."""
     if not (progress := current()).is_quiet:
         (progress.on_warning or progress.note)(text)
+
+
+on_retry.append(warn)

@@ -7,11 +7,12 @@ from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager, suppress
+from contextvars import copy_context
 from typing import Any, BinaryIO, TypeVar
 
 from dmopipe.errors import DmopipeError
-from dmopipe.storage.remote import describe, is_denied, locate, persist
-from dmopipe.storage.urls import Place, display, is_local
+from dmopipe.storage.remote import describe, is_denied, locate, persist, status_of
+from dmopipe.storage.urls import Place, display, is_local, join
 
 T = TypeVar("T")
 R = TypeVar("R")
@@ -24,6 +25,10 @@ RANGE_BYTES = 8 << 20  # a longer remote read is cut into concurrent requests of
 
 class MissingFile(DmopipeError):
     """The file is not there."""
+
+
+class Refused(DmopipeError):
+    """A server does not accept the credentials, or they do not allow this."""
 
 
 class StorageFailure(DmopipeError):
@@ -40,6 +45,12 @@ class File(Place):
             return self._remote("read", lambda fs, path: fs.info(path))["type"] == "file"
         except MissingFile:
             return False
+        except Refused:
+            # Web servers refuse to show a folder, and a store is known by its root.
+            if self.url.startswith("http"):
+                with suppress(DmopipeError):
+                    return not File(join(self.url, "zarr.json")).read()
+            raise
 
     def size(self) -> int:
         return self.stamp()[0]
@@ -181,7 +192,7 @@ def concurrently(call: Callable[[T], R], items: Iterable[T], ahead: int = REQUES
         for item in items:
             if len(running) == ahead:
                 yield running.popleft().result()
-            running.append(pool.submit(call, item))
+            running.append(pool.submit(copy_context().run, call, item))
         while running:
             yield running.popleft().result()
     except GeneratorExit:
@@ -228,7 +239,10 @@ def _explain(verb: str, url: str, error: Exception) -> DmopipeError:
     if is_local(url) or isinstance(error, FileNotFoundError):
         return DmopipeError(f"{start}; check the path and its permissions")
     if is_denied(error):
-        return DmopipeError(f"{start}; check the credentials in the environment")
+        keys = "that the link is valid" if url.startswith("http") else "the credentials in the environment"
+        return Refused(f"{start}; check {keys}, and the permissions")
+    if (status_of(error) or 0) >= 500:
+        return StorageFailure(f"{start}; check the address and the server, then run the same command again")
     return StorageFailure(f"{start}; check the address and the network, then run the same command again")
 
 
@@ -236,7 +250,12 @@ def _read_range(fs: Any, path: str, start: int, stop: int | None) -> bytes:
     try:
         data = fs.cat_file(path, start=start, end=stop)
     except Exception as error:
-        if isinstance(error, FileNotFoundError) or start < fs.size(path):
+        is_other = isinstance(error, FileNotFoundError | TimeoutError) or status_of(error) not in (
+            None,
+            400,
+            416,
+        )
+        if is_other or start < fs.size(path):
             raise
         return b""  # servers refuse a range that starts past the end
     if stop is not None and len(data) > stop - start:

@@ -11,7 +11,7 @@ Location = str | os.PathLike[str]
 _SCHEME = re.compile(r"([a-z][a-z0-9]+::)*[a-z][a-z0-9+.-]+://", re.IGNORECASE)
 _ENTRY = re.compile(r"(.*\.ya?ml)(?:::?([^/]*))?", re.IGNORECASE | re.DOTALL)
 # In Azure's URLs the part before the @ is a container, not a user.
-_USER = re.compile(r"(?<!abfs)(?<!abfss)://(?:[^/\s:@]+:(?!\d+/)[^\s@]*|[^/\s]*)@")
+_USER = re.compile(r"(?<!\baz)(?<!abfs)(?<!abfss)://(?:[^/\s:@]+:(?!\d+/)[^\s@]*|[^/\s]*)@")
 _QUERY = re.compile(r"(://[^\s?'\"]*)\?[^\s'\"]*")
 _SECRET_NAME = re.compile(r"(AWS|AZURE|FSSPEC|GOOGLE|GCS)_\w*(KEY|SECRET|TOKEN|PASSWORD|CONNECTION_STRING)")
 
@@ -119,5 +119,5 @@ def scrub(text: str) -> str:
 def _plain(url: str) -> str:
     scheme, _, path = display(url).rpartition("://")
     scheme = scheme.rpartition("::")[2].lower()
-    scheme = {"s3a": "s3", "gcs": "gs", "abfs": "az"}.get(scheme, scheme)
+    scheme = {"s3a": "s3", "gcs": "gs", "abfs": "az", "abfss": "az"}.get(scheme, scheme)
     return f"{scheme}://{os.path.normpath('/' + path.lstrip('/'))}/"

@@ -93,3 +93,21 @@ def faulty_proxy(upstream):
             yield proxy
         finally:
             proxy.shutdown()
+
+
+@contextmanager
+def answering(status_of):
+    """A server that gives each path the status `status_of(path)`: its URL, and the paths asked for."""
+    asked = []
+
+    class Handler(_Relay):
+        def reply(self):
+            self.rfile.read(int(self.headers.get("Content-Length", 0)))
+            asked.append(self.path)
+            self.answer(status_of(self.path), [("Content-Length", 2)], b"{}")
+
+        do_GET = do_HEAD = do_PUT = do_POST = do_DELETE = reply
+
+    with faulty_proxy(None) as server:
+        server.RequestHandlerClass = Handler
+        yield server.url, asked
