@@ -5,7 +5,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from dmopipe.formats.sps.records import Records, read_records, stated_units
+from dmopipe.formats.sps.headers import stated_units
+from dmopipe.formats.sps.records import Records, read_records
 from dmopipe.formats.tables.velocity_columns import LENGTHS
 from dmopipe.storage.files import File
 from dmopipe.storage.urls import Location
@@ -26,19 +27,20 @@ def is_sps(text: str) -> bool:
 def read_points(locations: Sequence[Location], units: str | None) -> tuple[Points, Points]:
     """The sources and the receivers that have a position. A blank field is NaN.
 
-    Lengths are converted to `units` if the files state theirs.
+    Lengths are converted to `units` if the files agree on theirs.
     """
     blocks: dict[str, list[np.ndarray]] = {kind: [np.empty((0, 8))] for kind in "SR"}
-    stated = None
+    headers = []
     for location in locations:
         for found in read_records(File(location)):
             if not isinstance(found, Records):
-                stated = stated_units(found) or stated
+                headers.append(found)
             elif found.kind in blocks:
                 names = ("easting", "northing", *_LENGTHS, *_TIMES)
                 columns = [found.numbers(name, blank=np.nan) for name in names]
                 blocks[found.kind].append(np.column_stack([*columns, found.line_numbers]))
-    scale = LENGTHS[stated] / LENGTHS[units] if stated and units else 1.0
+    stated = stated_units(headers)
+    scale = LENGTHS[stated.pop()] / LENGTHS[units] if stated in ({"m"}, {"ft"}) and units else 1.0
     return _points(np.concatenate(blocks["S"]), scale), _points(np.concatenate(blocks["R"]), scale)
 
 

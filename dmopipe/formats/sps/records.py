@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -17,11 +17,11 @@ Columns = dict[str, tuple[int, int]]  # first and last, counted from 1 as in the
 _MAP_POSITION = {"easting": (47, 55), "northing": (56, 65), "elevation": (66, 71)}
 _POINT: dict[str, Columns] = {
     "0": {
-        "line": (2, 17), "point": (18, 25), "index": (26, 26), "static": (29, 32),
+        "line": (2, 17), "point": (18, 25), "index": (26, 26), "code": (27, 28), "static": (29, 32),
         "depth": (33, 36), "datum": (37, 40), "uphole": (41, 42), **_MAP_POSITION,
     },
     "2.1": {
-        "line": (2, 11), "point": (12, 21), "index": (24, 24), "static": (27, 30),
+        "line": (2, 11), "point": (12, 21), "index": (24, 24), "code": (25, 26), "static": (27, 30),
         "depth": (31, 34), "datum": (35, 38), "uphole": (39, 40), **_MAP_POSITION,
     },
 }  # fmt: skip
@@ -40,6 +40,12 @@ _RELATION: dict[str, Columns] = {
 _RIGHT_ALIGNED = ("point", "record", "channel", "to channel", "receiver", "to receiver")
 _WIDTH = 80
 _SPACE = ord(" ")
+_UNDEFINED = re.compile(r"-*|N/?A", re.IGNORECASE)
+_ENDS = (b"EOF", b"END", b"\x1a")
+# What a number too wide for its columns may put in the three before them: an easting its first digits,
+# where no water depth is written, and a static its sign.
+_SPILLS = {"easting": re.compile(r" (-?\d{0,2})$"), "static": re.compile(r"(-)$")}
+_LARGEST_EASTING = 1e8  # with the zone's number in front
 
 
 @dataclass(frozen=True)
@@ -54,8 +60,8 @@ class Records:
 
     def numbers(self, field: str, blank: float | None = None, limit: float = 1e10) -> np.ndarray:
         """A field's values. It may be empty only if `blank` says what that means."""
-        texts, which = self._distinct(field)
-        values = [blank if not text else _number(text, limit) for text in texts]
+        texts, which = self._whole(field)
+        values = [blank if _UNDEFINED.fullmatch(text) else _number(text, limit) for text in texts]
         if None in values:
             row = int(np.flatnonzero(np.array([value is None for value in values])[which])[0])
             first, last = self.columns[field]
@@ -65,6 +71,13 @@ class Records:
                 "correct the line."
             )
         return np.array(values, float)[which]
+
+    def holds(self, field: str, text: str) -> np.ndarray:
+        texts, which = self._distinct(field)
+        return np.array([found.upper() == text for found in texts], bool)[which]
+
+    def without(self, rows: np.ndarray) -> "Records":
+        return replace(self, cards=self.cards[~rows], line_numbers=self.line_numbers[~rows])
 
     def names(self, field: str) -> tuple[list[str], np.ndarray]:
         """A field's distinct names, spelled so that 101 and 101.00 are one, and which each record has."""
@@ -82,11 +95,35 @@ class Records:
         names, which = self._distinct("line")
         return int(count + np.array([" " in name or not name for name in names])[which].sum())
 
-    def _distinct(self, field: str) -> tuple[list[str], np.ndarray]:
+    def _whole(self, field: str) -> tuple[list[str], np.ndarray]:
+        """As `_distinct`, for numbers that may overflow their columns."""
         first, last = self.columns[field]
+        if field in ("easting", "northing"):
+            point, after = self.cards[:, last - 1 : last + 1].T
+            for row in np.flatnonzero((point == ord(".")) & (after >= ord("0")) & (after <= ord("9")))[:1]:
+                raise DmopipeError(
+                    f"{self.name} line {self.line_numbers[row]}: the {field} runs past columns "
+                    f"{first}-{last}, so it or a number before it overflows. SPS records have fixed columns; "
+                    "write fewer decimals."
+                )
+        if field not in _SPILLS:
+            return self._distinct(field)
+        cells, which = self._cells(first - 3, last)
+        texts = []
+        for cell in cells:
+            spill = _SPILLS[field].search(cell[:3])
+            joined = spill[1] + cell[3:] if spill else ""
+            texts.append((cell[3:] if _number(joined, _LARGEST_EASTING) is None else joined).strip())
+        return texts, which
+
+    def _distinct(self, field: str) -> tuple[list[str], np.ndarray]:
+        cells, which = self._cells(*self.columns[field])
+        return [cell.strip() for cell in cells], which
+
+    def _cells(self, first: int, last: int) -> tuple[list[str], np.ndarray]:
         cells = np.ascontiguousarray(self.cards[:, first - 1 : last]).view(f"S{last - first + 1}")[:, 0]
         texts, which = np.unique(cells, return_inverse=True)
-        return [text.decode("ascii").strip() for text in texts], which
+        return [text.decode("ascii") for text in texts], which
 
 
 def read_records(file: File) -> Iterator[Records | str]:
@@ -102,7 +139,7 @@ def read_records(file: File) -> Iterator[Records | str]:
                 found[letter].append(index)
             elif letter == b"H":
                 yield line.decode()
-            elif line.strip() and letter not in b"C#" and line.strip().upper() != b"EOF":
+            elif line.strip() and letter not in b"C#" and line.strip().upper() not in _ENDS:
                 raise DmopipeError(
                     f"{name} line {done + index + 1} begins {line[:12].decode()!r}, and SPS records begin "
                     "with H, S, R, X or C. Check that this is an SPS file."
@@ -113,27 +150,12 @@ def read_records(file: File) -> Iterator[Records | str]:
                 cards = np.array([lines[index] for index in indices], f"S{_WIDTH}").view(np.uint8)
                 cards = np.maximum(cards, _SPACE).reshape(-1, _WIDTH)
                 columns[kind] = columns.get(kind) or _best_revision(name, kind, cards, numbers)
-                yield Records(name, kind, cards, numbers, columns[kind])
+                records = Records(name, kind, cards, numbers, columns[kind])
+                if kind != "X":  # a permanent marker is a surveyor's monument, and no station
+                    records = records.without(records.holds("code", "PM"))
+                if len(records.cards):
+                    yield records
         done += len(lines) - 1
-
-
-def stated_units(header: str) -> str | None:
-    """The unit of length, "m" or "ft", if this header record gives it."""
-    stated = re.match(r"H20[0 ].*?\b(met(?:er|re)|feet|foot|ft\b)", header, re.IGNORECASE)
-    return ("m" if stated[1].lower().startswith("m") else "ft") if stated else None
-
-
-def stated_crs(headers: list[str]) -> str | None:
-    """The coordinate system in the words of the header records: datum, projection, zone and any EPSG code."""
-    parts = []
-    for line in headers:
-        found = re.match(r"H(?:12|18|19)[0 ].{0,20}?[ .]{2,}(.*)|H(?:12|18|19)[0 ].{28}(.*)", line)
-        value = (found[1] or found[2] or "") if found else ""
-        for part in (value, *re.findall(r"EPSG\W{0,3}\d{4,6}", line.replace(value, ""), re.IGNORECASE)):
-            part = " ".join(part.split()).strip(" ;,")
-            if part.upper() not in ("", "N/A", "NA", "NONE", "UNKNOWN", "UNDEFINED"):
-                parts.append(part)
-    return "; ".join(dict.fromkeys(parts)) or None
 
 
 def _best_revision(name: str, kind: str, cards: np.ndarray, numbers: np.ndarray) -> Columns:

@@ -149,3 +149,92 @@ def test_mutated_files_give_a_result_or_a_clear_error(tmp_path, shots):
             assert "line.s01" in str(error)
             outcomes.add("error")
     assert outcomes == {"files", "error"}
+
+
+def put(line, column, text):
+    return line[: column - 1] + text + line[column - 1 + len(text) :]
+
+
+@pytest.mark.parametrize("revision", ["0", "2.1"])
+def test_numbers_that_spill_to_the_left_keep_their_digits(tmp_path, shots, revision):
+    sources, receivers, relations = R.sps(revision)
+    wide = [[put(line, 46, "32" + line[47:55]) for line in group] for group in (sources, receivers)]
+    wide[0] = [put(line, 26 if revision == "2.1" else 28, "-12.5") for line in wide[0]]
+    geometry = read(shots, sps=write(tmp_path, (*wide, relations)))[2]
+    np.testing.assert_array_equal(geometry["receiver"], R.receiver + np.array([32e6, 0]))
+    np.testing.assert_allclose(geometry["static"], (R.channel - 13.5) / 1000)
+
+
+def test_a_water_depth_is_no_part_of_the_easting(tmp_path, shots):
+    sources, receivers, relations = R.sps()
+    wet = [[put(line, 43, "12.53") for line in group] for group in (sources, receivers)]
+    found = read(shots, sps=write(tmp_path, (*wet, relations)))[2]["source"]
+    np.testing.assert_array_equal(found, R.source + np.array([3e6, 0]))
+
+
+def test_a_number_that_pushes_the_rest_along_is_refused(tmp_path, shots):
+    sources, receivers, relations = R.sps()
+    pushed = [line[:46] + "32" + line[47:] for line in receivers]
+    with pytest.raises(DmopipeError, match="line 2: the easting runs past columns 47-55"):
+        read(shots, sps=write(tmp_path, (sources, pushed, relations)))
+
+
+H20, H201 = "H20 Description of grid units   ", "H201Factor to metre             "
+
+
+@pytest.mark.parametrize("header", [H20 + "ftUS;", H20 + "US_survey_foot", H201 + "0.30480061;"])
+def test_feet_are_known_by_name_or_by_factor(tmp_path, shots, header):
+    assert scan(shots, sps=write(tmp_path, [[header, *np.concatenate(R.sps())]])).units == "ft"
+
+
+@pytest.mark.parametrize("headers", [[H20 + "m;", H201 + "0.3048;"], [H201 + "0.9144;"]])
+def test_doubtful_units_ask_for_the_flag(tmp_path, shots, headers):
+    files = write(tmp_path, [[*headers, *np.concatenate(R.sps())]])
+    with pytest.raises(DmopipeError, match=r"H201.*units"):
+        scan(shots, sps=files)
+    assert scan(shots, sps=files, units="m").units == "m"
+
+
+def test_the_coordinate_system_is_kept_in_the_headers_words(tmp_path):
+    headers = [
+        "H12 Geodetic datum,-spheroid    WGS 84;",
+        "H18 Projection type             UTM;",
+        "H19 Projection zone             31N;",
+        "H26 EPSG:32631",
+    ]
+    files = sps_module.SpsFiles.open(write(tmp_path, [[*headers, *np.concatenate(R.sps())]]))
+    assert files.load().crs == "WGS 84; UTM; 31N; EPSG:32631"
+
+
+@pytest.mark.parametrize(("revision", "code"), [("0", 27), ("2.1", 25)])
+def test_killed_stations_markers_and_undefined_statics(tmp_path, shots, revision, code):
+    sources, receivers, relations = R.sps(revision)
+    marker = put(put(receivers[0], code, "PM"), 47, " 999999.0")
+    markers = [marker, put(marker, 2, "CHURCH".ljust(23)), put(marker, 2, " " * 27)]
+    sources[1], receivers[4] = put(sources[1], code, "KL"), put(receivers[4], code, "kl")
+    receivers[2] = put(receivers[2], code + 2, "----")
+    files = write(tmp_path, (sources, receivers + markers, relations))
+    geometry = read(shots, sps=files)[2]
+    np.testing.assert_array_equal(geometry["status"], (R.record == 2) | (R.channel == 5))
+    np.testing.assert_array_equal(geometry["receiver"], R.receiver)
+    np.testing.assert_allclose(geometry["static"][R.channel == 3], -0.004)
+
+
+@pytest.mark.parametrize(
+    ("runs", "stations"),
+    [
+        ([(1, 4, 101, 102)], [0, 0, 0, 1, 1, 1]),
+        ([(1, 6, 102, 101)], [1, 1, 1, 0, 0, 0]),
+        ([(1, 4, 101, 102), (2, 5, 103, 104), (3, 6, 105, 106)], [0, 2, 4, 1, 3, 5]),
+    ],
+)
+def test_every_interleaved_component_is_placed(tmp_path, shots, runs, stations):
+    sources, receivers, relations = R.sps()
+    threes = [
+        put(put(relations[0], 39, f"{first:5}{last:5}3"), 60, f"{start:10.2f}{end:10.2f}")
+        for first, last, start, end in runs
+    ]
+    found = read(shots, sps=write(tmp_path, (sources, receivers, threes + relations[2:])))[2]["receiver"]
+    np.testing.assert_array_equal(found, np.r_[R.receiver[stations], R.receiver[6:]])
+    with pytest.raises(DmopipeError, match="overlapping channels of record 1"):
+        read(shots, sps=write(tmp_path, (sources, receivers, threes + relations)))
