@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any, Protocol
 
 import numpy as np
 
+from dmopipe.formats.segy.trace_headers import is_standard
 from dmopipe.geometry.records import GEOMETRY_COLUMNS
 from dmopipe.storage.urls import Location, absolute, split_entry
 from dmopipe.store.chunks import ChunkedArray, Index
@@ -67,7 +68,7 @@ def with_geometry_columns(dataset: "xr.Dataset") -> "xr.Dataset":
     columns["start_delay"] = columns["start_delay"] - dataset.attrs["sampling"]["start"]
     dataset = dataset.assign_coords(columns)
     files = dataset["file_header"].attrs["files"] if "file_header" in dataset.variables else ()
-    if "header" in dataset.variables and any(file["byte_order"] == "little" for file in files):
+    if "header" in dataset.variables and not all(map(is_standard, files)):
         dataset["header"] = dataset["header"].assign_attrs(files=files)
     return dataset
 

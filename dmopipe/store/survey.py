@@ -1,13 +1,13 @@
 """Reading a survey store: a table of traces, chunked along both trace and time."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from dmopipe.errors import DmopipeError
-from dmopipe.formats.segy.trace_headers import to_big_endian
+from dmopipe.formats.segy.trace_headers import to_standard
 from dmopipe.geometry.records import GEOMETRY, GEOMETRY_COLUMNS, live_rows, midpoints, offsets
 from dmopipe.geometry.sampling import Sampling
 from dmopipe.geometry.traces import Traces
@@ -24,6 +24,11 @@ NUMBERINGS = ("file_trace", "input_trace")
 OWN_ARRAYS = frozenset(
     ("amplitude", "time", "header", "geometry", "chunk_index", "file_header", "status", *GEOMETRY_COLUMNS[:4])
 )
+
+
+def inherited(attrs: Mapping[Any, Any]) -> dict[str, Any]:
+    """The attributes that pass from a store to all that is made from it."""
+    return {key: attrs[key] for key in ("crs", "units_assumed") if attrs.get(key)}
 
 
 @dataclass(frozen=True)
@@ -126,9 +131,9 @@ class Survey:
         return rows.view(GEOMETRY)[:, 0]
 
     def read_headers(self, chunk: int) -> np.ndarray:
-        """The header bytes of the same traces, big-endian whatever their files were."""
+        """The header bytes of the same traces, in standard form whatever their files were."""
         rows = range(chunk * self.chunk_shape[0], min((chunk + 1) * self.chunk_shape[0], self.traces))
-        return to_big_endian(self.array("header").read(rows), self.files(), lambda: self.numbering.read(rows))
+        return to_standard(self.array("header").read(rows), self.files(), lambda: self.numbering.read(rows))
 
     def positions(self, chunk: int) -> tuple[np.ndarray, np.ndarray]:
         """Sources and receivers of a chunk's live traces."""

@@ -15,7 +15,7 @@ import numpy as np
 
 from dmopipe.errors import DmopipeError
 from dmopipe.formats.segy.headers import POSITIONS, TRACE_HEADER_BYTES
-from dmopipe.formats.segy.trace_headers import blank_headers, to_big_endian, write_named
+from dmopipe.formats.segy.trace_headers import blank_headers, to_standard, write_named
 from dmopipe.geometry.records import GEOMETRY, Status
 from dmopipe.geometry.sampling import Sampling
 from dmopipe.runtime.cluster import Resources
@@ -68,7 +68,7 @@ def store_dataset(
         for name, column in dataset.variables.items()
         if name not in OWN_ARRAYS and name not in FROM_GEOMETRY
     }
-    attrs = {key: dataset.attrs[key] for key in ("cdp_spacing", "field_files") if key in dataset.attrs}
+    attrs = {key: dataset.attrs[key] for key in ("cdp_spacing", "field_files", "crs") if key in dataset.attrs}
     new = NewSurvey(traces, sampling, units, columns, attrs, sort)
     return new.write(output, "write_survey", lambda span: _Part(dataset, span, sampling), resources)
 
@@ -161,7 +161,7 @@ def _as_run(part: "xr.Dataset", span: range, sampling: Sampling) -> Run:
     columns = {name: column for name, column in values.items() if name not in OWN_ARRAYS}
     if "header" in values:
         headers[:] = np.nan_to_num(values["header"][:, :TRACE_HEADER_BYTES])
-        to_big_endian(headers, part["header"].attrs.get("files", ()), lambda: values["file_trace"])
+        to_standard(headers, part["header"].attrs.get("files", ()), lambda: values["file_trace"])
         columns.pop("cdp", None)
     write_named(headers, columns)
     kept = {name: column for name, column in columns.items() if name not in FROM_GEOMETRY}

@@ -1,9 +1,22 @@
 """What `scan` and `ingest` tell the user about traces that are unusable or unusual."""
 
+from collections.abc import Mapping
+from typing import Any
+
 import numpy as np
 
 from dmopipe.formats.sps.relations import SpsFiles
 from dmopipe.geometry.records import Status
+
+
+def doubt_units(attrs: Mapping[str, Any], understood: str) -> list[str]:
+    """A note, if a survey's metres were only assumed and its velocities were understood to be in feet."""
+    if not (attrs.get("units_assumed") and "ft/s" in understood):
+        return []
+    return [
+        "Units: the survey states no unit and was taken as metres, but the velocities are in ft/s. "
+        "If it is in feet, ingest it again with --units ft"
+    ]
 
 
 def count_reasons(left_out: dict[str, int]) -> str:

@@ -13,9 +13,10 @@ import numpy as np
 
 from dmopipe import __version__
 from dmopipe.errors import DmopipeError
+from dmopipe.formats.segy.crs import crs_cards
 from dmopipe.formats.segy.headers import TRACE_HEADER_BYTES
 from dmopipe.formats.segy.samples import IEEE
-from dmopipe.formats.segy.trace_headers import mark_dead, to_big_endian, write_positions, write_sampling
+from dmopipe.formats.segy.trace_headers import mark_dead, to_standard, write_positions, write_sampling
 from dmopipe.formats.segy.writer import file_header
 from dmopipe.geometry.records import GEOMETRY, Status, bad_samples
 from dmopipe.geometry.sampling import Sampling
@@ -27,7 +28,7 @@ from dmopipe.runtime.runner import run_tasks
 from dmopipe.runtime.tasks import Outcome, Task, until_cancelled
 from dmopipe.storage.urls import Location, display
 from dmopipe.store.lifecycle import Output, begin
-from dmopipe.store.survey import NUMBERINGS, Survey
+from dmopipe.store.survey import NUMBERINGS, Survey, inherited
 from dmopipe.store.survey_writer import SurveyWriter, chunk_shape
 from dmopipe.surveys.findings import count_reasons
 from dmopipe.wording import size_text
@@ -83,7 +84,8 @@ class NewSurvey:
             for span in cut(range(self.traces), length)
         ]
         runs = run_tasks(title, tasks, resources, output)
-        text = file_header(self.sampling, self.units, [f"Written by dmopipe {__version__} {title}"])
+        cards = [f"Written by dmopipe {__version__} {title}", *crs_cards(str(self.attrs.get("crs") or ""))]
+        text = file_header(self.sampling, self.units, cards)
         attrs = writer.finish(runs, self.sampling, [self._as_file(output, len(text))], text)
         counts = Counter[str]()
         for run in runs:
@@ -148,6 +150,7 @@ def rewrite_survey(
         "field_files": survey.field_files,
         "sps": ", ".join(survey.sps),
         "cdp_spacing": survey.cdp_spacing,
+        **inherited(survey.attrs),
     }
     columns = {array.name: (array.dtype, array.attrs) for array in kept}
     new = NewSurvey(survey.traces, sampling, survey.units, columns, {**lineage, **(attrs or {})})
@@ -214,5 +217,5 @@ def _read_run(survey: Survey, span: range, amplitude: np.ndarray, names: list[st
         for name, array in arrays.items():
             run.columns[name][places] = array.read(rows)[kept]
         run.bytes_read += len(rows) * (4 * survey.sampling.count + TRACE_HEADER_BYTES)
-    to_big_endian(run.headers, survey.files(), lambda: np.array(span))
+    to_standard(run.headers, survey.files(), lambda: np.array(span))
     return run

@@ -41,6 +41,7 @@ class Summary:
     files: list[dict[str, Any]] = field(default_factory=list)
     text: list[str] = field(default_factory=list)  # the first file's text header
     notes: list[str] = field(default_factory=list)
+    crs: str | None = None  # the coordinate system, in the words of the input
 
     def __str__(self) -> str:
         return "\n".join(f"{label:<11}{text}" for label, text in self.rows())
@@ -66,6 +67,8 @@ class Summary:
             west, south, east, north = (f"{round(edge, 2):.12g}" for edge in self.midpoint_box)
             rows.append(("Offsets", f"{self.offsets[0]:.0f} to {self.offsets[1]:.0f} {units}"))
             rows.append(("Midpoints", f"x {west} to {east}, y {south} to {north} {units}"))
+        if self.crs:
+            rows.append(("CRS", self.crs))
         if self.max_static:
             rows.append(("Statics", f"up to {self.max_static:g} s, which `dmo --statics` applies"))
         if self.grid:
@@ -83,7 +86,8 @@ def summary_of_store(location: Location, kind: str = "survey") -> Summary:
     if kind == "cube":
         cube = Cube.open(location)
         traces = math.prod(cube.layout.shape[:-1])
-        return Summary(display(cube.url), kind, traces, cube.sampling, cube.units, traces, grid=cube.grid)
+        name, crs = display(cube.url), cube.attrs.get("crs")
+        return Summary(name, kind, traces, cube.sampling, cube.units, traces, grid=cube.grid, crs=crs)
     survey = Survey.open(location)
     files = survey.files()
     summary = Summary(
@@ -96,6 +100,7 @@ def summary_of_store(location: Location, kind: str = "survey") -> Summary:
         left_out=survey.left_out,
         max_static=survey.attrs["max_static"],
         files=files,
+        crs=survey.attrs.get("crs"),
         text=text_lines(survey.outside_traces(files[0])[0]),
         notes=mixed_starts(survey.attrs["start_range"], survey.sampling.start),
     )

@@ -150,6 +150,21 @@ def test_sampling_that_needs_revision_2(tmp_path, sampling):
     )
     dmopipe.export(tmp_path / "c.zarr", tmp_path / "c.sgy")
     assert dmopipe.scan(tmp_path / "c.sgy").sampling == dmopipe.scan(tmp_path / "c.zarr").sampling == sampling
+    data = (tmp_path / "c.sgy").read_bytes()
+    short = [int.from_bytes(data[byte - 1 : byte + 1]) for byte in (3217, 3600 + 117, 3227)]
+    assert short == [round(sampling.interval * 1e6)] * 2 + [1]
+
+
+def test_the_coordinate_system_and_a_doubt_about_units_pass_through_every_step(tmp_path):
+    data = "C 1 UTM ZONE 31N, EPSG 32631".ljust(80).encode("cp037") + Records(count=100).segy()[80:]
+    raw, gained, stack, image = (tmp_path / f"{name}.zarr" for name in "abcd")
+    dmopipe.ingest(save(tmp_path, data), raw, workers=1)
+    dmopipe.condition(raw, gained, agc=0.1, workers=1)
+    cube = dmopipe.dmo(gained, stack, velocity="9000 ft/s", operator="none", workers=1)
+    assert any("states no unit" in note and "units" in note for note in cube.attrs["notes"])
+    dmopipe.migrate(stack, image, velocity=2000, workers=1)
+    dmopipe.export(image, tmp_path / "image.sgy")
+    assert dmopipe.scan(tmp_path / "image.sgy").crs == "UTM ZONE 31N, EPSG 32631"
 
 
 def test_nothing_is_replaced_unasked_or_left_half_written(tmp_path):

@@ -49,7 +49,6 @@ def test_files_in_an_object_store_are_matched_and_read_by_ranges(tmp_path):
 @pytest.mark.parametrize(
     ("files", "settings", "message"),
     [
-        (["a.sgy", "long.sgy"], {}, "long.sgy has 30 samples at 0.004 s, but .*a.sgy has 20"),
         (["a.sgy", "fine.sgy"], {}, "fine.sgy has 20 samples at 0.002 s, but .*a.sgy"),
         (["a.sgy", "lost.sgy"], {}, "lost.sgy does not exist"),
         (["a.sgy", "a.*"], {}, "a.sgy is given 2 times"),
@@ -65,7 +64,6 @@ def test_files_in_an_object_store_are_matched_and_read_by_ranges(tmp_path):
 )
 def test_bad_input_leaves_nothing(tmp_path, files, settings, message):
     save(tmp_path, R.segy(), "a.sgy")
-    save(tmp_path, Records(count=30).segy(), "long.sgy")
     save(tmp_path, R.segy(binary={(3217, "h"): 2000}, words={"dt": 2000}), "fine.sgy")
     with pytest.raises(DmopipeError, match=message):
         dmopipe.ingest([tmp_path / name for name in files], tmp_path / "s.zarr", **settings)

@@ -12,6 +12,7 @@ from dmopipe.formats.segy.samples import IBM
 TEXT_BYTES = 3200
 FILE_HEADER_BYTES = 3600
 TRACE_HEADER_BYTES = 240
+MAX_WEIGHTING = 64  # a larger power of two is junk: no recorder has such a range of gain
 TEXT_ENCODINGS = ("latin-1", "cp037")  # ASCII and EBCDIC
 TYPES = {
     "int16": "i2", "uint16": "u2", "int32": "i4", "uint32": "u4", "int64": "i8",
@@ -65,6 +66,7 @@ BINARY = {
     "interval": Field(3217, "int16"),
     "samples": Field(3221, "uint16"),
     "format": Field(3225, "int16"),
+    "ensemble_fold": Field(3227, "int16"),
     "sorting": Field(3229, "int16"),
     "units": Field(3255, "int16"),
     "long_samples": Field(3269),
@@ -98,6 +100,7 @@ MOVABLE = {
     "receiver_static": Field(101, "int16"),
     "applied_static": Field(103, "int16"),
     "delay": Field(109, "int16"),
+    "weighting": Field(169, "int16"),
     "time_scalar": Field(215, "int16"),
 }
 TRACE = MOVABLE | {
@@ -133,6 +136,7 @@ _SEISMIC_UNIX_NAMES = {
     "fldr": "record", "tracf": "channel", "trid": "trace_id", "scalco": "scalar", "sx": "source_x",
     "sy": "source_y", "gx": "receiver_x", "gy": "receiver_y", "counit": "coordinate_units",
     "sstat": "source_static", "gstat": "receiver_static", "tstat": "applied_static", "delrt": "delay",
+    "trwf": "weighting",
 }  # fmt: skip
 
 # Runs of (width, count) of the words in a trace header.
@@ -180,6 +184,12 @@ def scaled(values: np.ndarray, scalar: np.ndarray) -> np.ndarray:
 def valid_time_scalar(scalar: np.ndarray) -> np.ndarray:
     """Zero where it is no power of ten: revision 0 left these bytes free for other uses."""
     return np.where(np.isin(np.abs(scalar), (1, 10, 100, 1000, 10_000)), scalar, 0)
+
+
+def weighting_powers(field: Field, headers: np.ndarray, order: str) -> np.ndarray:
+    """A column of each trace's N: its samples count in units of 2^-N."""
+    powers = field.read(headers, order)
+    return np.where(np.abs(powers) <= MAX_WEIGHTING, powers, 0).astype(np.int32)[:, None]
 
 
 def swap_byte_order(headers: np.ndarray, *, seismic_unix: bool) -> np.ndarray:

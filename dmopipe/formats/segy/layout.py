@@ -5,6 +5,7 @@ under the right one, trace headers turn up where they should and the last trace 
 """
 
 import re
+from bisect import bisect_left
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from itertools import product
@@ -100,10 +101,14 @@ def find_layout(
     judged = [(_evidence(read, layout), layout) for layout in (*segy, *_su_layouts(head, size, samples))]
     # Any bytes can be read as one SU header, so an SU file must show a second or end in the right place.
     judged = [(found, each) for found, each in judged if not each.is_su or found.confirmed or found.fits]
+    if not any(found.confirmed or found.fits for found, _ in judged) and (other_kind := _field_format(head)):
+        raise DmopipeError(f"{name} is {other_kind}, not SEG-Y or SU. Convert it to SEG-Y first.")
     if not judged:
         raise DmopipeError(_not_seismic(head, size, name))
     # Among confirmed layouts take the earliest start, since a later one would skip traces.
     evidence, best = max(judged, key=lambda pair: (pair[0], -pair[1].start * pair[0].confirmed))
+    if not samples:
+        _refuse_change_of_length(read, best, name)
     if not evidence.confirmed and (other := _format_that_fits(read, best)):
         raise DmopipeError(
             f"{name} says that it holds {best.format.name} samples, but its traces have {other.width} bytes "
@@ -115,6 +120,37 @@ def find_layout(
             "Traces must all have one length; if they do and the headers are wrong, give it with --samples."
         )
     return best
+
+
+def _refuse_change_of_length(read: Read, layout: Layout, name: str) -> None:
+    """Find where the trace headers stop recurring, and see whether traces of another length begin there."""
+
+    def sampling_at(byte: int) -> tuple[int, bytes]:
+        header = read(byte, TRACE_HEADER_BYTES).ljust(TRACE_HEADER_BYTES, b"\0")
+        return _stated_samples(header, layout.order), header[TRACE["interval"].byte - 1 :][:2]
+
+    starts = range(layout.start, layout.end - TRACE_HEADER_BYTES + 1, layout.stride)
+    first = sampling_at(layout.start)
+    if not starts or first[0] != layout.samples or sampling_at(starts[-1]) == first:
+        return
+    trace = bisect_left(starts, True, key=lambda start: sampling_at(start) != first)
+    count, _ = found = sampling_at(starts[trace])
+    following = starts[trace] + replace(layout, samples=count).stride
+    recurs = following == layout.end or sampling_at(following) == found
+    if count not in (0, layout.samples) and found[1] == first[1] and recurs:
+        raise DmopipeError(
+            f"{name}: the record length changes from {layout.samples:,} to {count:,} samples at trace "
+            f"{trace + 1:,}, and a file must have one length. Split it after byte {starts[trace]:,}, giving "
+            "each part the file headers, or name the files that it was joined from."
+        )
+
+
+def _field_format(head: bytes) -> str | None:
+    """The recorders' own formats: SEG-2 by its first word, SEG-D by its label or its format code."""
+    if head.startswith((b"\x55\x3a\x01\x00", b"\x3a\x55\x00\x01")):
+        return "SEG-2"
+    has_code = re.fullmatch(r"[089]0(15|22|24|36|38|42|44|48|58|80)", head[2:4].hex())
+    return "SEG-D" if has_code or re.match(rb"[ \d]{4}SD\d\.\d", head) else None
 
 
 def _format_that_fits(read: Read, layout: Layout) -> SampleFormat | None:

@@ -6,13 +6,22 @@ from dmopipe.errors import DmopipeError
 from dmopipe.formats.segy.headers import scaled
 from dmopipe.formats.segy.positions import MAX_OFFSET, agree, most, seismic_rows
 from dmopipe.geometry.records import offsets
+from dmopipe.geometry.sampling import Sampling
 
 _ANGLES = {2: ("arc seconds", 3600), 3: ("degrees", 1), 4: ("degrees, minutes and seconds", 10_000)}
 _ARC_SECOND = (10, 110)  # on the ground: from metres of longitude in the Arctic to feet of latitude
 _MAP_SIZE = 6.2e7  # the largest coordinates in use are eastings with zone 60 written before them
+# Generous bounds on land surveys, in metres and seconds.
+_WIDEST_STATIONS = 150
+_FASTEST_ROCK = 7000
+_SHORTEST_SPREAD = 120  # for each second of a record that is sampled for deep targets, at 2 ms or more
+_FOOT = 0.3048
+_MILE_STEP = 27.5  # ft; stations in feet are mostly 55, 82.5, 110, 165, 220 or 330 apart
 
 
-def check_lengths(values: dict[str, np.ndarray], name: str, *, units_given: bool) -> list[str]:
+def check_lengths(
+    values: dict[str, np.ndarray], name: str, sampling: Sampling, units: str, *, units_given: bool
+) -> list[str]:
     """Refuse coordinates that are angles. Returns notes on lesser doubts."""
     rows, stated = seismic_rows(values)
     placed = rows["source"].any(axis=1) & rows["receiver"].any(axis=1)
@@ -52,7 +61,55 @@ def check_lengths(values: dict[str, np.ndarray], name: str, *, units_given: bool
             f"Positions such as ({x:.10g}, {y:.10g}), with offsets near {np.median(distance):.0f}, fit no "
             "map. If their bytes, type or scalar are wrong, give --headers, as in scalar=-100."
         ]
-    return []
+    return [] if ratio else _odd_sizes(rows, values["scalar"], sampling, units)
+
+
+def doubt_metres(rows: np.ndarray, *, other_doubts: bool) -> list[str]:
+    """A note for live GEOMETRY rows in no stated unit, if there is reason to think that it may be feet."""
+    interval = _station_interval(rows)
+    steps = interval / _MILE_STEP
+    like_feet = interval > _WIDEST_STATIONS or (steps > 1.5 and abs(steps - round(steps)) < 0.02)
+    if not (like_feet or other_doubts):
+        return []
+    stations = (
+        f", though stations {interval:.4g} apart suggest feet" if like_feet and not other_doubts else ""
+    )
+    return [
+        f"No unit of length is stated, so metres are assumed{stations}. "
+        "If the positions are in feet, give --units ft."
+    ]
+
+
+def _odd_sizes(rows: np.ndarray, scalars: np.ndarray, sampling: Sampling, units: str) -> list[str]:
+    """With no offset header to vouch for the scalar: whether stations, offsets and record suit each other."""
+    metres = _FOOT if units == "ft" else 1
+    distance, interval = offsets(rows), _station_interval(rows)
+    record = sampling.count * sampling.interval + max(sampling.start, 0)
+    if interval * metres > _WIDEST_STATIONS or np.median(distance) * metres > _FASTEST_ROCK * record:
+        size, step = "large", -1
+    elif sampling.interval >= 0.002 and 0 < distance.max() * metres < _SHORTEST_SPREAD * record:
+        size, step = "small", 1
+    else:
+        return []
+    # The power of ten that brings stations nearest to a usual 30 m apart.
+    change = step * max(round(step * np.log10(30 / (interval * metres or 30))), 1)
+    power = round(np.log10(np.median(scaled(np.ones(len(scalars)), scalars)))) + change
+    scalar = 10**power if power >= 0 else -(10**-power)
+    return [
+        f"Stations {interval:.4g} {units} apart, with offsets up to {distance.max():.4g} {units}, are very "
+        f"{size} for a record of {record:.3g} s, and no offset header confirms them. If the coordinate "
+        f"scalar is wrong, give the true one: --headers scalar={scalar} would put them "
+        f"{interval * 10.0**change:.4g} {units} apart. If the unit is wrong, give --units."
+    ]
+
+
+def _station_interval(rows: np.ndarray) -> float:
+    """The usual distance from a station to the next, at the end that has more of them; 0 if unknown."""
+    stations = max((np.unique(rows[end] @ [1, 1j]) for end in ("receiver", "source")), key=len)
+    if len(stations) < 3:
+        return 0.0
+    some = stations[:: len(stations) // 100 + 1]
+    return float(np.median([np.partition(np.abs(stations - station), 1)[1] for station in some]))
 
 
 def _disagree(ratio: float) -> bool:

@@ -14,7 +14,6 @@ from dmopipe.formats.segy.headers import (
     scaled,
     valid_time_scalar,
 )
-from dmopipe.formats.segy.layout import Layout
 from dmopipe.formats.sps.relations import SpsFiles
 from dmopipe.geometry.records import GEOMETRY, Status, bad_samples, offsets
 
@@ -22,8 +21,9 @@ MAX_COORDINATE = 1e12  # beyond this a value is junk, and sums of squares could 
 MAX_OFFSET = 50_000.0
 
 _DEAD_IDS = (2, 3)
-# Time breaks, sweeps, signatures, vibrator signals and the like, and the horizontal components.
-_AUXILIARY_IDS = (-1, *range(4, 11), 13, 14, *range(16, 24))
+# Time breaks, sweeps, signatures, vibrator signals and the like, the horizontal components,
+# and from 22 on what is not seismic in time: tables, depth, gravity, electromagnetics and rotation.
+_AUXILIARY_IDS = (-1, *range(4, 11), 13, 14, *range(16, 42))
 _EXTENSION_NAMES = ("SEG00001".encode("ascii"), "SEG00001".encode("cp037"))
 _ENDS = ("source", "receiver")
 
@@ -44,21 +44,20 @@ class Conventions:
     has_zero_offsets: bool = False
     offsets_agree: bool = False  # the offset header follows the coordinates, so it can vouch for them
 
-    def values(self, headers: np.ndarray, layout: Layout) -> dict[str, np.ndarray]:
+    def values(self, headers: np.ndarray, order: str, *, time_scalar: bool) -> dict[str, np.ndarray]:
         """Every movable field of some traces, with its scalar applied and times in seconds."""
-        fields = {**MOVABLE, **({"time_scalar": None} if layout.is_su else {}), **self.moved}
+        fields = {**MOVABLE, **({} if time_scalar else {"time_scalar": None}), **self.moved}
         found = {}
         for name, field in fields.items():
-            numbers = field.read(headers, layout.order) if field else np.zeros(len(headers))
+            numbers = field.read(headers, order) if field else np.zeros(len(headers))
             junk = np.nan if name in POSITIONS else 0
             found[name] = np.where(np.abs(numbers) < MAX_COORDINATE, numbers, junk)
-        time_scalar = valid_time_scalar(found["time_scalar"])
         for name in ("delay", "source_static", "receiver_static", "applied_static"):
-            found[name] = scaled(found[name], time_scalar) / 1000
+            found[name] = scaled(found[name], valid_time_scalar(found["time_scalar"])) / 1000
         for name in POSITIONS:
             found[name] = scaled(found[name], found["scalar"])
             if name not in self.moved and _has_extension(headers):
-                precise = EXTENSION[name].read(headers, layout.order)
+                precise = EXTENSION[name].read(headers, order)
                 is_given = (precise != 0) & (np.abs(precise) < MAX_COORDINATE)
                 found[name] = np.where(is_given, precise, found[name])
         return found
@@ -68,9 +67,9 @@ class Conventions:
         rows = _as_recorded(values)
         if self.start_time is not None:
             rows["start"] = self.start_time
-        unmatched = unplaced = np.zeros(len(rows), bool)
+        unmatched = unplaced = killed = np.zeros(len(rows), bool)
         if self.sps:
-            source, receiver, static = self.sps.load().locate(values["record"], values["channel"])
+            source, receiver, static, killed = self.sps.load().locate(values["record"], values["channel"])
             rows["source"], rows["receiver"] = source, receiver
             unmatched = np.isnan(offsets(rows))
             from_sps = (values["source_static"] == 0) & (values["receiver_static"] == 0)
@@ -84,7 +83,7 @@ class Conventions:
             unplaced = self._unplaced(rows, values["offset"])
         not_finite, all_zero = bad_samples(samples)
         faults = {
-            Status.DEAD: np.isin(values["trace_id"], _DEAD_IDS),
+            Status.DEAD: np.isin(values["trace_id"], _DEAD_IDS) | killed,
             Status.AUXILIARY: np.isin(values["trace_id"], _AUXILIARY_IDS),
             Status.NOT_FINITE: not_finite,
             Status.ALL_ZERO: all_zero,
@@ -96,12 +95,9 @@ class Conventions:
 
     def learn(self, values: dict[str, np.ndarray]) -> "Conventions":
         """These conventions, completed from the header values of a sample of the survey."""
-        moved, scalar = self.moved, values["time_scalar"]
-        if "time_scalar" not in moved and (valid_time_scalar(scalar) != scalar).any():
-            moved = moved | {"time_scalar": None}
         if self.cdp_spacing:
             has_zero_offsets = bool(((values["offset"] == 0) & (values["cdp"] != 0)).any())
-            return replace(self, moved=moved, has_zero_offsets=has_zero_offsets)
+            return replace(self, has_zero_offsets=has_zero_offsets)
         rows, stated = seismic_rows(values)
         at_origin = {end: ~rows[end].any(axis=1) for end in _ENDS}
         placed = ~(at_origin["source"] | at_origin["receiver"])
@@ -115,7 +111,6 @@ class Conventions:
 
         return replace(
             self,
-            moved=moved,
             ends_at_origin=tuple(filter(may_lie_at_origin, _ENDS)),
             has_zero_offsets=bool((offsets(rows)[placed] == 0).any()),
             offsets_agree=most(agrees[placed]) and bool(stated[placed].any()),

@@ -16,6 +16,10 @@ class SampleFormat:
     kind: str  # numpy's letter for the word that holds a sample
     width: int  # bytes
 
+    @property
+    def is_integer(self) -> bool:
+        return self.kind != "f" and self not in (IBM, GAINED)
+
     def decode(self, raw: np.ndarray, order: str, out: np.ndarray) -> None:
         """Fill `out` (n, samples) from bytes (n, samples × width). What float32 cannot hold is infinite."""
         words = self._widened(raw, order) if self.width == 3 else raw.view(f"{order}{self.kind}{self.width}")
@@ -84,15 +88,29 @@ def find_format(wanted: str | int) -> SampleFormat:
     raise DmopipeError(f"--sample-format {wanted} is not known. Give a SEG-Y format code or one of {names}.")
 
 
-def looks_like_ieee(raw: np.ndarray, order: str) -> bool:
-    """Whether samples labelled as IBM floats have the bit patterns of IEEE ones.
+def apparent_format(raw: np.ndarray, order: str, stated: SampleFormat) -> SampleFormat:
+    """IBM, IEEE or int32, if the bit patterns of the samples are plainly that; else the stated format.
 
+    Integers of seismic size begin with a byte of all zeros or all ones, and floats with a middling exponent.
     IBM writers fill the fraction's first hex digit, or, with a fixed exponent, mostly leave it empty.
     In IEEE words those bits are nearly random, so about one in sixteen is empty.
     """
-    words = raw.view(f"{order}u4")
+    if stated not in (IBM, IEEE, FORMATS[2]):
+        return stated
+    words = np.unique(raw.view(f"{order}u4"))
     words = words[words & 0x00FFFFFF != 0]
-    return words.size >= 500 and 0.02 < np.mean(words & 0x00F00000 == 0) < 0.15
+    if words.size < 300:
+        return stated
+    top = words >> 24
+    if np.isin(top, (0, 255)).mean() > 0.9 and (top == 255).mean() > 0.1:
+        return FORMATS[2]
+    exponents = top & 0x7F
+    if stated.is_integer and np.mean((exponents > 0x10) & (exponents < 0x60)) < 0.8:
+        return stated
+    empty = np.mean(words & 0x00F00000 == 0)
+    if empty == 0 and len(np.unique(exponents)) > 1:
+        return IBM
+    return IEEE if 0.02 < empty < 0.15 else stated
 
 
 def _from_ibm(words: np.ndarray, out: np.ndarray) -> None:

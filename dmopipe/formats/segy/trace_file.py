@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from typing import Any
 
@@ -10,10 +10,19 @@ import numpy as np
 
 from dmopipe.errors import DmopipeError
 from dmopipe.formats.segy import text_mode
-from dmopipe.formats.segy.headers import BINARY, FILE_HEADER_BYTES, TRACE, UNIT_CODES
+from dmopipe.formats.segy.crs import stated_crs
+from dmopipe.formats.segy.habits import Habits, find_habits, format_doubts, some_records
+from dmopipe.formats.segy.headers import (
+    BINARY,
+    FILE_HEADER_BYTES,
+    TRACE,
+    UNIT_CODES,
+    HeaderMap,
+    weighting_powers,
+)
 from dmopipe.formats.segy.layout import BinaryHeader, Layout, Read, find_layout
 from dmopipe.formats.segy.positions import Conventions
-from dmopipe.formats.segy.samples import IBM, SampleFormat, looks_like_ieee
+from dmopipe.formats.segy.samples import SampleFormat, apparent_format
 from dmopipe.geometry.records import Status
 from dmopipe.storage.files import RANGE_BYTES, File
 from dmopipe.storage.urls import Location
@@ -32,6 +41,8 @@ class Overrides:
     interval: float | None = None
     sample_format: SampleFormat | None = None
     allow_truncated: bool = False
+    moved: HeaderMap = field(default_factory=dict)
+    guess_format: bool = False  # believe the look of the samples rather than the format code
 
 
 @dataclass(frozen=True)
@@ -46,6 +57,8 @@ class TraceFile:
     revision: str
     expected: dict[str, tuple[int, int, int]]  # allowed "samples" and "interval" of a live trace
     notes: tuple[str, ...]
+    habits: Habits
+    crs: str | None  # if the text header names one
 
     def __str__(self) -> str:
         return str(self.file)
@@ -70,7 +83,18 @@ class TraceFile:
         }
         expected = {key: values for key, values in expected.items() if not getattr(overrides, key)}
         units = next((name for name, code in UNIT_CODES.items() if code == binary["units"]), None)
-        return cls(file, stamp, layout, interval, units, binary.revision, expected, tuple(notes))
+
+        records = some_records(file, layout)
+        if overrides.guess_format and not layout.is_su:
+            seen = apparent_format(records[:, layout.header_bytes :], layout.order, layout.format)
+            notes += [f"{name} is read as {seen.name}, which its samples look like."] * (
+                seen != layout.format
+            )
+            layout = replace(layout, format=seen)
+        notes += format_doubts(records, layout, name)
+        habits = find_habits(records, layout, binary.revision, overrides.moved, name, notes)
+        crs = None if layout.is_su else stated_crs(read(0, min(layout.start, _PAGE_BYTES)))
+        return cls(file, stamp, layout, interval, units, binary.revision, expected, tuple(notes), habits, crs)
 
     def read(self, traces: range) -> tuple[np.ndarray, np.ndarray]:
         """Header bytes (n, header_bytes) and float32 samples (n, samples) of consecutive traces."""
@@ -85,6 +109,9 @@ class TraceFile:
             rows = slice(done, done + len(records))
             headers[rows] = records[:, : layout.header_bytes]
             layout.format.decode(records[:, layout.header_bytes :], layout.order, samples[rows])
+            if weighting := self.habits.weighting:
+                powers = weighting_powers(weighting, records, layout.order)
+                samples[rows] *= np.ldexp(np.float32(1), -powers)
             done = rows.stop
 
     def records(self, traces: range) -> Iterator[np.ndarray]:
@@ -103,11 +130,15 @@ class TraceFile:
         if self.file.stamp() != self.stamp:
             raise self._changed()
 
+    def values(self, conventions: Conventions, headers: np.ndarray) -> dict[str, np.ndarray]:
+        scaled = self.revision != "0" and self.habits.time_scalar != "ignored"
+        return conventions.values(headers, self.layout.order, time_scalar=scaled)
+
     def geometry(
         self, conventions: Conventions, traces: range, headers: np.ndarray, samples: np.ndarray
     ) -> np.ndarray:
         """GEOMETRY rows of traces that were read. One whose header gives it another sampling is refused."""
-        rows = conventions.geometry(conventions.values(headers, self.layout), samples)
+        rows = conventions.geometry(self.values(conventions, headers), samples)
         is_seismic = ~np.isin(rows["status"], (Status.DEAD, Status.AUXILIARY, Status.ALL_ZERO))
         for key, allowed in self.expected.items():
             values = TRACE[key].read(headers, self.layout.order)
@@ -123,19 +154,13 @@ class TraceFile:
                 )
         return rows
 
-    def looks_mislabelled(self) -> bool:
-        """Whether the file says that its samples are IBM floats, and they seem to be IEEE."""
-        layout = self.layout
-        records = next(self.records(range(layout.traces // 2, min(layout.traces // 2 + 50, layout.traces))))
-        return layout.format == IBM and looks_like_ieee(records[:, layout.header_bytes :], layout.order)
-
     def outside_traces(self) -> tuple[bytes, bytes]:
         """The file headers before the first trace, and any trailing text after the last."""
         return self.file.read(0, self.layout.start), self.file.read(self.layout.end, self.stamp[0])
 
     def describe(self) -> dict[str, Any]:
         """The file's layout, as `scan` shows it and a survey store keeps it."""
-        layout = self.layout
+        layout, weighting = self.layout, self.habits.weighting
         return {
             "name": str(self),
             "kind": "SU" if layout.is_su else "SEG-Y",
@@ -144,6 +169,9 @@ class TraceFile:
             "sample_format": layout.format.name,
             "header_bytes": layout.header_bytes,
             "traces": layout.traces,
+            "samples": layout.samples,
+            "weighting": [weighting.byte, weighting.type] if weighting else None,
+            "time_scalar": self.habits.time_scalar,
         }
 
     def _changed(self) -> DmopipeError:

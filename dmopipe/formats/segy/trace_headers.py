@@ -23,15 +23,27 @@ _NUMBERS = ("record", "channel", "cdp")
 _DEAD = 2  # SEG-Y's trace identification code
 
 
-def to_big_endian(
+def is_standard(file: Mapping[str, Any]) -> bool:
+    """Whether the trace headers of one of a survey's files can be read without knowing the file."""
+    return file["byte_order"] == "big" and file.get("time_scalar") != "ignored"
+
+
+def to_standard(
     headers: np.ndarray, files: Sequence[Mapping[str, Any]], numbers: Callable[[], np.ndarray]
 ) -> np.ndarray:
-    """Swap, in place, the headers from little-endian files. `numbers` gives their places in the input."""
-    if little := [file for file in files if file["byte_order"] == "little"]:
+    """Make headers big-endian, in place, and blank the words that must not be applied to stored traces.
+
+    `numbers` gives their places in the input.
+    """
+    if unusual := [file for file in files if not is_standard(file)]:
         places = numbers()
-        for file in little:
+        for file in unusual:
             rows = (places >= file["first_trace"]) & (places < file["first_trace"] + file["traces"])
-            headers[rows] = swap_byte_order(headers[rows], seismic_unix=file["kind"] == "SU")
+            if file["byte_order"] == "little":
+                headers[rows] = swap_byte_order(headers[rows], seismic_unix=file["kind"] == "SU")
+            if file.get("time_scalar") == "ignored":
+                headers[rows, TRACE["time_scalar"].byte - 1 : TRACE["time_scalar"].last] = 0
+    TRACE["weighting"].write(headers, ">", 0)  # stored samples already have their true size
     return headers
 
 

@@ -33,7 +33,7 @@ def file_header(
 ) -> bytes:
     """The EBCDIC text header, from at most 38 lines, and the binary header."""
     microseconds, samples = short_sampling(sampling)
-    needs_revision_2 = not (microseconds and samples)
+    needs_revision_2 = is_rounded(sampling) or not samples
     lines = [*text[:38], *[""] * (38 - len(text))]
     lines += ["SEG-Y_REV2.0" if needs_revision_2 else "SEG Y REV1", "END TEXTUAL HEADER"]
     cards = "".join(f"C{number:2d} {line[:TEXT_WIDTH]:{TEXT_WIDTH}}" for number, line in enumerate(lines, 1))
@@ -47,6 +47,7 @@ def file_header(
         "samples": samples,
         "format": IEEE.code,
         "ensemble_traces": min(ensemble, 32767),
+        "ensemble_fold": min(ensemble, 32767),
         "sorting": sorting,
         "units": UNIT_CODES[units],
         "fixed_length": 1,
@@ -112,10 +113,14 @@ def write_segy(
 
 
 def short_sampling(sampling: Sampling) -> tuple[int, int]:
-    """Microseconds and sample count for the two-byte fields; 0 for one that they cannot hold."""
-    microseconds = round(sampling.interval * 1e6)
-    exact = abs(microseconds - sampling.interval * 1e6) < 1e-6 and microseconds <= 32767
-    return microseconds * exact, sampling.count * (sampling.count <= 65535)
+    """For the two-byte fields: the nearest microseconds, and the sample count, or 0 if that is too large."""
+    microseconds = min(max(round(sampling.interval * 1e6), 1), 32767)
+    return microseconds, sampling.count * (sampling.count <= 65535)
+
+
+def is_rounded(sampling: Sampling) -> bool:
+    """Whether only revision 2's long field holds the exact sample interval."""
+    return abs(short_sampling(sampling)[0] - sampling.interval * 1e6) >= 1e-6
 
 
 def _delay(start: float) -> tuple[int, int]:

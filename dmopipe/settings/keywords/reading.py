@@ -40,6 +40,13 @@ def _samples(value: Any) -> int:
     return number(1, MAX_SAMPLES, whole=True)(value)
 
 
+def _crs(value: Any) -> str:
+    words = f"EPSG {value}" if str(value).isdigit() else value
+    if not isinstance(words, str) or not 0 < len(words.strip()) <= 400:
+        raise ValueError
+    return " ".join(words.split())
+
+
 _UNIT = Setting(
     "Unit of the positions.",
     "m|ft",
@@ -75,6 +82,16 @@ class Reading(TypedDict, total=False):
         ),
     ]
     units: Annotated[str | None, _UNIT]
+    crs: Annotated[
+        str | int | None,
+        Setting(
+            "Coordinate system of the positions, which is passed on to exports. Nothing is reprojected.",
+            "NAME",
+            otherwise="the one that the SPS files or the text header name",
+            check=_crs,
+            remedy="a name of up to 400 letters, such as EPSG:32631",
+        ),
+    ]
     interval: Annotated[
         float | None,
         Setting(
@@ -97,7 +114,7 @@ class Reading(TypedDict, total=False):
     sample_format: Annotated[
         str | int | None,
         Setting(
-            "ibm, ieee, int16, ... or a SEG-Y code, in place of the header's.",
+            "ibm, ieee, int16, ... or a SEG-Y code, in place of the header's; auto judges each file.",
             "NAME",
             check=_code_or_name,
             remedy="a name such as ibm, or a SEG-Y code",

@@ -8,6 +8,7 @@ from functools import partial
 import numpy as np
 
 from dmopipe import __version__
+from dmopipe.formats.segy.crs import crs_cards
 from dmopipe.formats.segy.headers import FILE_HEADER_BYTES, TRACE, TRACE_HEADER_BYTES
 from dmopipe.formats.segy.writer import CDP_GATHERS, STACKED, TEXT_WIDTH, Columns, file_header, trace_records
 from dmopipe.geometry.window import Window, cut
@@ -109,6 +110,7 @@ def _text(cube: Cube) -> list[str]:
     lines = [
         f"{'Gathers' if cube.layout.class_axes else 'Stack'} written by dmopipe {__version__}",
         f"{sampling.count} samples at {sampling.interval:g} s from {sampling.start:g} s, IEEE floats",
+        *crs_cards(cube.attrs.get("crs")),
         f"Bins {grid.bin[0]:g} along an inline by {grid.bin[1]:g} {units}; azimuth {grid.azimuth:g}",
         *(
             f"Corner: inline {grid.inlines[row]}, crossline {grid.crosslines[column]}, x {x:.2f}, y {y:.2f}"

@@ -12,17 +12,26 @@ import numpy as np
 
 from dmopipe import __version__
 from dmopipe.errors import DmopipeError
-from dmopipe.formats.segy.headers import BINARY, FILE_HEADER_BYTES, TRACE_HEADER_BYTES, swap_byte_order
+from dmopipe.formats.segy.crs import crs_cards, stated_crs
+from dmopipe.formats.segy.headers import (
+    BINARY,
+    FILE_HEADER_BYTES,
+    TRACE,
+    TRACE_HEADER_BYTES,
+    Field,
+    weighting_powers,
+)
 from dmopipe.formats.segy.layout import BinaryHeader
 from dmopipe.formats.segy.samples import IEEE, SampleFormat, find_format
-from dmopipe.formats.segy.writer import TEXT_WIDTH, file_header
+from dmopipe.formats.segy.trace_headers import to_standard
+from dmopipe.formats.segy.writer import TEXT_WIDTH, file_header, short_sampling
 from dmopipe.geometry.window import cut
 from dmopipe.runtime.progress import note
 from dmopipe.steps.export.parts import Part, Piece, how_many_fit
 from dmopipe.store.survey import Survey
 
 _ORDERS = {"big": ">", "little": "<"}
-_LAYOUT_KEYS = ("kind", "byte_order", "sample_format", "header_bytes")
+_LAYOUT_KEYS = ("kind", "byte_order", "sample_format", "header_bytes", "samples", "weighting", "time_scalar")
 _ENCODE_SAMPLES = 1 << 16  # at a time, to stay in cache
 
 
@@ -36,6 +45,9 @@ class _Target:
     order: str
     format: SampleFormat
     header_bytes: int
+    samples: int
+    weighting: Field | None = None  # the word by which samples were weighted as they were read
+    is_new: bool = False  # not laid out like its input
 
     @property
     def traces(self) -> range:
@@ -58,15 +70,22 @@ def original_parts(survey: Survey, memory: int) -> dict[str, list[Part]]:
 def joined_parts(survey: Survey, memory: int) -> list[Part]:
     """The parts of one SEG-Y file of all traces. It is laid out like the input if one layout serves."""
     files = survey.files()
-    if files[0]["kind"] != "SU" and all(file[key] == files[0][key] for file in files for key in _LAYOUT_KEYS):
+    crs = survey.attrs.get("crs")
+    alike = all(file.get(key) == files[0].get(key) for file in files for key in _LAYOUT_KEYS)
+    if files[0]["kind"] != "SU" and alike:
         target = _as_it_was(survey, files)
+        if crs and "parent" not in survey.attrs and crs != stated_crs(target.before):
+            note(f"The text header stays as it was, so it does not give the coordinate system as {crs!r}.")
     else:
         text = [
+            *crs_cards(crs),
             f"Written by dmopipe {__version__} from",
             *(file["name"][-TEXT_WIDTH:] for file in files),
         ]
         before = file_header(survey.sampling, survey.units, text)
-        target = _Target(files, before, b"", ">", IEEE, TRACE_HEADER_BYTES)
+        target = _Target(
+            files, before, b"", ">", IEEE, TRACE_HEADER_BYTES, survey.sampling.count, is_new=True
+        )
     if len(files) > 1:
         note(
             f"One file cannot keep every header of {len(files):,}. Export to a FOLDER/ to get each as it was."
@@ -83,7 +102,9 @@ def _as_it_was(survey: Survey, files: list[dict[str, Any]]) -> _Target:
         patched = np.frombuffer(before, np.uint8)[None].copy()
         BINARY["traces"].write(patched, order, sum(file["traces"] for file in files))
         before = patched.tobytes()
-    return _Target(files, before, after, order, find_format(first["sample_format"]), first["header_bytes"])
+    weighting = Field(*first["weighting"]) if first.get("weighting") else None
+    sizes = first["header_bytes"], first.get("samples", survey.sampling.count)
+    return _Target(files, before, after, order, find_format(first["sample_format"]), *sizes, weighting)
 
 
 def _parts(survey: Survey, target: _Target, memory: int) -> list[Part]:
@@ -103,19 +124,21 @@ def _parts(survey: Survey, target: _Target, memory: int) -> list[Part]:
 
 
 def _pieces(survey: Survey, target: _Target, span: range) -> Iterator[Piece]:
-    count, header_bytes = survey.sampling.count, target.header_bytes
+    count, header_bytes = target.samples, target.header_bytes
     stride = header_bytes + target.format.width * count
     records = np.empty((len(span), stride), np.uint8)
     for numbers, headers, amplitude in survey.read_input(span):
         records[numbers - span.start, :header_bytes] = headers[:, :header_bytes]
         for few in cut(range(len(numbers)), _ENCODE_SAMPLES // count + 1):
-            encoded = target.format.encode(amplitude[few.start : few.stop], target.order)
+            samples = amplitude[few.start : few.stop, :count]
+            if target.weighting:
+                powers = weighting_powers(target.weighting, headers[few.start : few.stop], target.order)
+                samples = np.ldexp(samples, powers)
+            encoded = target.format.encode(samples, target.order)
             records[numbers[few.start : few.stop] - span.start, header_bytes:] = encoded
-    for file in target.files:
-        if _ORDERS[file["byte_order"]] != target.order:
-            first = file["first_trace"] - span.start
-            own = records[max(first, 0) : max(first + file["traces"], 0), :header_bytes]
-            own[:] = swap_byte_order(own, seismic_unix=file["kind"] == "SU")
+    if target.is_new:
+        to_standard(records[:, :header_bytes], target.files, lambda: np.array(span))
+        TRACE["samples"].write(records, ">", short_sampling(survey.sampling)[1])
 
     position = len(target.before) + (span.start - target.traces.start) * stride
     if span.start == target.traces.start:

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from typing import Unpack
 
 from dmopipe.errors import DmopipeError
+from dmopipe.formats.segy.writer import is_rounded, short_sampling
 from dmopipe.runtime.cluster import parse_memory
 from dmopipe.runtime.progress import TaskStatus, current
 from dmopipe.settings.keywords.outputs import Export
@@ -70,6 +71,11 @@ def export(store: Location, path: Location, **settings: Unpack[Export]) -> None:
     with progress.stage("export", statuses, str(file)):
         for output, parts in outputs.items():
             _write(output, parts)
+    if found.kind == "cube" and is_rounded(sampling := Cube.open(store).sampling):
+        progress.note(
+            f"Only readers of SEG-Y revision 2 see the exact interval of {sampling.interval * 1e6:g} µs; "
+            f"others see {short_sampling(sampling)[0]} µs."
+        )
     progress.note(f"Wrote {file}.")
 
 

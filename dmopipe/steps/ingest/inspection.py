@@ -2,6 +2,7 @@
 
 import glob
 import os
+import re
 from collections import Counter
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -10,7 +11,7 @@ import numpy as np
 
 from dmopipe.errors import DmopipeError
 from dmopipe.formats.segy.headers import Field, HeaderMap, parse_header_map
-from dmopipe.formats.segy.lengths import check_lengths
+from dmopipe.formats.segy.lengths import check_lengths, doubt_metres
 from dmopipe.formats.segy.positions import Conventions
 from dmopipe.formats.segy.samples import find_format
 from dmopipe.formats.segy.suggestions import suggest_headers
@@ -22,8 +23,8 @@ from dmopipe.runtime.cluster import Resources
 from dmopipe.settings.keywords.reading import as_list
 from dmopipe.settings.reading import Locations, ReadSettings
 from dmopipe.steps.ingest.reading import Input, name_files, split_among
-from dmopipe.storage.files import REQUESTS, concurrently, explained
-from dmopipe.storage.remote import locate, persist
+from dmopipe.storage.files import REQUESTS, File, concurrently, explained
+from dmopipe.storage.remote import locate, persist, url_beside
 from dmopipe.storage.urls import absolute, display, is_local
 from dmopipe.surveys.findings import advise
 
@@ -52,7 +53,8 @@ def open_input(locations: Locations, settings: ReadSettings, resources: Resource
             f"--memory {memory / 1e6:.0f}MB is too little for --sps {sps}. "
             f"Give {2 * sps.memory / 1e6 + 500:.0f}MB or more, with fewer --workers if need be."
         )
-    units = settings.units or (sps and sps.load().units) or _stated_units(files)
+    stated_units = settings.units or (sps and sps.load().units) or _stated_units(files)
+    units = stated_units or "m"
 
     spots = _sample(files)
     conventions = Conventions(moved, settings.start_time, settings.cdp_spacing, sps)
@@ -60,30 +62,31 @@ def open_input(locations: Locations, settings: ReadSettings, resources: Resource
     values = _values(conventions, spots)
     sample = np.concatenate([spot.file.geometry(conventions, *spot[1:]) for spot in spots])
 
+    start = Counter(sample["start"].tolist()).most_common(1)[0][0]
+    sampling = Sampling(start, files[0].interval, max(file.layout.samples for file in files))
+
     doubts, suggested = [], []
     if not (sps or settings.cdp_spacing):
-        doubts = check_lengths(values, name_files(files), units_given=bool(settings.units))
+        doubts = check_lengths(values, name_files(files), sampling, units, units_given=bool(settings.units))
         if doubts or (sample["status"] == Status.NO_POSITION).mean() > 0.5:
             suggested = _suggest(spots)
-    notes = _file_notes(files) + doubts
-    if not settings.sample_format and files[0].looks_mislabelled():
-        notes.append(
-            f"{files[0]} says that it holds IBM floats, but they look like IEEE: see --sample-format."
-        )
+    notes = _file_notes(files) + _padding_note(files) + doubts
+    if not stated_units:
+        notes += doubt_metres(sample[sample["status"] == Status.LIVE], other_doubts=bool(doubts))
+    crs = settings.crs or (sps.load().crs if sps else None)
+    if not (crs or settings.cdp_spacing):  # a line placed by CDP is on no map
+        crs = _stated_crs(files, notes)
     if not settings.interval and files[0].interval < _FINEST_INTERVAL:
         notes.append(
             f"{files[0]} gives a sample interval of {files[0].interval * 1e6:g} µs. If that means "
             f"milliseconds, give --interval {files[0].interval * 1e3:g}."
         )
-    start = Counter(sample["start"].tolist()).most_common(1)[0][0]
-    sampling = Sampling(start, files[0].interval, files[0].layout.samples)
-    return Input(
-        files, conventions, sampling, units, sample, suggested, advise(values, suggested, sps), notes
-    )
+    advice = advise(values, suggested, sps)
+    return Input(files, conventions, sampling, units, sample, suggested, advice, notes, crs, not stated_units)
 
 
 def expand_patterns(locations: Locations) -> list[str]:
-    """Absolute URLs, with each `*` pattern replaced by its matches in order of name."""
+    """Absolute URLs, with each pattern (`*`, `?`, `[]`) replaced by its matches in order of name."""
     urls = [match for location in as_list(locations) for match in _matches(absolute(location))]
     if not urls:
         raise DmopipeError(
@@ -96,26 +99,36 @@ def expand_patterns(locations: Locations) -> list[str]:
 
 
 def _matches(url: str) -> list[str]:
-    if "*" not in url.partition("?")[0] or os.path.exists(url):
+    # In a URL, a question mark may begin a query instead.
+    name = url if is_local(url) else re.split(r"\?" if url.startswith("http") else r"\?(?=[^/]*=)", url)[0]
+    wild = r"[*]" if url.startswith(("http://", "https://")) else r"[*?]|\[.+\]"
+    if not re.search(wild, name) or os.path.exists(url):
         return [url]
     if is_local(url):
+        folder = os.path.dirname(url)
+        while not os.path.isdir(folder):  # a folder that really has such a name is no pattern either
+            folder = os.path.dirname(folder)
         found = glob.glob("*".join(map(glob.escape, url.split("*"))))
+        found = found or glob.glob(glob.escape(folder) + url[len(folder) :])
+    elif not re.search(r"[*?]", name) and File(url).exists():
+        return [url]
     else:
         with explained("list", url):
             fs, path = locate(url)
-            found = [fs.unstrip_protocol(match) for match in persist(lambda: fs.glob(path))]
+            found = [url_beside(url, match) for match in persist(lambda: fs.glob(path))]
     if not found:
         raise DmopipeError(f"{display(url)} matches no file. Check the pattern.")
     return sorted(found)
 
 
 def _open_files(urls: list[str], settings: ReadSettings, moved: HeaderMap) -> tuple[TraceFile, ...]:
-    sample_format = None if settings.sample_format is None else find_format(settings.sample_format)
-    overrides = Overrides(settings.samples, settings.interval, sample_format, settings.allow_truncated)
+    guess = str(settings.sample_format).strip().lower() == "auto"
+    known = None if guess or settings.sample_format is None else find_format(settings.sample_format)
+    overrides = Overrides(settings.samples, settings.interval, known, settings.allow_truncated, moved, guess)
     ahead = 1 if is_local(urls[0]) else REQUESTS
     files = tuple(concurrently(lambda url: TraceFile.open(url, overrides), urls, ahead))
     for file in files:
-        if (file.layout.samples, file.interval) != (files[0].layout.samples, files[0].interval):
+        if file.interval != files[0].interval:
             raise DmopipeError(
                 f"{_sampling_of(file)}, but {_sampling_of(files[0])}. "
                 "Resample one, or ingest them as separate surveys."
@@ -133,13 +146,34 @@ def _sampling_of(file: TraceFile) -> str:
     return f"{file} has {file.layout.samples:,} samples at {file.interval:g} s"
 
 
-def _stated_units(files: Sequence[TraceFile]) -> str:
+def _padding_note(files: Sequence[TraceFile]) -> list[str]:
+    longest = max(files, key=lambda file: file.layout.samples)
+    short = [file for file in files if file.layout.samples < longest.layout.samples]
+    if not short:
+        return []
+    return [
+        f"Record lengths differ: {_sampling_of(short[0])}, and {longest} has {longest.layout.samples:,}. "
+        f"The traces of {name_files(short)} are padded with zeros to that length."
+    ]
+
+
+def _stated_crs(files: Sequence[TraceFile], notes: list[str]) -> str | None:
+    stating = list({file.crs: file for file in files if file.crs}.values())
+    if len(stating) > 1:
+        notes.append(
+            f"{stating[0]} gives its coordinate system as {stating[0].crs!r}, and {stating[1]} as "
+            f"{stating[1].crs!r}. Nothing is reprojected, and the first is recorded; --crs names another."
+        )
+    return stating[0].crs if stating else None
+
+
+def _stated_units(files: Sequence[TraceFile]) -> str | None:
     stating = {file.units: file for file in files if file.units}
     if len(stating) > 1:
         raise DmopipeError(
             f"{stating['m']} is in metres and {stating['ft']} in feet. If one header is wrong, give --units."
         )
-    return next(iter(stating), "m")
+    return next(iter(stating), None)
 
 
 def _file_notes(files: Sequence[TraceFile]) -> list[str]:
@@ -150,7 +184,8 @@ def _file_notes(files: Sequence[TraceFile]) -> list[str]:
 
 def _sample(files: Sequence[TraceFile]) -> list[_Spot]:
     """Spots spread from the first trace to the last; all of a small input."""
-    traces, layout = sum(file.layout.traces for file in files), files[0].layout
+    traces = sum(file.layout.traces for file in files)
+    layout = max((file.layout for file in files), key=lambda layout: layout.samples)
     affordable = min(_SAMPLE_BYTES // (layout.header_bytes + 4 * layout.samples), _SAMPLE_TRACES)
     count = 1 if traces <= affordable else min(_SAMPLE_SPOTS, affordable)
     length = min(affordable // count, traces)
@@ -161,7 +196,7 @@ def _sample(files: Sequence[TraceFile]) -> list[_Spot]:
 
 
 def _values(conventions: Conventions, spots: list[_Spot]) -> dict[str, np.ndarray]:
-    found = [conventions.values(spot.headers, spot.file.layout) for spot in spots]
+    found = [spot.file.values(conventions, spot.headers) for spot in spots]
     return {name: np.concatenate([values[name] for values in found]) for name in found[0]}
 
 

@@ -28,6 +28,7 @@ class Run:
     parts: Parts
     conventions: Conventions
     header_bytes: int
+    samples: int
 
     @property
     def size(self) -> int:
@@ -35,15 +36,17 @@ class Run:
         return sum(file.layout.stride * len(traces) for file, traces in self.parts)
 
     def read(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Header bytes, samples and GEOMETRY rows. Headers shorter than the longest end in zeros."""
+        """Header bytes, samples and GEOMETRY rows. Short headers and traces end in zeros."""
         count = sum(len(traces) for _, traces in self.parts)
         headers = np.zeros((count, self.header_bytes), np.uint8)
-        amplitude = np.empty((count, self.parts[0][0].layout.samples), np.float32)
+        amplitude = np.empty((count, self.samples), np.float32)
         geometry, done = [], 0
         for file, traces in self.parts:
             rows = slice(done, done + len(traces))
             own = headers[rows, : file.layout.header_bytes]
-            file.read_into(traces, own, amplitude[rows])
+            recorded = amplitude[rows, : file.layout.samples]
+            amplitude[rows, file.layout.samples :] = 0
+            file.read_into(traces, own, recorded)
             file.check_unchanged()
             geometry.append(file.geometry(self.conventions, traces, own, amplitude[rows]))
             done = rows.stop
@@ -52,7 +55,7 @@ class Run:
 
 @dataclass(frozen=True)
 class Input:
-    """Files that agree in sampling and units, and what a sample of their traces shows."""
+    """Files that agree in sample interval and units, and what a sample of their traces shows."""
 
     files: tuple[TraceFile, ...]
     conventions: Conventions
@@ -62,6 +65,8 @@ class Input:
     suggested_headers: list[str]  # given only if the positions as read look wrong
     advice: str  # what to do if no trace has a position
     notes: list[str]
+    crs: str | None
+    units_assumed: bool  # nothing states them
 
     def __str__(self) -> str:
         return name_files(self.files)
@@ -112,7 +117,8 @@ class Input:
         spans = cut(range(self.traces), length)
         parts, header_bytes = split_among(self.files, spans), self.header_bytes
         return {
-            span: Run(found, self.conventions, header_bytes) for span, found in zip(spans, parts, strict=True)
+            span: Run(found, self.conventions, header_bytes, self.sampling.count)
+            for span, found in zip(spans, parts, strict=True)
         }
 
 

@@ -105,6 +105,7 @@ def _of_files(source: Input, runs: list[dict[str, Any]]) -> Summary:
         suggested_headers=source.suggested_headers,
         files=[file.describe() for file in source.files],
         text=text_lines(source.files[0].outside_traces()[0]),
+        crs=source.crs,
         notes=source.notes + mixed_starts(totals["start_range"], totals["start"]),
     )
     index = ChunkIndex.from_rows(np.array([run["index"] for run in runs], float))

@@ -36,7 +36,7 @@ def ingest(files: Locations, store: Location | None = None, **settings: Unpack[I
     Parameters
     ----------
     files : path or URL, or several
-        SEG-Y or SU files. `*` matches any part of a name.
+        SEG-Y or SU files. Names may hold the patterns `*`, `?` and `[]`.
     store : path, URL or catalog entry
         The survey to write. The same call again resumes. An entry that lists its files can be given alone.
 
@@ -113,6 +113,8 @@ def _write(source: Input, output: Output, resources: Resources) -> None:
     runs = run_tasks("ingest", tasks, resources, output)
     attrs = writer.finish(runs, source.sampling, *_describe_files(source.files))
     attrs["cdp_spacing"] = source.conventions.cdp_spacing
+    attrs |= {"crs": source.crs} if source.crs else {}
+    attrs |= {"units_assumed": True} if source.units_assumed else {}
     if sum(attrs["left_out"].values()) == source.traces:
         attrs["unusable"] = why_unusable(attrs["left_out"], source.advice)
     output.finish(attrs)
