@@ -13,6 +13,7 @@ from dmopipe.geometry.stations import Stations, long_axis, rotate
 from dmopipe.geometry.strays import longest_usual_offset
 
 _POINTS = 16_000  # midpoints that are fitted
+_LEAST_PATCH = 100  # midpoints; fewer show no lattice of their own
 _FOLD = 8  # aimed at where the midpoints show no lattice
 
 
@@ -38,6 +39,45 @@ def find_lattice(
     source: np.ndarray, receiver: np.ndarray, traces: int, heading: float | None = None
 ) -> Lattice:
     """Fit a sample of a survey's traces. Inlines follow the receiver lines unless a heading is given."""
+    whole = _fit(source, receiver, traces, heading)
+    rows = _largest_patch(source, receiver)
+    if rows is None:
+        return whole
+    # Separate patches look like rows themselves, and need not be a whole number of bins apart.
+    part = find_lattice(source[rows], receiver[rows], traces * len(rows) // len(source), heading)
+    if part.is_line != whole.is_line or not any(part.clustered):
+        return whole
+    ratio = np.prod(whole.spacing) / np.prod(part.spacing)
+    if ratio > 1.1 or sum(part.clustered) > sum(whole.clustered):
+        return part
+    if ratio < 0.9:  # a patch of a sample may lack some of the rows
+        return part if len(source) == traces else whole
+    midpoints = (source[rows] + receiver[rows]) / 2
+    return part if _coherence(part, midpoints) > max(0.99, _coherence(whole, midpoints) + 1e-4) else whole
+
+
+def _largest_patch(source: np.ndarray, receiver: np.ndarray) -> np.ndarray | None:
+    """The traces on the fuller side of a wide empty strip across the survey, if there is one."""
+    some = _thinned(source, receiver)
+    midpoints = (source + receiver) / 2
+    offset = np.median(np.hypot(*(receiver[some] - source[some]).T))
+    for heading in np.radians((0, 45)):
+        for axis, position in enumerate(np.sort(rotate(midpoints[some], heading))):
+            gaps = np.diff(position, append=position[-1])
+            at = int(gaps.argmax())
+            is_wide = gaps[at] > max(0.1 * np.ptp(position), offset)
+            if is_wide and min(at + 1, len(some) - at - 1) >= _LEAST_PATCH:
+                before = rotate(midpoints, heading)[axis] < position[at] + gaps[at] / 2
+                return np.flatnonzero(before if 2 * (at + 1) >= len(some) else ~before)
+    return None
+
+
+def _coherence(lattice: Lattice, midpoints: np.ndarray) -> float:
+    cycles = rotate(midpoints - lattice.node, lattice.heading) / np.array(lattice.spacing)[:, None]
+    return float(np.abs(phasors(cycles).mean(axis=1, dtype=complex))[list(lattice.clustered)].min(initial=1))
+
+
+def _fit(source: np.ndarray, receiver: np.ndarray, traces: int, heading: float | None) -> Lattice:
     rows = _thinned(source, receiver)
     offsets = np.hypot(*(receiver[rows] - source[rows]).T)
     usual = offsets <= longest_usual_offset(offsets)  # a mistyped coordinate must not set the scale

@@ -269,3 +269,13 @@ def test_two_corners_give_a_line():
 def test_bad_corners_are_refused(corners, size, message):
     with pytest.raises(DmopipeError, match=message):
         grid_from_corners(corners, size)
+
+
+@pytest.mark.parametrize("azimuth", [90, 37])
+@pytest.mark.parametrize("shifts", [[(5000, 0)], [(5012, 310)], [(0, 9007), (6000, 0)]])
+def test_separate_patches_keep_their_natural_bin(shifts, azimuth):
+    ends = land(azimuth=azimuth)[:2]
+    moves = on_map(np.array([(0, 0), *shifts]), azimuth) - CENTRE
+    source, receiver = (np.concatenate(end + moves[:, None]) for end in ends)
+    grid = find_grid(source, receiver)
+    assert grid.bin == (25, 25) and holds_all(grid, source, receiver)

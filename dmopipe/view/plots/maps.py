@@ -35,10 +35,14 @@ def draw_bins(
     """Values (row, column) in their true proportions, with inlines across the page."""
     extent = (*style.span(crosslines), *style.span(inlines))
     ax.set_facecolor(style.GREY)
+    tallness = _tallness(values.shape, bin)
+    if np.isnan(values).any():  # smoothing would spread the empty bins over their neighbours
+        values, colours = _within_pixels(ax, values, tallness), colours | {"interpolation": "nearest"}
+        ax.spines[:].set_position(("outward", 1))  # or the frame would cover the outermost bins
     image = ax.imshow(
         values, origin="lower", extent=extent, aspect="auto", interpolation_stage="data", **colours
     )
-    ax.set_box_aspect(_tallness(values.shape, bin))
+    ax.set_box_aspect(tallness)
     for axis in (ax.xaxis, ax.yaxis):
         axis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
     style.label(ax, title, "Crossline", "Inline")
@@ -117,6 +121,18 @@ def draw_spread(separation: np.ndarray, units: str) -> Figure:
     bars.hist(offset, 40, range=(0, rings[-1]), weights=percent, color=style.BLUE)
     style.label(bars, "Offsets", f"Offset ({units})", "Traces (%)")
     return figure
+
+
+def _within_pixels(ax: Axes, values: np.ndarray, tallness: float) -> np.ndarray:
+    """Cells no smaller than a pixel, each the mean of its filled bins, so that a lone bin still shows."""
+    box = ax.get_window_extent()
+    width = 0.7 * min(box.width, box.height / tallness)  # the colour bar has yet to take its room
+    sums, counts = np.nan_to_num(values), np.isfinite(values).astype(int)
+    for axis, pixels in enumerate((width * tallness, width)):
+        cells = int(np.clip(pixels, 1, values.shape[axis]))
+        starts = np.arange(cells) * values.shape[axis] // cells
+        sums, counts = (np.add.reduceat(array, starts, axis) for array in (sums, counts))
+    return sums / np.where(counts, counts, np.nan)
 
 
 def _tallness(shape: tuple[int, ...], bin: tuple[float, float]) -> float:
