@@ -4,7 +4,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 PYTEST := $(BIN)/pytest -n auto --dist loadfile
 
-.PHONY: demo docs test test-slow lint check-wheel
+.PHONY: demo docs test test-slow lint check-wheel check-lowest
 
 demo: $(VENV)/.base
 	$(BIN)/dmopipe demo demo
@@ -16,8 +16,8 @@ docs: $(VENV)/.docs
 test: $(VENV)/.test
 	$(PYTEST)
 
-# Real servers, worker processes, notebooks and a browser. Needs chromium on PATH.
-test-slow: $(VENV)/.dev
+# Real servers, worker processes, notebooks and a browser. Needs chromium and npm on PATH.
+test-slow: $(VENV)/.dev $(VENV)/.azurite
 	$(PYTEST) -m slow
 
 lint: $(VENV)/.dev
@@ -35,8 +35,19 @@ check-wheel: $(VENV)/.dev
 	test -f "$$away"/venv/lib/*/site-packages/dmopipe/py.typed; \
 	cd "$$away"; venv/bin/dmopipe demo; test -s demo/demo.png
 
+# A small job on the lowest versions that pyproject.toml allows.
+check-lowest:
+	PYTHON=$(PYTHON) .ci/lowest
+
 $(BIN)/pip:
 	$(PYTHON) -m venv $(VENV)
+
+# Azure's emulator. It needs none of its packages' install scripts.
+$(VENV)/.azurite: | $(BIN)/pip
+	mkdir -p $(VENV)/azurite
+	cd $(VENV)/azurite && echo '{}' > package.json && \
+	npm install --prefer-offline --ignore-scripts --no-audit --no-fund --loglevel=error azurite@3.37.0
+	touch $@
 
 $(VENV)/.base: pyproject.toml | $(BIN)/pip
 	$(BIN)/pip install --quiet --editable .
