@@ -43,6 +43,11 @@ class DmoSettings(model_of(Stacking)):  # type: ignore[misc]
         for one, other in RIVALS:
             if one in values and other in values:
                 raise DmopipeError(f"{spell(one)} and {spell(other)} contradict each other; give one of them")
+        for other in ("corners", "origin", "azimuth"):
+            if settings.header_grid and other in values:
+                raise DmopipeError(
+                    f"{spell('header_grid')} and {spell(other)} contradict each other; give one of them"
+                )
         if settings.remove_nmo and not (settings.offset_edges or settings.offset_classes):
             raise DmopipeError(
                 f"{spell('remove_nmo')} is for gathers; "

@@ -34,8 +34,9 @@ from dmopipe.storage.urls import absolute, display
 from dmopipe.store.cube import CubeLayout, FlatDatum
 from dmopipe.store.identity import with_defaults
 from dmopipe.store.index import ChunkIndex
-from dmopipe.store.survey import Survey
-from dmopipe.surveys.gridding import FIRST_SAMPLE, describe_grid, survey_grid
+from dmopipe.store.survey import Survey, inherited
+from dmopipe.surveys.findings import doubt_units
+from dmopipe.surveys.gridding import FIRST_SAMPLE, describe_grid, note_empty, note_numbering, survey_grid
 from dmopipe.surveys.station_scan import scan_stations
 from dmopipe.velocity.field import VelocityField
 
@@ -75,13 +76,22 @@ class Job:
         grid = survey_grid(survey, settings, index, (source, receiver))
         notes = [f"Grid: {describe_grid(grid, survey.units)}"]
         given = "--corners" if settings.corners else "--origin" if settings.origin else None
+        given = "--header-grid" if settings.header_grid else given
         if given and (outside := share_outside(grid, (source + receiver) / 2, index, given)):
             notes.append(f"Grid: about {max(100 * outside, 0.1):.1f} % of the midpoints lie outside it")
+        if not (settings.corners or settings.header_grid):
+            notes += note_numbering(survey, index, grid)
+        notes += note_empty(grid, index, (source, receiver))
         if velocity is None:
             velocity, understood = read_velocity(
-                settings.velocity, units=survey.units, grid=grid, locate_cdps=survey.cdp_midpoints
+                settings.velocity,
+                units=survey.units,
+                grid=grid,
+                locate_cdps=survey.cdp_midpoints,
+                columns=settings.velocity_columns,
             )
             notes.append(understood)
+            notes += doubt_units(survey.attrs, understood)
 
         offsets = offsets_in_use(settings, index, survey.units)
         max_offset = min(offsets[1], _farthest_heard(velocity, survey, settings))
@@ -144,6 +154,7 @@ class Job:
         made = attrs["job"]
         kept = {key: value for key, value in made.items() if key in DmoSettings.model_fields}
         tables = {key: attrs.get(key) for key in ("velocity", "statics_table")}
+        kept["velocity_columns"] = attrs.get("velocity_columns")
         job = cls.prepare(survey, DmoSettings.checked(kept | tables | changes))
         for key, name in tables.items():
             if job.identity[key] != made.get(key):
@@ -185,7 +196,7 @@ class Job:
     @property
     def identity(self) -> dict[str, Any]:
         """All that decides the cube, and nothing about where files lie or how the work is cut."""
-        settings = with_defaults(self.settings, exclude={"split"})
+        settings = with_defaults(self.settings, exclude={"split", "velocity_columns"})
         field = self.imaging.velocity
         if field.is_uniform and field.reference.is_constant:
             settings["velocity"] = float(field.reference.rms(0.0))
@@ -204,7 +215,9 @@ class Job:
         tables = {"velocity": self.settings.velocity_table, "statics_table": self.settings.statics_table}
         return {
             "survey": display(self.survey.url),
+            **inherited(self.survey.attrs),
             "velocity": self.settings.velocity,
+            **({"velocity_columns": list(names)} if (names := self.settings.velocity_columns) else {}),
             **{key: display(absolute(name)) for key, name in tables.items() if name},
             **(self.time_zero.attrs if self.time_zero else {}),
             "operator_velocity": {"time": times.tolist(), "vrms": function.rms(times).round(2).tolist()},

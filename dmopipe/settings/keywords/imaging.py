@@ -41,6 +41,24 @@ def _velocity(value: Any) -> Any:
     return value if isinstance(value, str | tuple) else _ANY(value)
 
 
+def _columns(value: Any) -> tuple[str, ...]:
+    from dmopipe.formats.tables.velocity_columns import VOCABULARY
+
+    names = value.split(",") if isinstance(value, str) else value
+    if not isinstance(names, list | tuple) or not VOCABULARY.is_header([str(name) for name in names]):
+        raise ValueError
+    return tuple(str(name).strip() for name in names)
+
+
+_COLUMNS = Setting(
+    "What the columns of the velocity table hold, in order; any other name skips one.",
+    "NAME,...",
+    otherwise="as its header says",
+    check=_columns,
+    remedy="a name for each column, with a time or depth and a velocity, such as cdp,skip,time_ms,vrms",
+)
+
+
 class Grid(TypedDict, total=False):
     velocity: Annotated[
         "Velocity | None",
@@ -52,6 +70,7 @@ class Grid(TypedDict, total=False):
             remedy="a number such as 2500, or the path of a velocity table",
         ),
     ]
+    velocity_columns: Annotated[Sequence[str] | str | None, _COLUMNS]
     bin: Annotated[
         float | Numbers,
         Setting(
@@ -92,6 +111,9 @@ class Grid(TypedDict, total=False):
             remedy="three or four points INLINE,CROSSLINE,X,Y (two for a line), with whole line numbers",
             repeats=True,
         ),
+    ]
+    header_grid: Annotated[
+        bool, Setting("Take the grid from the inline and crossline numbers at bytes 189 and 193.")
     ]
 
 
@@ -259,5 +281,9 @@ class Process(Grid, Datum, Reading, Writing):
     pass
 
 
-class Migrate(Writing):
+class _Columns(TypedDict, total=False):
+    velocity_columns: Annotated[Sequence[str] | str | None, _COLUMNS]
+
+
+class Migrate(_Columns, Writing):
     velocity: Annotated["Velocity", Setting(f"As for dmo: {_FORMS}.", "V", unit=_SPEED)]

@@ -28,7 +28,7 @@ from dmopipe.storage.urls import Location, absolute, display
 from dmopipe.store.opening import open_cube
 from dmopipe.store.survey import Survey
 from dmopipe.surveys.elevations import NoElevations, elevation_statics
-from dmopipe.surveys.gridding import describe_grid, survey_grid
+from dmopipe.surveys.gridding import describe_grid, numbered_grid, survey_grid
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -38,7 +38,8 @@ MOST_ROUNDS = 3
 _SETTLED_STATICS = 0.001  # s rms
 # With less variation of rms velocity than this, every operator is close to the ellipse.
 _NEARLY_CONSTANT = 0.05
-_GRID = ("bin", "origin", "azimuth", "corners")
+_START = ("velocity", "velocity_columns")
+_GRID = ("bin", "origin", "azimuth", "corners", "header_grid")
 
 
 @public
@@ -80,11 +81,17 @@ def process_files(files: Locations, folder: Location, keywords: Mapping[str, Any
     survey = write_survey(files, work.file("raw.zarr").url, reading, resources, overwrite=overwrite)
     survey.require_positions()
     grid = survey_grid(survey, settings)
+    if not _among(chosen, _GRID):
+        theirs = numbered_grid(survey, survey.read_index())
+        if theirs and (grid.is_line or not theirs.is_line):  # one inline number must not flatten a swath
+            chosen["header_grid"] = True
+            grid = survey_grid(survey, settings.model_copy(update={"header_grid": True}))
+            note("Grid: taken from the inline and crossline numbers at bytes 189 and 193")
     note(f"Grid: {describe_grid(grid, survey.units)}")
     recipe = Recipe(ingest, _among(chosen, _GRID))
     recipe.elevations = _datum(survey, resources, _among(chosen, ("datum", "replacement_velocity")))
     _choose_conditioning(recipe, survey)
-    _settle(recipe, _among(chosen, ["velocity"]), work, survey.units, grid, resources)
+    _settle(recipe, _among(chosen, _START), work, survey.units, grid, resources)
 
     work.write_job(recipe.text())
     run_steps(work.job.url, resources, overwrite, ("dmo", "report"))
