@@ -162,9 +162,10 @@ class Progress:
             task = self._tasks.get(name)
             if task is None or task.state in ("done", "failed") or self._stage.state != "running":
                 return
-            self._tasks[name] = replace(task, **changes)
-            self.has_compiled |= bool(self._tasks[name].compiling)
-        self._changed(False)
+            now = self._tasks[name] = replace(task, **changes)
+            self.has_compiled |= bool(now.compiling)
+        if now.compiling >= task.compiling or now.state != "running":  # the pause between kernels is no news
+            self._changed(False)
 
     def set_memory(self, memory: dict[str, int]) -> None:
         with self._lock:
