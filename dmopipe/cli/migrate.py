@@ -22,6 +22,11 @@ def migrate(
 
     with showing(dashboard) as progress:
         url = write_migration(
-            cube, out, settings["velocity"], resources_of(settings), bool(settings["overwrite"])
+            cube,
+            out,
+            settings["velocity"],
+            resources_of(settings),
+            bool(settings["overwrite"]),
+            settings["velocity_columns"],
         )
         progress.note(f"The migrated cube is in {display(url)}")

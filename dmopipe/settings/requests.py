@@ -24,6 +24,8 @@ def understand(location: Location, given: Mapping[str, Any]) -> tuple[Survey, Dm
     entry = find_entry(location)
     section = entry.metadata.section("dmo") if entry else None
     overruled = {one for pair in RIVALS for one, other in (pair, pair[::-1]) if other in given} | set(given)
+    if "velocity" in given:
+        overruled.add("velocity_columns")  # which describe the entry's table
     inherited = {
         key: value for key, value in (section.keywords() if section else {}).items() if key not in overruled
     }

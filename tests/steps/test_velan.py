@@ -16,6 +16,7 @@ from dmopipe.geometry.sampling import Sampling
 from dmopipe.runtime.progress import Cancelled, Progress
 from dmopipe.steps.velan import journal
 from dmopipe.steps.velan.places import Cells
+from dmopipe.store.survey import Survey
 from dmopipe.synthetic import Land, Line, Medium, NearSurface, Plane, Synthetic
 from tests.support import measure_cube, store_of
 
@@ -282,3 +283,16 @@ def test_places_are_evenly_spread_and_bounded_in_number():
     assert 30 < len(Cells.spread(large, None, 4000).bins) < 70
     with pytest.raises(DmopipeError, match="the limit is"):
         Cells.spread(large, 100, 4000)
+
+
+@pytest.mark.parametrize(("form", "grid"), [("handvel", {}), ("su", {"bin": 25})])
+def test_picks_in_the_forms_of_other_systems_come_back_where_they_were_made(
+    line, analyse, tmp_path, form, grid
+):
+    found = analyse(line, velocity=2400, passes=1, spacing=900, format=form, **grid).picks
+    assert {"handvel": "HANDVEL ", "su": "tnmo=0,"}[form] in (tmp_path / "picks.csv").read_text()
+    field, understood = read_velocity(
+        tmp_path / "picks.csv", units="m", grid=LINE.grid, locate_cdps=Survey.open(line).cdp_midpoints
+    )
+    assert "2 places" in understood
+    assert field.rms(np.c_[found.x, found.y], found.time.values) == pytest.approx(found.vrms.values, abs=0.2)

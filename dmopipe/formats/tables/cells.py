@@ -16,6 +16,8 @@ MAX_ROWS = 500_000
 MAX_LINE = 10_000  # characters
 MAX_PREAMBLE = 1_000  # lines of text above the header
 
+Line = tuple[int, str]  # with its number
+
 _SPACES = " "
 _SEPARATORS = ("\t", ";", "|", ",", _SPACES)
 _SPREADSHEET_ERROR = r"N/[AV]\b|[A-Z/0]+[!?]|#+\s*[,;\t]\s*\d"  # such as #N/A, #DIV/0! and ####
@@ -108,10 +110,15 @@ class Vocabulary:
     example: str
 
 
-def read_table(text: str, name: str, vocabulary: Vocabulary) -> Table:
-    """Find the header below any titles, then cut the rows. Comments, rules and empty rows are skipped."""
+def read_table(text: str, name: str, vocabulary: Vocabulary, names: tuple[str, ...] = ()) -> Table:
+    """Find the header below any titles, then cut the rows. Comments, rules and empty rows are skipped.
+
+    With `names` for the columns, any header counts as a title.
+    """
     lines = _filled_lines(text, name)
-    at, header, separator, body = _find_header(lines, name, vocabulary)
+    at, header, separator, body = (
+        _named(lines, list(names), name, vocabulary) if names else _find_header(lines, name, vocabulary)
+    )
     body = _data_lines(body)
     if not body:
         raise DmopipeError(f"{name} has a header but no rows; add at least one")
@@ -121,7 +128,9 @@ def read_table(text: str, name: str, vocabulary: Vocabulary) -> Table:
     faults = []
     for attempt in dict.fromkeys((separator, *_SEPARATORS)):
         # Between spaces, a last column of remarks may have any number of words.
-        remarks = attempt == _SPACES and not vocabulary.is_name(header[-1])
+        remarks = (
+            attempt == _SPACES and not vocabulary.is_name(header[-1]) and vocabulary.is_header(header[:-1])
+        )
         rows = []
         for number, line in body:
             row = _fitted(_split(line, attempt), len(header), attempt, remarks)
@@ -149,9 +158,13 @@ def _filled_lines(text: str, name: str) -> list[tuple[int, str]]:
     return lines
 
 
+def without_comments(lines: list[Line]) -> list[Line]:
+    return [(number, _REMARK.sub("", line)) for number, line in lines if not _COMMENT.match(line.lstrip())]
+
+
 def _data_lines(body: list[tuple[int, str]]) -> list[tuple[int, str]]:
     """Without comments, rules, and words above the first number or below the last, such as "END"."""
-    body = [(number, _REMARK.sub("", line)) for number, line in body if not _COMMENT.match(line.lstrip())]
+    body = without_comments(body)
     numeric = [index for index, (_, line) in enumerate(body) if _DIGIT.search(line)]
     if not numeric:
         return []
@@ -186,6 +199,17 @@ def _find_header(
     if body and not _DIGIT.search(body[0][1]):
         header = _with_units(header, body[0][1].lstrip("#/%!* "), separator, vocabulary, name)
     return lines[index][0], header, separator, body
+
+
+def _named(
+    lines: list[Line], header: list[str], name: str, vocabulary: Vocabulary
+) -> tuple[int, list[str], str, list[Line]]:
+    """As `_find_header`, for columns whose names are given."""
+    for number, line in without_comments(lines[:MAX_PREAMBLE]):
+        if _is_row(line, header, vocabulary) or re.fullmatch(r"[-+.,;|\s\d]*\d[,;|\s].*", line):
+            separator = next((mark for mark in "\t;| " if mark in line.strip()), ",")
+            return 0, header, separator, [each for each in lines if each[0] >= number]
+    raise DmopipeError(f"{name} has no rows of numbers that fit the columns {shown(','.join(header))}")
 
 
 def _is_row(line: str, header: list[str], vocabulary: Vocabulary) -> bool:

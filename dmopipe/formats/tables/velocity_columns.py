@@ -10,6 +10,7 @@ FOOT = 0.3048
 TIMES = {"s": 1.0, "ms": 1e-3}
 LENGTHS = {"m": 1.0, "km": 1e3, "ft": FOOT, "kft": 1e3 * FOOT}
 SPEEDS = {f"{length}/s": size for length, size in LENGTHS.items()}
+LEVELS, VELOCITIES = {"time", "depth"}, {"vrms", "vint", "velocity"}  # roles
 
 _MARK = r"(no|nr|num|number)?"
 _VELOCITY = r"(v|vel|velo|velocity|velocities)"
@@ -39,6 +40,12 @@ _SPELLINGS |= {
 }
 _SPELLINGS["km/s"] += "|m/ms"
 _SPELLINGS["kft/s"] += "|ft/ms"
+# Beside a known word, these make it another quantity: "one-way time", "vel_error", "CDP fold".
+_OTHER_QUANTITY = re.compile(
+    r"one|1|oneway|owt|av[eg]?|average|mean|err(or)?|std|dev|sigma|unc(ertainty)?|min|max|diff|delta|d|shift"
+    r"|statics?|datum|repl(acement)?|water|weathering|uphole|shear|ps|us|samples?|index|ratio|percent|pct"
+    r"|fold|offset|count|spacing|name|date|gradient|resid(ual)?"
+)
 _BRACKETS = re.compile(r"[(\[{]([^)\]}]*)[)\]}]")
 
 
@@ -47,6 +54,7 @@ class Column:
     role: str
     unit: str | None  # a key of TIMES, LENGTHS or SPEEDS; None if none is stated
     understood: bool = True  # False if the brackets hold something else
+    guessed: bool = False  # True if the title only contains a known name
 
 
 def column_named(title: str) -> Column | None:
@@ -67,6 +75,41 @@ def column_named(title: str) -> Column | None:
     return None
 
 
+def column_guessed(title: str) -> Column | None:
+    """As `column_named`, but also for a title with other words around one name, such as "t_corr"."""
+    if column := column_named(title):
+        return column
+    words, inside = words_of(_BRACKETS.sub(" ", title)), " ".join(_BRACKETS.findall(title))
+    if len(words) > 6 or any(map(_OTHER_QUANTITY.fullmatch, words)):
+        return None
+    spans = [(start, start + size) for size in (4, 3, 2, 1) for start in range(len(words) - size + 1)]
+    for start, stop in spans:
+        if not (column := column_named(f"{' '.join(words[start:stop])} ({inside})")):
+            continue
+        rest = words[:start] + words[stop:]
+        roles = {column.role, *(other.role for other in map(column_named, rest) if other)}
+        if roles <= VELOCITIES:
+            roles |= {"vint"} if {"int", "interval", "inst"} & {*rest} else set()
+            roles = roles - {"velocity"} or roles
+        if len(roles) > 1:
+            return None
+        role = roles.pop()
+        phrases = (" ".join(rest[at : at + size]) for size in (3, 2, 1) for at in range(len(rest)))
+        unit = column.unit or next(
+            filter(None, (unit_named(each, _ROLES[role][1]) for each in phrases)), None
+        )
+        stray = not unit and any(unit_named(word, TIMES | LENGTHS) for word in rest) and _ROLES[role][1]
+        return Column(role, unit, column.understood and not stray, guessed=True)
+    return None
+
+
+def words_of(title: str) -> list[str]:
+    """The words and numbers of "pickTime_2", in lower case."""
+    return re.findall(
+        r"[^\W\d_]+|\d+", folded(re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z]{2})", " ", title))
+    )
+
+
 def unit_named(text: str, units: dict[str, float]) -> str | None:
     squeezed = re.sub(r"[^\w/]|_", "", folded(text))
     return next((unit for unit in units if re.fullmatch(_SPELLINGS[unit], squeezed)), None)
@@ -82,13 +125,13 @@ def _is_name(title: str) -> bool:
 
 
 def _is_header(titles: list[str]) -> bool:
-    roles = {column.role for column in map(column_named, titles) if column}
-    return bool(roles & {"time", "depth"}) and bool(roles & {"vrms", "vint", "velocity"})
+    roles = {column.role for column in map(column_guessed, titles) if column}
+    return bool(roles & LEVELS) and bool(roles & VELOCITIES)
 
 
 VOCABULARY = Vocabulary(
     is_name=_is_name,
     is_unit=lambda text: unit_named(text, TIMES | LENGTHS | SPEEDS) is not None,
     is_header=_is_header,
-    example="time,vrms or time,vint or depth,vint",
+    example="time,vrms or time,vint or depth,vint, or name them with --velocity-columns",
 )

@@ -11,13 +11,16 @@ from dmopipe.errors import DmopipeError
 from dmopipe.formats.tables.cells import Table, shown
 from dmopipe.formats.tables.velocity_columns import (
     LENGTHS,
+    LEVELS,
     SPEEDS,
     TIMES,
+    VELOCITIES,
     VOCABULARY,
     Column,
-    column_named,
+    column_guessed,
     unit_named,
 )
+from dmopipe.formats.tables.velocity_merging import refuse_merging
 from dmopipe.formats.tables.velocity_units import Doubt, depth_unit, speed_unit, time_unit
 
 # In order of preference, for tables that have more than they need.
@@ -48,11 +51,14 @@ class Rows:
 
 def read_rows(table: Table, units: str) -> Rows:
     """Choose the columns, read their numbers, and settle their units. `units` is the survey's: m or ft."""
-    columns = [column_named(title) for title in table.header]
+    columns = _columns(table)
     roles = [column.role if column else None for column in columns]
     form = next((form for form in _FORMS if {*form[:2]} <= {*roles}), None)
     if form is None:
-        raise DmopipeError(f"{table.name} has rms velocity against depth; give {VOCABULARY.example}")
+        found = (
+            "rms velocity against depth" if {"depth", "vrms"} <= {*roles} else shown(",".join(table.header))
+        )
+        raise DmopipeError(f"{table.name} has {found}; give {VOCABULARY.example}")
     axis, speed, kind = form
     filled = {role for index, role in enumerate(roles) if any(table.cells(index))}
     keys = next((keys for keys in _PLACES if {*keys} <= filled), ())
@@ -84,18 +90,33 @@ def read_rows(table: Table, units: str) -> Rows:
             places[:, position] = settle(key, lambda _: "")[0] * (LENGTHS[unit] / LENGTHS[units])
         else:
             places[:, position] = settle(key, _whole_numbers)[0]
-    if not keys:
-        _refuse_unknown_places(table, levels, [index for index, role in enumerate(roles) if role is None])
+    unused = [index for index, role in enumerate(roles) if role not in {*keys} | LEVELS | VELOCITIES]
+    refuse_merging(table, places, levels, velocities, unused)
 
     note = (
         f"{kind} velocity {_span(velocities, speed_in, speed_stated)} "
         f"at {axis} {_span(levels, level_in, level_stated)}"
     )
+    for role, (index, _) in used.items():
+        if (column := columns[index]) and column.guessed:
+            note += f", {shown(table.header[index])} taken as {role}"
     levels = levels * (TIMES[level_in] if axis == "time" else LENGTHS[level_in] / LENGTHS[units])
     velocities = velocities * (SPEEDS[speed_in] / LENGTHS[units])
     # Rounded, so that one table in two units is one job.
     levels, velocities = levels.round(7), velocities.round(5)
     return Rows(table.name, np.array(table.lines), axis, kind, levels, velocities, keys, places, note)
+
+
+def _columns(table: Table) -> list[Column | None]:
+    """What each column holds. A title that only contains a name counts where no plain name serves."""
+    columns = [column_guessed(title) for title in table.header]
+    plain = {column.role for column in columns if column and not column.guessed}
+    served = set(plain)
+    if any({*form[:2]} <= plain for form in _FORMS):
+        served |= LEVELS | VELOCITIES
+    if any({*keys} <= plain for keys in _PLACES[:3]):
+        served |= {key for keys in _PLACES for key in keys}
+    return [None if column and column.guessed and column.role in served else column for column in columns]
 
 
 def _only_column(table: Table, columns: list[Column | None], role: str) -> tuple[int, str | None]:
@@ -104,7 +125,8 @@ def _only_column(table: Table, columns: list[Column | None], role: str) -> tuple
     title = shown(table.header[index])
     if others:
         raise DmopipeError(
-            f"{table.name}: both {title} and {shown(table.header[others[0][0]])} are {role}; rename one"
+            f"{table.name}: both {title} and {shown(table.header[others[0][0]])} are {role}; "
+            "rename one, in the file or with --velocity-columns"
         )
     if not column.understood:
         known = TIMES if role == "time" else LENGTHS if role in ("depth", "x", "y") else SPEEDS
@@ -173,7 +195,8 @@ def _refuse_contrary_titles(table: Table, column: int, assumed: str | None, form
     if assumed and units and assumed not in units:
         raise DmopipeError(
             f"{table.name} speaks of {units[0]} above its rows, but column {name} has no unit and would be "
-            f'read as {assumed}; state it, as in "{form[1]} ({units[0]})"'
+            f'read as {assumed}; state it, as in "{form[1]} ({units[0]})", '
+            "in the file or with --velocity-columns"
         )
     if (
         form[:2] == ("time", "velocity")
@@ -182,24 +205,8 @@ def _refuse_contrary_titles(table: Table, column: int, assumed: str | None, form
     ):
         raise DmopipeError(
             f"{table.name} speaks of another kind of velocity above its rows, but column {name} would be "
-            "read as rms; call it vrms, or vint for interval velocity"
-        )
-
-
-def _refuse_unknown_places(table: Table, levels: np.ndarray, unknown: list[int]) -> None:
-    """Refuse to merge several functions: times that start again at a gap, or where a column changes."""
-    restarts, remedy = np.diff(levels) < 0, "give places as cdp, as inline,crossline or as x,y"
-    if not 0 < restarts.sum() < len(restarts) / 2:
-        return
-    for column in unknown:
-        cells = np.array(table.cells(column), dtype=object)
-        if np.array_equal(cells[1:] != cells[:-1], restarts):
-            title = shown(table.header[column])
-            raise DmopipeError(f"{table.name}: column {title} seems to say where the picks are; {remedy}")
-    if np.array_equal(np.diff(table.lines) > 1, restarts):
-        raise DmopipeError(
-            f"{table.name}, line {table.lines[restarts.argmax() + 1]}: another function seems to start; "
-            f"keep one, or add columns that {remedy}"
+            "read as rms; call it vrms, or vint for interval velocity, "
+            "in the file or with --velocity-columns"
         )
 
 

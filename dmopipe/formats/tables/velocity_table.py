@@ -7,8 +7,9 @@ from numbers import Real
 import numpy as np
 
 from dmopipe.errors import DmopipeError
-from dmopipe.formats.tables.cells import read_numbers, read_table, shown
-from dmopipe.formats.tables.velocity_columns import LENGTHS, SPEEDS, VOCABULARY, unit_named
+from dmopipe.formats.tables.cells import read_numbers, shown
+from dmopipe.formats.tables.velocity_columns import LENGTHS, SPEEDS, unit_named
+from dmopipe.formats.tables.velocity_forms import velocity_table
 from dmopipe.formats.tables.velocity_picks import Picks, as_velocity, picks_text
 from dmopipe.formats.tables.velocity_places import LocateCdps, locate
 from dmopipe.formats.tables.velocity_rows import Rows, read_rows
@@ -33,9 +34,17 @@ def is_number(value: Velocity) -> bool:
 
 
 def read_velocity(
-    value: Velocity, *, units: str, grid: Grid | None, locate_cdps: LocateCdps | None = None
+    value: Velocity,
+    *,
+    units: str,
+    grid: Grid | None,
+    locate_cdps: LocateCdps | None = None,
+    columns: tuple[str, ...] | None = None,
 ) -> tuple[VelocityField, str]:
-    """The velocities in the survey's `units` ("m" or "ft") a second, and a note of what was understood."""
+    """The velocities in the survey's `units` ("m" or "ft") a second, and a note of what was understood.
+
+    `columns` name those of a file, in order.
+    """
     given = value if value is None else as_velocity(value)
     if number := _number_and_unit(given):
         return _constant(*number, units)
@@ -43,10 +52,11 @@ def read_velocity(
         raise DmopipeError(f"--velocity is {shown(str(value))}; give a number or the name of a table")
     if isinstance(given, tuple):
         name, text = "the picks given", picks_text(given)
+        columns = None
     else:
         file = File(given)
         name, text = str(file), decode(_contents(file), str(file))
-    rows = read_rows(read_table(text, name, VOCABULARY), units)
+    rows = read_rows(velocity_table(text, name, columns or ()), units)
     field, where = _field(rows, grid, locate_cdps)
     return field, f"Velocity from {name}: {rows.note}{where}"
 

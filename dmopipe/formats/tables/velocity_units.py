@@ -63,7 +63,12 @@ def speed_unit(values: np.ndarray, stated: str | None, length: str, *, rms: bool
         least, most = SLOWEST / SPEEDS[unit], FASTEST / SPEEDS[unit]
         raise Doubt(wrong.argmax(), f"give a velocity from {least:.3g} to {most:,.0f} {unit}")
     if not stated and length == "m" and (np.median(speeds) if rms else speeds.min()) > _TOO_FAST_FOR_ROCK:
-        raise Doubt(speeds.argmax(), f"that is very fast for {unit} and may be in feet, so state the unit")
+        raise Doubt(
+            speeds.argmax(),
+            f"that is very fast for {unit} and may be in feet, so state the unit, "
+            "as in vrms_ft_s, in the header or with --velocity-columns; "
+            "if the survey is in feet too, ingest it again with --units ft",
+        )
     return unit
 
 

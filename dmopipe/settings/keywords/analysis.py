@@ -24,6 +24,14 @@ class Velan(Grid, Operator, Corrections, Datum, Writing, total=False):
             remedy="a positive distance, such as 1000",
         ),
     ]
+    format: Annotated[
+        str,
+        Setting(
+            "Form of the picks: a csv table, handvel cards, or su for Seismic Unix's sunmo.",
+            default="csv",
+            choices=("csv", "handvel", "su"),
+        ),
+    ]
     picture: Annotated[Path | None, _PICTURE]
     picture_at: Annotated[
         tuple[int, int] | None,

@@ -28,6 +28,7 @@ from dmopipe.store.cube import Cube
 from dmopipe.store.fence import JOB, ROOT
 from dmopipe.store.lifecycle import Output, begin
 from dmopipe.store.opening import open_cube
+from dmopipe.store.survey import Survey, inherited
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -60,12 +61,19 @@ def migrate(cube: Location, out: Location, **settings: Unpack[Migrate]) -> "xr.D
             "the cube is a Dataset; give the path of a stored cube, as dmo(survey, out) writes"
         )
     return open_cube(
-        write_migration(cube, out, settings["velocity"], resources_of(settings), settings["overwrite"])
+        write_migration(
+            cube,
+            out,
+            settings["velocity"],
+            resources_of(settings),
+            settings["overwrite"],
+            settings["velocity_columns"],
+        )
     )
 
 
 def write_migration(
-    cube: Location, out: Location, velocity: Any, resources: Resources, overwrite: bool
+    cube: Location, out: Location, velocity: Any, resources: Resources, overwrite: bool, columns: Any = None
 ) -> str:
     """`migrate` without xarray. Returns the output's URL."""
     stack = Cube.open(cube)
@@ -76,7 +84,13 @@ def write_migration(
             f"{stack.amplitude.folder} holds gathers with moveout; make them again without --remove-nmo"
         )
     velocity = velocity if velocity is None else as_velocity(velocity)
-    field, understood = read_velocity(velocity, units=stack.units, grid=stack.grid)
+    field, understood = read_velocity(
+        velocity,
+        units=stack.units,
+        grid=stack.grid,
+        locate_cdps=lambda cdps: Survey.open(stack.attrs["survey"]).cdp_midpoints(cdps),
+        columns=columns,
+    )
     notes = [understood, f"Migration: {'2-D' if 1 in stack.grid.shape else '3-D'} phase shift"]
     if not field.is_uniform:
         notes[-1] += f" in one v(t), the mean of the {len(field.functions)} functions"
@@ -121,6 +135,7 @@ def write_migration(
     output.folder.remove(_SCRATCH)
     given = velocity if isinstance(velocity, tuple) else display(str(velocity))
     provenance = {"stack": display(stack.url), "velocity": given, "notes": notes}
+    provenance |= inherited(stack.attrs)
     output.finish(stack.layout.attrs | provenance | (flat.attrs if flat else {}))
     return output.folder.url
 

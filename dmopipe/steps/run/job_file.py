@@ -37,6 +37,7 @@ _READS = {
     "report": (*_SURVEYS, "dmo"),
 }
 STEPS = tuple(_READS)
+_VELOCITY = ("velocity", "velocity_columns")
 TABLES = {"velan": "velocity", "statics": "statics_table"}  # steps that make one, and the key that takes it
 RESOURCES = ("workers", "memory", "scheduler")
 _IMAGING = ("velan", "statics", "dmo")  # the steps that take dmo's settings from the top of the file
@@ -164,7 +165,11 @@ def _step(name: str, section: Section, top: Section, earlier: list[Step], resour
     inherited = _among(_inherited(name, source, earlier), keys)
     # A key that is left empty takes nothing from an earlier step.
     inherited = {key: value for key, value in inherited.items() if key == source or key not in own.values}
-    keywords = shared.keywords() | inherited | own.keywords()
+    keywords: dict[str, Any] = {}
+    for layer in (shared.keywords(), inherited, own.keywords()):
+        if "velocity" in layer and ("velocity" in keywords or layer is inherited):
+            keywords.pop("velocity_columns", None)  # which describe the table that is replaced
+        keywords |= layer
     if name == "ingest" and "store" in keywords and "files" in defaults(keywords["store"], name):
         keywords.setdefault("files", [])
     for key in (source, target):
@@ -172,7 +177,7 @@ def _step(name: str, section: Section, top: Section, earlier: list[Step], resour
             found = shown(keywords[key]) if key in keywords else "missing"
             raise section.error(key, f"is {found}; give one path or URL")
     if name == "dmo" and "velocity" not in keywords:
-        keywords["velocity"] = defaults(keywords[source], name).get("velocity")
+        keywords = {"velocity": None} | _among(defaults(keywords[source], name), _VELOCITY) | keywords
 
     if name == "ingest":
         ReadSettings.checked(_among(keywords, ReadSettings.model_fields), section.name)
@@ -198,9 +203,11 @@ def _inherited(name: str, source: str, earlier: list[Step]) -> dict[str, Any]:
     found: dict[str, Any] = {}
     for step in earlier:
         if step.name in _READS[name]:
-            found |= {source: step.target} | _among(step.keywords, ["velocity"] if name == "migrate" else [])
+            found |= {source: step.target} | _among(step.keywords, _VELOCITY if name == "migrate" else [])
         elif step.name in TABLES:
             found[TABLES[step.name]] = step.target
+            if step.name == "velan":
+                found.pop("velocity_columns", None)
     return found
 
 

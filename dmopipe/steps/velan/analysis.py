@@ -15,6 +15,7 @@ from dmopipe.settings.keywords.analysis import Velan
 from dmopipe.settings.public import public
 from dmopipe.settings.requests import resources_of, understand
 from dmopipe.steps.velan.journal import Journal
+from dmopipe.steps.velan.numbering import by_cdp
 from dmopipe.steps.velan.passes import (
     WITHOUT_DMO,
     job_with,
@@ -89,7 +90,7 @@ def velan(survey: "Location | xr.Dataset", picks: Location, **settings: Unpack[V
     survey : path, URL, catalog entry or Dataset
         The traces: a store, or any Dataset that `write_survey` takes.
     picks : path or URL
-        The CSV file to write. With statics, its times count from the floating datum.
+        The file to write. With statics, its times count from the floating datum.
 
     Returns
     -------
@@ -135,7 +136,8 @@ def velan(survey: "Location | xr.Dataset", picks: Location, **settings: Unpack[V
             raise DmopipeError(_why_nothing(picked.job, File(picture)))
         note(f"The picture is in {File(picture)}")
         # Last, so that a job that is stopped leaves nothing to keep the same command from running.
-        table.write(picked.table().encode())
+        form = settings["format"]
+        table.write((picked.table() if form == "csv" else by_cdp(picked, form)).encode())
     places = counted(len(picked.bins), "place")
     note(f"The picks are in {table} ({places}, typically within {100 * picked.error:.1f} %)")
     if doubt:
