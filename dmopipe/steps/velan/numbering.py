@@ -17,13 +17,14 @@ def by_cdp(picked: Picked, form: str) -> str:
     cdps, misfit = _from_headers(survey, grid, picked.bins)
     if not misfit <= 1:
         cdps = picked.numbers[:, 1] if grid.is_line else picked.bins @ (grid.shape[1], 1) + 1
-        cdps = np.rint(cdps + max(1 - cdps.min(), 0)).astype(int)
+        cdps = cdps + max(1 - cdps.min(), 0)
         note(
             "The survey's cdp header does not number these bins, so the picks' CDPs count the bins along "
             "the inlines. Keep the file's comments, which give their x and y"
         )
     # Comments only where the CDPs alone would move the picks.
     positions = [f"x {x:.2f} y {y:.2f} {survey.units}" for x, y in picked.positions]
+    cdps = cdps.astype(int)
     return functions_text(form, cdps, picked.times, picked.velocities, [] if misfit < 0.01 else positions)
 
 
