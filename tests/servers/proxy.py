@@ -69,7 +69,8 @@ class _Relay(BaseHTTPRequestHandler):
             upstream.request(self.command, self.path, body, headers)
             response = upstream.getresponse()
             content = response.read()
-        kept = [pair for pair in response.getheaders() if pair[0].lower() != "transfer-encoding"]
+        own = "transfer-encoding", "connection", "keep-alive"  # relayed, they would keep a cut answer open
+        kept = [pair for pair in response.getheaders() if pair[0].lower() not in own]
         if response.getheader("Content-Length") is None:
             kept.append(("Content-Length", len(content)))
         return response.status, kept, content
