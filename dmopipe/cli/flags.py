@@ -23,8 +23,9 @@ _METAVARS = {"s": "SECONDS", "m": "METRES"}
 
 def with_flags(command: Callable[..., None]) -> Callable[..., None]:
     """Give a command the flags of the verb of its name, in its `**settings`. One left out arrives as None."""
-    *own, rest = inspect.signature(command).parameters.values()
-    if rest.kind == rest.VAR_KEYWORD:
+    declared = inspect.signature(command).parameters.values()
+    own = [item for item in declared if item.kind != item.VAR_KEYWORD]
+    if len(own) < len(declared):
         flags = [_parameter(setting) for setting in settings_of(command.__name__) if setting.flag]
         parameters = sorted([*flags, *own], key=lambda item: item.kind)
         vars(command)["__signature__"] = inspect.Signature(parameters)
