@@ -27,14 +27,16 @@ def test_workers_leave_and_join_and_paths_are_relative_to_the_caller(land, tmp_p
     with dask_cluster(tmp_path / "else" / "where", workers=1, env=impatient) as cluster:
         command = ["dmo", store, "cube.zarr", *land.slowly, "--scheduler", cluster.file]
         with started(command, tmp_path / "log", cwd=tmp_path) as job:
-            wait_for_parts(out, 2, job)
-            keys = [key for held in cluster.client.processing().values() for key in held]
+            (worker,) = cluster.client.nthreads()
+            wait_for_parts(out, 1, job)
+            keys = wait_for(lambda: cluster.client.processing().get(worker), "a task")
             cluster.kill_worker("worker-1")
             wait_for(lambda: "no workers" in (tmp_path / "log").read_text(), "the job to miss its worker")
             cluster.add_worker()
             assert job.wait(300) == 0
         assert {task["worker"] for task in open_store(out).tasks()} == {"worker-1", "worker-2"}
-        assert keys and all(re.match(r"(dmo|spread|finish)-[\d.]+-[\d.]+-?s", key) for key in keys)
+        named = r"(dmo|spread|finish)-[\d.]+-[\d.]+-?s|record-|cut-"  # as the dashboard shows them
+        assert all(re.match(named, key) for key in keys)
         assert difference(out, land.cube) < 1e-4
 
         with Client(cluster.address, set_as_default=False) as client:
