@@ -38,7 +38,8 @@ def test_the_demo_shows_dips_that_only_dmo_stacks(tmp_path):
     assert (tmp_path / "demo/demo.png").read_bytes().startswith(b"\x89PNG")
     nmo, dmo = (dmopipe.open_cube(tmp_path / "demo" / name) for name in ("nmo-stack.zarr", "stack.zarr"))
     # Between the flat events at 0.68 and 1.08 s there are only the steep ones.
-    before, after = (cube.amplitude[3:7, 30:70].sel(time=slice(0.78, 1.0)).std() for cube in (nmo, dmo))
+    steep = (cube.amplitude[3:7, 30:70].sel(time=slice(0.78, 1.0)).load() for cube in (nmo, dmo))
+    before, after = (abs(window).max("time").median() for window in steep)  # peaks: a smear has energy too
     assert after > 2 * before
 
     first = contents(tmp_path)
