@@ -3,8 +3,6 @@
 import os
 from tempfile import TemporaryDirectory
 
-import numba
-
 import dmopipe
 from dmopipe.errors import DmopipeError
 from dmopipe.kernels.cache import Cache
@@ -27,4 +25,4 @@ def compile_kernels() -> str:
             dmopipe.dmo(raw, f"{work}/{operator}.zarr", velocity=picks, operator=operator)
         dmopipe.dmo(raw, f"{work}/gathers.zarr", velocity=picks, offset_classes=2, remove_nmo=True)
         dmopipe.migrate(f"{work}/ellipse.zarr", f"{work}/migrated.zarr", velocity=picks)
-    return numba.config.CACHE_DIR or os.path.dirname(os.path.dirname(folder))
+    return os.environ.get("NUMBA_CACHE_DIR") or os.path.dirname(os.path.dirname(folder))
