@@ -25,7 +25,7 @@ class _NamedFolder(_NUMBA_CACHE_DIR):
 
 
 class _Places(CompileResultCacheImpl):
-    _locator_classes = (_NamedFolder, *CompileResultCacheImpl._locator_classes[1:])
+    _locator_classes: Any = (_NamedFolder, *CompileResultCacheImpl._locator_classes[1:])
 
 
 class _CheckedFiles(IndexDataCacheFile):
@@ -63,7 +63,7 @@ class Cache(NullCache):
 
     def __init__(self, function: Callable[..., Any], kind: type[DiskCache] = DiskCache) -> None:
         try:
-            self.disk = kind(function)
+            self.disk: DiskCache | NullCache = kind(function)
         except (RuntimeError, OSError):  # there is no folder to write in
             self.disk = NullCache()
 
