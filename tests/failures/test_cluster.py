@@ -28,7 +28,7 @@ def test_workers_leave_and_join_and_paths_are_relative_to_the_caller(land, tmp_p
         command = ["dmo", store, "cube.zarr", *land.slowly, "--scheduler", cluster.file]
         with started(command, tmp_path / "log", cwd=tmp_path) as job:
             (worker,) = cluster.client.nthreads()
-            wait_for_parts(out, 1, job)
+            wait_for_parts(out, 2, job)  # the last may not be reported yet, and is then done again
             keys = wait_for(lambda: cluster.client.processing().get(worker), "a task")
             cluster.kill_worker("worker-1")
             wait_for(lambda: "no workers" in (tmp_path / "log").read_text(), "the job to miss its worker")
