@@ -7,12 +7,11 @@ import dmopipe
 from dmopipe.storage import remote, upload
 from dmopipe.storage.files import RANGE_BYTES, File, StorageFailure
 from dmopipe.storage.folder import Folder
-from dmopipe.store.status import open_store
+from tests.failures.displaced import assert_a_displaced_job_is_kept_out
 from tests.failures.jobs import difference
 from tests.servers.processes import dmopipe_command
 from tests.servers.proxy import FAULTS
 from tests.servers.s3 import KEY, SECRET
-from tests.store.builders import begin_job, write_parts
 
 pytestmark = pytest.mark.slow
 
@@ -66,14 +65,7 @@ def test_an_upload_that_gets_no_answer_is_made_again(s3, monkeypatch):
 
 
 def test_the_server_keeps_a_displaced_job_out(s3):
-    url = f"{s3.url}/contested.zarr"
-    old, new = begin_job(url, 1), begin_job(url, 2, overwrite=True)
-    old[1].write_chunk((0,), np.ones(2))  # fills a gap
-    write_parts(*new)
-    new[0].finish({})
-    with pytest.raises(dmopipe.DmopipeError, match="another job took over"):
-        old[1].write_chunk((1,), np.ones(2))
-    assert set(open_store(url).array("values").read()) == {2}
+    assert_a_displaced_job_is_kept_out(f"{s3.url}/contested.zarr")
 
 
 def test_a_server_that_stays_down_is_an_error_and_not_a_missing_file(s3, monkeypatch):

@@ -12,11 +12,12 @@ from dmopipe.storage import remote, upload
 from dmopipe.storage.files import File, Refused, StorageFailure
 from dmopipe.storage.folder import Folder
 from dmopipe.store.status import open_store
+from tests.failures.displaced import assert_a_displaced_job_is_kept_out
 from tests.failures.jobs import difference
 from tests.servers.clouds import URLS, clients_at, cloud_server
 from tests.servers.processes import LOOPBACK
 from tests.servers.proxy import answering
-from tests.store.builders import begin_job, whole_job, write_parts
+from tests.store.builders import begin_job, whole_job
 
 pytestmark = pytest.mark.slow
 
@@ -60,14 +61,7 @@ def test_a_finished_store_is_overwritten_and_its_neighbour_is_not(cloud):
 
 
 def test_a_displaced_job_is_kept_out(cloud):
-    url = f"{cloud.url}/contested.zarr"
-    old, new = begin_job(url, 1), begin_job(url, 2, overwrite=True)
-    old[1].write_chunk((0,), np.ones(2))  # fills a gap
-    write_parts(*new)
-    new[0].finish({})
-    with pytest.raises(dmopipe.DmopipeError, match="another job took over"):
-        old[1].write_chunk((1,), np.ones(2))
-    assert set(open_store(url).array("values").read()) == {2}
+    assert_a_displaced_job_is_kept_out(f"{cloud.url}/contested.zarr")
 
 
 def test_a_pattern_keeps_the_account(cloud):
