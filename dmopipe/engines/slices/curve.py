@@ -13,7 +13,8 @@ KNOTS = 128  # intervals of the kernel's table
 
 # Seconds of upward shift, set by hand so that any offset keeps a few Fresnel zones of a land wavelet.
 _LEAST_OPEN = 0.04
-_TAPER = 0.12  # any shorter, and the chords of short offsets cut it into visible stairs
+_TAPER = 0.12  # its echo, a ghost above a flat event, grows as the inverse square of this
+_EARLY = 0.9  # s; above this the taper grows, up to twice, since NMO has stretched the wavelet most
 _FILTER = 0.24  # length of the shaping filter
 
 # Ends of the offset groups, as shares of the longest live offset. The shaping filter is designed for the
@@ -84,7 +85,7 @@ def tabulate(imaging: Imaging, stretch: Stretch, top: float, bottom: float, step
     shift = operator.shift(alpha, middle)
     steepest = [_steepest(imaging, stretch, time, offsets, alpha, shift) for time in (top, middle, bottom)]
     open_to = np.maximum(np.max(steepest, axis=0), _LEAST_OPEN * pace)
-    closed = np.minimum(open_to + _TAPER * pace, shift[-1])
+    closed = np.minimum(open_to + _TAPER * np.clip(_EARLY / top, 1, 2) * pace, shift[-1])
     open_to, apertures = np.minimum(open_to, 0.85 * closed), np.interp(closed, shift, alpha)
 
     alpha = np.linspace(0, apertures[-1], 8 * KNOTS + 1)

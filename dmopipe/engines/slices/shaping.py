@@ -13,6 +13,9 @@ from dmopipe.kernels.sinc import windowed_sinc
 _PANEL = 64  # output samples a matrix product
 _LEAD = 12  # taps of the filter that look upward; the rest look down, as DMO does
 _HALF_SINC = 10  # samples on either side, of whichever axis is coarser
+# Of the filter's last taps. Undamped, they cancel the echo of the operator's end even where the mute has
+# already removed it, and so make a ghost of their own. More damping would cost the lowest frequencies.
+_DAMPING = 100
 
 Mapping = Callable[[np.ndarray | float], np.ndarray]
 
@@ -51,7 +54,9 @@ class Shaper:
         autocorrelation = np.fft.irfft(care * np.abs(response) ** 2)
         correlation = np.fft.irfft(care * wanted * response)
         lags = np.arange(taps)
-        return np.linalg.solve(autocorrelation[np.abs(lags - lags[:, None])], correlation[lags - _LEAD])
+        late = _DAMPING * autocorrelation[0] * (np.maximum(lags - _LEAD, 0) / (taps - _LEAD)) ** 4
+        normal = autocorrelation[np.abs(lags - lags[:, None])] + np.diag(late)
+        return np.linalg.solve(normal, correlation[lags - _LEAD])
 
     def _support(self, samples: range) -> range:
         ends = np.array([samples.start, samples.stop - 1])
