@@ -28,5 +28,6 @@ def migrate(
             resources_of(settings),
             bool(settings["overwrite"]),
             settings["velocity_columns"],
+            settings["eta"],
         )
         progress.note(f"The migrated cube is in {display(url)}")

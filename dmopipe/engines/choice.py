@@ -30,6 +30,8 @@ def make_engine(name: str, imaging: "Imaging") -> "Engine":
         operator = "ellipse"  # the default, which every engine can then apply
     if name not in (able := OPERATORS[operator].engines):
         others = " or ".join(other for other, entry in OPERATORS.items() if name in entry.engines)
+        if imaging.velocity.has_eta:
+            operator, others = f"{operator} with eta", others.replace("ellipse", "ellipse with --eta 0")
         raise DmopipeError(
             f"--engine {name} cannot apply --operator {operator}; "
             f"use --engine {' or '.join(able)}, or --operator {others}"

@@ -117,22 +117,20 @@ class MoveoutRestored(Retimed):
     """Undoes NMO in gathers, at each bin's velocity and the offset in the middle of each class."""
 
     def inner_span(self, earliest: float, latest: float) -> tuple[float, float]:
-        # The shifted hyperbola never arrives later than the plain one; `slowest` is exact only at its knots.
+        # `slowest` is exact only at its knots.
         imaging, times = self.imaging, np.linspace(0, max(earliest, 0), 200)
-        arrivals = np.hypot(times, imaging.classes.middles[-1] / (0.95 * imaging.velocity.slowest(times)))
+        arrivals = np.hypot(times, imaging.classes.middles[-1] / (0.95 * imaging.slowest(times)))
         return times[max(int(np.argmax(arrivals >= earliest)) - 1, 0)], latest
 
     def inner_times(self, row: int, columns: range, times: np.ndarray) -> np.ndarray:
         imaging, sampling = self.imaging, self.imaging.sampling
         apex = sampling.times()[sampling.times() >= 0]
-        heterogeneity, offsets = imaging.operator.heterogeneity(apex), imaging.classes.middles[:, None]
+        offsets = imaging.classes.middles
         bins = [(row, column) for column in columns[: 1 if imaging.velocity.is_uniform else None]]
         nothing = sampling.start - TAPS * sampling.interval
         result = np.empty((len(bins), len(offsets), len(times)))
-        for gather, rms in zip(
-            result, imaging.velocity.rms(imaging.grid.to_map(np.array(bins)), apex), strict=True
-        ):
-            arrivals = apex + (np.sqrt(apex**2 + heterogeneity * (offsets / rms) ** 2) - apex) / heterogeneity
+        for gather, midpoint in zip(result, imaging.grid.to_map(np.array(bins)), strict=True):
+            arrivals = imaging.arrivals(midpoint[None], offsets, apex)[0]
             # Where velocity climbs fast, shallow hyperbolas cross deeper ones; the deeper are kept.
             arrivals = np.minimum.accumulate(arrivals[:, ::-1], axis=1)[:, ::-1]
             gather[:] = [np.interp(times, arrival, apex, nothing, nothing) for arrival in arrivals]

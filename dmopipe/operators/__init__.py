@@ -37,6 +37,11 @@ def make_operator(
     """The named operator for a survey whose last sample is at `duration` seconds."""
     if name not in OPERATORS:
         raise DmopipeError(f"--operator is {name!r}; choose one of {', '.join(OPERATORS)}")
+    if name == "ellipse" and velocity.etas:
+        raise DmopipeError(
+            "--operator ellipse is isotropic and cannot honour eta; "
+            "use --operator exact or squeezed, or ignore eta with --eta 0"
+        )
     kind = getattr(import_module(f"{__name__}.{name}"), OPERATORS[name].kind)
     if squeeze is None:
         return kind.fitted(velocity, max_offset=max_offset, duration=duration, is_line=is_line)

@@ -32,7 +32,7 @@ class Operator:
         return np.ones_like(times, dtype=float)
 
     def heterogeneity(self, times: np.ndarray) -> np.ndarray:
-        """S of the NMO that goes before: t = t0 (1 − 1/S) + √((t0/S)² + x² / (S v²)). 1 is the hyperbola."""
+        """S of the NMO that goes before, in velocity/moveout.py. 1 is the plain hyperbola."""
         return np.ones_like(times, dtype=float)
 
     def shift(self, alpha: np.ndarray, time: float) -> np.ndarray:
@@ -45,4 +45,4 @@ class Operator:
 
     def steepest_slope(self, time: float) -> float:
         """The largest zero-offset slope, in seconds per unit of distance, that must pass at this time."""
-        return 2 / float(self.velocity.rms(np.array(time)))
+        return 2 / float(self.velocity.horizontal(np.array(time)))

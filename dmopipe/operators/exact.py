@@ -4,11 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dmopipe.operators.squeezed import FITTED_LIMITS, Squeezed
+from dmopipe.operators.squeezed import FITTED_LIMITS, SCALE_LIMITS, Squeezed, scale_knots
 from dmopipe.velocity.function import VelocityFunction
 
 AZIMUTHS = np.radians([15.0, 45.0, 75.0])  # between dip and offset: the middles of three equal sectors
-_KNOTS = 5
 
 
 @dataclass(frozen=True)
@@ -21,9 +20,6 @@ class Exact(Squeezed):
 
     name = "exact"
 
-    knots: tuple[float, ...] = (0.0,)
-    scales: tuple[float, ...] = (1.0,)  # of γ at the knots
-
     @classmethod
     def fitted(
         cls, velocity: VelocityFunction, *, max_offset: float, duration: float, is_line: bool
@@ -32,22 +28,19 @@ class Exact(Squeezed):
             return cls(velocity)
         from dmopipe.operators.residual import fit, sample_reflections  # loads numba
 
-        knots = tuple((duration * np.linspace(0.1, 1, _KNOTS)).tolist())
+        knots = scale_knots(duration)
 
         def build(values: np.ndarray) -> "Exact":
             return cls(velocity, float(values[0]), knots=knots, scales=tuple(values[1:].tolist()))
 
         reflections = sample_reflections(velocity, max_offset, duration, azimuths(is_line), shifted=True)
-        limits = np.array([FITTED_LIMITS] + [(0.5, 3.0)] * _KNOTS).T
-        starts = np.array([[squeeze] + [1.0] * _KNOTS for squeeze in (1.0, 0.7, 0.5)])
+        limits = np.array([FITTED_LIMITS] + [SCALE_LIMITS] * len(knots)).T
+        starts = np.array([[squeeze] + [1.0] * len(knots) for squeeze in (1.0, 0.7, 0.5)])
         return fit(build, limits, starts, reflections)
-
-    def gamma(self, times: np.ndarray) -> np.ndarray:
-        return self.velocity.gamma(times) * np.interp(times, self.knots, self.scales)
 
     def steepest_slope(self, time: float) -> float:
         """Rays to overhanging reflectors turn, so they stay shallower still."""
-        return 2 / float(self.velocity.rms(time * np.array([0.25, 0.5, 1.0])).min())
+        return 2 / float(self.velocity.horizontal(time * np.array([0.25, 0.5, 1.0])).min())
 
 
 def azimuths(is_line: bool) -> np.ndarray:

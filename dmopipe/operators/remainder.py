@@ -64,7 +64,7 @@ def tabulate_remainder(
     latest = 1.2 * duration
     layers = Layers.of(velocity, latest)
     times = np.linspace(0, duration, min(int(duration / _TIME_STEP) + 3, _MOST_TIMES))[1:]
-    steepest = np.minimum([operator.steepest_slope(time) for time in times], 2 / layers.velocities[0])
+    steepest = np.minimum([operator.steepest_slope(time) for time in times], 2 / layers.surface_speed)
     rays = steepest[:, None] * np.sin(np.linspace(0, 1.5, _RAYS))
     middles = np.sqrt((edges[1:] ** 2 + edges[:-1] ** 2) / 2)
     trios = trace_trios(layers, rays[:, None], times[:, None, None], azimuths(is_line)[:, None], middles)

@@ -10,6 +10,7 @@ from dmopipe.operators.base import Operator
 from dmopipe.operators.rays import Layers, ray_table
 from dmopipe.operators.trio import Trios, trace_trios
 from dmopipe.velocity.function import VelocityFunction
+from dmopipe.velocity.moveout import moveout
 
 Fitted = TypeVar("Fitted", bound=Operator)
 
@@ -41,21 +42,17 @@ class Residual:
         return self.delay - self.distance * (slope - self.slope)
 
 
-def moveout(times: np.ndarray, offset: float, rms: np.ndarray, shape: np.ndarray | float) -> np.ndarray:
-    """Recorded times on Castle's shifted hyperbola. A `shape` of 1 is the plain hyperbola."""
-    return times * (1 - 1 / shape) + np.sqrt((times / shape) ** 2 + (offset / rms) ** 2 / shape)
-
-
 def correct_moveout(
     velocity: VelocityFunction, trios: Trios, *, shifted: bool, stretch_mute: float, duration: float
 ) -> Corrected:
-    """Hyperbolic or shifted NMO with the rms velocity of the medium that the rays went through."""
+    """Hyperbolic or shifted NMO with the rms velocity and eta of the medium that the rays went through."""
     times = np.linspace(0, duration, 1025)[1:]
     rms, shape = velocity.v2(times), velocity.heterogeneity(times) if shifted else 1.0
+    eta = velocity.excess_eta(times, shape)
     expected = trios.time + trios.slope * trios.updip / 2
     time, rate = np.empty(expected.shape), np.empty(expected.shape)
     for step, offset in enumerate(trios.offset.reshape(-1, time.shape[-1])[0]):
-        moved = moveout(times, offset, rms, shape)
+        moved = moveout(times, offset, rms, shape, eta)
         time[..., step] = _nearest_root(times, moved, trios.recorded[..., step], expected[..., step])
         rate[..., step] = np.interp(time[..., step], times, np.gradient(moved, times))
     slope = trios.recorded_slope / np.maximum(rate, 0.2)
@@ -110,7 +107,7 @@ def sample_reflections(
     """Reflections (time, dip, azimuth, offset) spread evenly over what a survey records."""
     layers = Layers.of(velocity, duration)
     times = duration * np.linspace(0.15, 0.95, 12)
-    parameters = np.linspace(0, 1, 96, endpoint=False) / layers.velocities[0]
+    parameters = np.linspace(0, 1, 96, endpoint=False) / layers.surface_speed
     dips = ray_table(layers, parameters, times[:, None] / 2).angle
     steepest = np.fmax.accumulate(dips, axis=1)
     slopes = 2 * np.array([np.interp(_FIT_DIPS, row, parameters) for row in steepest])

@@ -9,7 +9,10 @@ _SPAN = 0.1  # s on either side of a derivative: it smooths the kinks that layer
 
 
 class Shifted(Operator):
-    """The ellipse in the time t / S(t), where S = V4⁴ / V2⁴. So u = ln(t / S) and γ = 1 − t S′ / S."""
+    """The ellipse in the time t / S(t), where S = V4⁴ / V2⁴. So u = ln(t / S) and γ = 1 − t S′ / S.
+
+    Eta widens it as it does the squeezed operator.
+    """
 
     name = "shifted"
 
@@ -18,4 +21,4 @@ class Shifted(Operator):
 
     def gamma(self, times: np.ndarray) -> np.ndarray:
         growth = np.log(self.heterogeneity(times + _SPAN) / self.heterogeneity(times - _SPAN)) / (2 * _SPAN)
-        return np.clip(1 - times * growth, *GAMMA_LIMITS)
+        return np.clip(1 - times * growth + self.velocity.widening(times), *GAMMA_LIMITS)

@@ -10,6 +10,8 @@ from dmopipe.velocity.function import VelocityFunction
 
 SQUEEZE_LIMITS = (0.1, 1.0)
 FITTED_LIMITS = (0.2, 1.0)
+SCALE_LIMITS = (0.5, 3.0)
+_KNOTS = 5
 
 
 @dataclass(frozen=True)
@@ -25,6 +27,8 @@ class Squeezed(Operator):
     squeeze: float = 1.0  # S at the time `pivot`
     decay: float = 0.0  # S falls as this power of time; the paper's S is constant
     pivot: float = 1.0
+    knots: tuple[float, ...] = (0.0,)
+    scales: tuple[float, ...] = (1.0,)  # of γ at the knots
 
     def __post_init__(self) -> None:
         low, high = SQUEEZE_LIMITS
@@ -37,25 +41,33 @@ class Squeezed(Operator):
     def fitted(
         cls, velocity: VelocityFunction, *, max_offset: float, duration: float, is_line: bool
     ) -> "Squeezed":
-        """With the S(t) that best matches the ray-traced operator along the offset."""
+        """With the S(t) that best matches the ray-traced operator along the offset.
+
+        With eta no one γ serves all dips, so that is rescaled too.
+        """
         if velocity.is_constant or min(max_offset, duration) <= 0:
             return cls(velocity)
         from dmopipe.operators.residual import fit, sample_reflections  # loads numba
 
         reflections = sample_reflections(velocity, max_offset, duration, np.zeros(1), shifted=True)
 
-        def build(values: np.ndarray) -> "Squeezed":
-            return cls(velocity, float(values[0]), float(values[1]), duration / 2)
+        knots = scale_knots(duration) if velocity.etas else ()
 
-        starts = np.array([(1.0, 0.0), (0.7, 0.0), (0.4, 0.0), (0.5, 0.5), (0.3, 0.5)])
-        return fit(build, np.array([FITTED_LIMITS, (0.0, 1.0)]).T, starts, reflections)
+        def build(values: np.ndarray) -> "Squeezed":
+            rescaled = (knots, tuple(values[2:].tolist())) if knots else ((0.0,), (1.0,))
+            return cls(velocity, float(values[0]), float(values[1]), duration / 2, *rescaled)
+
+        shapes = [(1.0, 0.0), (0.7, 0.0), (0.4, 0.0), (0.5, 0.5), (0.3, 0.5)]
+        starts = np.array([(*shape, *[1.0] * len(knots)) for shape in shapes])
+        limits = np.array([FITTED_LIMITS, (0.0, 1.0), *[SCALE_LIMITS] * len(knots)]).T
+        return fit(build, limits, starts, reflections)
 
     def factor(self, times: np.ndarray | float) -> np.ndarray:
         """S. Late reflections have crossed more of the gradient, and need a smaller one."""
         return np.clip(self.squeeze * (self.pivot / np.maximum(times, 1e-3)) ** self.decay, *SQUEEZE_LIMITS)
 
     def gamma(self, times: np.ndarray) -> np.ndarray:
-        return self.velocity.gamma(times)
+        return self.velocity.gamma(times) * np.interp(times, self.knots, self.scales)
 
     def heterogeneity(self, times: np.ndarray) -> np.ndarray:
         return self.velocity.heterogeneity(times)
@@ -68,4 +80,9 @@ class Squeezed(Operator):
 
     def steepest_slope(self, time: float) -> float:
         """A ray that reaches a vertical reflector has stayed in the shallower, slower part of the medium."""
-        return 2 / float(self.velocity.rms(time * np.array([0.5, 1.0])).min())
+        return 2 / float(self.velocity.horizontal(time * np.array([0.5, 1.0])).min())
+
+
+def scale_knots(duration: float) -> tuple[float, ...]:
+    """The times at which γ is rescaled."""
+    return tuple((duration * np.linspace(0.1, 1, _KNOTS)).tolist())

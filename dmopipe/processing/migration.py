@@ -1,8 +1,9 @@
 """Post-stack time migration by phase shift (Gazdag, 1978): exact for any v(z), at dips up to 90 degrees.
 
 Each plane wave exp(iωt + ik·x) is taken down in vertical time τ by exp(iω ∫ cos θ dτ), with
-sin θ = v |k| / 2ω, and the image is its value at t = 0. Transforms wrap around, so each wave's ray is
-followed as well, and the wave fades once the ray would have left the record or the cube.
+sin θ = v |k| / 2ω, and the image is its value at t = 0. With eta, cos² θ stands for
+1 − sin² θ / (1 − 2 eta sin² θ) (Alkhalifah, 1998). Transforms wrap around, so each wave's ray is followed as
+well, and the wave fades once the ray would have left the record or the cube.
 """
 
 from dataclasses import dataclass
@@ -37,7 +38,7 @@ class PhaseShift:
     def padded(self) -> tuple[int, int, int]:
         """Lengths of the transforms over rows, columns and time."""
         times = self.sampling.times()
-        farthest = float(np.max(self.velocity.rms(times) * np.abs(times))) / 2
+        farthest = float(np.max(self.velocity.horizontal(times) * np.abs(times))) / 2
         lengths = []
         for count, size in zip(self.grid.shape, self.grid.spacing, strict=True):
             aperture = int(min(np.ceil(farthest / size), (1 + _FADE) * count))
@@ -68,7 +69,7 @@ class PhaseShift:
         positive = np.arange(1, (length + 1) // 2)
         omega = 2 * np.pi * positive / (length * self.sampling.interval)
         to_time_zero = (np.exp(-1j * omega * self.sampling.start) / length).astype(np.complex64)
-        steps, speeds = self._layers()
+        layers = self._layers()
         widths = np.maximum(self.grid.shape, _LEAST_PADDING) * self.grid.spacing
         record = self.sampling.end, _FADE * self.sampling.count * self.sampling.interval
         for column, wavenumber in enumerate(along[wavenumbers]):
@@ -81,7 +82,7 @@ class PhaseShift:
                     parts = np.stack([even.real, even.imag, odd.real, odd.imag])
                     size = np.hypot(across[row], wavenumber)
                     image = waves[: self.sampling.count]
-                    _descend(parts, omega, size, sideways[row], steps, speeds, *record, image)
+                    _descend(parts, omega, size, sideways[row], *layers, *record, image)
                 images = fft.ifft(plane[:, : self.sampling.count], axis=0, overwrite_x=True)
                 spectra[:, column, gather] = images[: len(spectra)]
         return spectra
@@ -96,12 +97,14 @@ class PhaseShift:
         rows, _, length = self.padded
         return rows * length / 2 * self.sampling.count * _SECONDS_PER_STEP
 
-    def _layers(self) -> tuple[np.ndarray, np.ndarray]:
-        """Thickness in τ, and half the velocity, of each step from the surface to the last sample."""
+    def _layers(self) -> tuple[np.ndarray, np.ndarray, np.ndarray | None]:
+        """Thickness in τ, half the velocity, and eta, of each step from the surface to the last sample."""
         lead = int(np.ceil(abs(self.sampling.start) / self.sampling.interval)) + 1
         edges = np.r_[np.linspace(0, self.sampling.start, lead + 1), self.sampling.times()[1:]]
-        speeds = self.velocity.interval(np.maximum((edges[1:] + edges[:-1]) / 2, 0)) / 2
-        return np.diff(edges).astype(np.float32), speeds.astype(np.float32)
+        middles = np.maximum((edges[1:] + edges[:-1]) / 2, 0)
+        speeds = self.velocity.interval(middles) / 2
+        etas = self.velocity.interval_eta(middles).astype(np.float32) if self.velocity.etas else None
+        return np.diff(edges).astype(np.float32), speeds.astype(np.float32), etas
 
 
 @cached(fastmath=True, error_model="numpy")
@@ -112,13 +115,15 @@ def _descend(
     sideways: float,
     steps: np.ndarray,
     speeds: np.ndarray,
+    etas: np.ndarray | None,
     end: float,
     fade: float,
     image: np.ndarray,
 ) -> None:
     """Image of one wavenumber: the sum over ω > 0 of even cos φ + odd sin φ at each τ.
 
-    `sideways` is the largest component of k, each over the cube's width in its direction.
+    `sideways` is the largest component of k, each over the cube's width in its direction. Without `etas`,
+    numba leaves their branches out.
     """
     zero, one, grazing = np.float32(0), np.float32(1), np.float32(1e-8)
     half_omega, period = (omega / 2).astype(np.float32), (1 / omega).astype(np.float32)
@@ -131,14 +136,24 @@ def _descend(
         step, cutoff = steps[layer], np.float32(speeds[layer] * wavenumber)
         time_rate = np.float32(step / fade)
         room_rate = np.float32(step * speeds[layer] ** 2 * sideways / _FADE)
-        while first < len(omega) and (omega[first] <= cutoff or min(time_left[first], room_left[first]) <= 0):
+        twice = zero if etas is None else etas[layer] + etas[layer]
+        lowest = cutoff if etas is None else cutoff * np.sqrt(one + twice)
+        while first < len(omega) and (omega[first] <= lowest or min(time_left[first], room_left[first]) <= 0):
             first += 1
         real = imaginary = zero
         for n in range(np.uint64(first), np.uint64(len(omega))):
-            cosine = np.sqrt(max(one - (cutoff * period[n]) * (cutoff * period[n]), grazing))
-            secant = one / cosine
-            time_left[n] -= time_rate * secant
-            room_left[n] -= room_rate * secant * period[n]
+            if etas is not None:
+                square = (cutoff * period[n]) * (cutoff * period[n])
+                gain = one / (one - twice * square)
+                cosine = np.sqrt(max(one - square * gain, grazing))
+                lean = gain * gain / cosine  # the ray's tangent, over sin θ
+                time_left[n] -= time_rate * (cosine + square * lean)
+                room_left[n] -= room_rate * lean * period[n]
+            else:
+                cosine = np.sqrt(max(one - (cutoff * period[n]) * (cutoff * period[n]), grazing))
+                secant = one / cosine
+                time_left[n] -= time_rate * secant
+                room_left[n] -= room_rate * secant * period[n]
             turn_cos, turn_sin = _double_angle(half_omega[n] * step * cosine)
             cos[n], sin[n] = cos[n] * turn_cos - sin[n] * turn_sin, cos[n] * turn_sin + sin[n] * turn_cos
             left = max(min(time_left[n], room_left[n], one), zero)

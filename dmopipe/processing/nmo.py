@@ -9,6 +9,7 @@ from dmopipe.kernels.jit import kernel
 from dmopipe.kernels.sinc import TAPS
 from dmopipe.processing.imaging import Imaging
 from dmopipe.processing.resampling import Axis, Batch, Resampler, arrival
+from dmopipe.velocity.moveout import reach
 
 _TAPER_SECONDS = 0.04
 _LEAD = 48  # samples before the first in which a mute may begin, so that its taper ends in time
@@ -18,8 +19,8 @@ def longest_live_offset(imaging: Imaging, times: np.ndarray) -> np.ndarray:
     """The longest offset that the stretch mute lets through anywhere, at each NMO time."""
     times = np.maximum(times, 0) + imaging.sampling.interval
     stretch, heterogeneity = min(imaging.stretch_mute, 1e6), imaging.operator.heterogeneity(times)
-    moveout = np.sqrt((stretch - 1) * (heterogeneity * (stretch - 1) + 2))
-    return np.minimum(imaging.velocity.fastest(times) * times * moveout, imaging.max_offset)
+    depths = reach(stretch, heterogeneity, imaging.excess_range(times)[1])
+    return np.minimum(imaging.velocity.fastest(times) * times * depths, imaging.max_offset)
 
 
 class Moveout:
@@ -37,7 +38,7 @@ class Moveout:
         imaging, sampling = self.imaging, self.imaging.sampling
         samples = np.arange(-_LEAD, sampling.count)
         times = sampling.start + sampling.interval * samples
-        slowest = 0.95 * imaging.velocity.slowest(np.maximum(times, 0))  # it is exact only at its knots
+        slowest = 0.95 * imaging.slowest(np.maximum(times, 0))  # it is exact only at its knots
         latest = np.hypot(times, imaging.max_offset / slowest)
         top = max([sampling.start + imaging.max_delay, *(time for _, time in imaging.top_mute)])
         muted = samples[(latest / imaging.stretch_mute > 0.9999 * times) | (times <= top)]
@@ -70,10 +71,9 @@ class Moveout:
         """The recorded samples that NMO moves into a range of times."""
         imaging, sampling = self.imaging, self.imaging.sampling
         if latest > 0 and not imaging.nmo_applied:
-            # The shifted hyperbola never arrives later than the plain one. Where velocity climbs fast,
-            # an earlier NMO time can have the later arrival, hence the whole range.
+            # Where velocity climbs fast, an earlier NMO time can arrive later, hence the whole range.
             times = np.linspace(max(earliest, 0), latest, 200)
-            arrivals = np.hypot(times, imaging.max_offset / imaging.velocity.slowest(times))
+            arrivals = np.hypot(times, imaging.max_offset / imaging.slowest(times))
             stretched = imaging.stretch_mute * (times + (self.taper + 3) * sampling.interval)
             latest = float(np.minimum(arrivals, stretched).max())
         slack = imaging.max_delay + (TAPS // 2 + 1) * sampling.interval

@@ -1,12 +1,12 @@
 """The one resampling of a trace: statics, NMO, mute and any stretch together.
 
-NMO time t0 is read at t = t0 (1 − 1/S) + √((t0/S)² + x² / (S v²)): Castle's (1993) shifted hyperbola,
-with offset x, rms velocity v and heterogeneity S. The plain hyperbola has S = 1.
+NMO time t0 is read at the recorded time t of velocity/moveout.py, which `arrival` gives for one sample and
+`_find_places` for a vector of them.
 """
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -27,11 +27,12 @@ from dmopipe.kernels.simd import (
 )
 from dmopipe.kernels.sinc import MARGIN, TAPS, copy_samples, locate, scratch, sinc_table
 from dmopipe.processing.imaging import Imaging
+from dmopipe.velocity.moveout import excess
 
 GROUP = 512  # traces resampled at a time, so that they are still in cache when they are used
 
-# Rows of an axis's table. In their terms, t = LAG + √(APEX + x² · SPREAD / v²).
-_LAG, _APEX, _SPREAD, _SAMPLE, _GAIN = range(5)
+# Rows of an axis's table. In their terms, t = LAG + √(APEX + f x² · SPREAD / v²), and SQUARE is t0².
+_LAG, _APEX, _SPREAD, _SQUARE, _SAMPLE, _GAIN = range(6)
 
 
 class Batch(NamedTuple):
@@ -61,11 +62,12 @@ class Axis:
         count, sampling = len(self.times), self.imaging.sampling
         self.times = np.pad(self.times, (0, whole_vectors(count) - count), mode="edge")
         positive = np.maximum(self.times, 0)
-        heterogeneity = self.imaging.operator.heterogeneity(positive)
-        self.table = aligned_zeros(5, len(self.times))
+        self._heterogeneity = heterogeneity = self.imaging.operator.heterogeneity(positive)
+        self.table = aligned_zeros(6, len(self.times))
         self.table[_LAG] = self.times - positive / heterogeneity
         self.table[_APEX] = (positive / heterogeneity) ** 2
         self.table[_SPREAD] = 1 / heterogeneity
+        self.table[_SQUARE] = positive**2 + 1e-12
         self.table[_SAMPLE] = (self.times - sampling.start) / sampling.interval
         self.samples = self.table[_SAMPLE]  # the times, as fractional sample numbers
         self.table[_GAIN, :count] = self.gain
@@ -73,10 +75,12 @@ class Axis:
         self._velocities: dict[int, np.ndarray] = {}
 
     def velocities(self, functions: np.ndarray) -> np.ndarray:
-        """Rms velocity (function, time)."""
+        """(function, quantity, time): rms velocity and, unless the job is isotropic, excess eta."""
+        field, times = self.imaging.velocity, np.maximum(self.times, 0)
         for index in set(functions.tolist()) - self._velocities.keys():
-            function = self.imaging.velocity.functions[index]
-            self._velocities[index] = function.rms(np.maximum(self.times, 0)).astype(np.float32)
+            function = field.functions[index]
+            eta = [excess(function.eta(times), self._heterogeneity)] if field.has_eta else []
+            self._velocities[index] = np.array([function.rms(times), *eta], np.float32)
         return np.array([self._velocities[index] for index in functions.tolist()])
 
 
@@ -105,10 +109,29 @@ class Resampler:
 @inlined
 def arrival(batch: Batch, trace: int, offset: float, axis: np.ndarray, rms: np.ndarray, at: int) -> float:
     """The recorded time t of one NMO time of an axis's table."""
-    velocity = 0.0
+    square = (offset / _blend(batch, trace, rms, 0, at)) ** 2
+    if rms.shape[1] > 1:
+        eta = _blend(batch, trace, rms, 1, at)
+        fall, base, radicand = _shortening(axis[_SQUARE, at], square, eta, 1.0)
+        square -= square * fall / (base + np.sqrt(radicand))
+    return axis[_LAG, at] + np.sqrt(axis[_APEX, at] + axis[_SPREAD, at] * square)
+
+
+@inlined
+def _blend(batch: Batch, trace: int, velocities: np.ndarray, quantity: int, at: int) -> float:
+    total = 0.0
     for corner in range(3):
-        velocity += batch.shares[trace, corner] * rms[batch.picks[trace, corner], at]
-    return axis[_LAG, at] + np.sqrt(axis[_APEX, at] + axis[_SPREAD, at] * (offset / velocity) ** 2)
+        total += batch.shares[trace, corner] * velocities[batch.picks[trace, corner], quantity, at]
+    return total
+
+
+@inlined
+def _shortening(apex: Any, square: Any, eta: Any, one: Any) -> tuple[Any, Any, Any]:
+    """The a, b and c of f = 1 − a / (b + √c), from t0² and x² / v². All are numbers, or all vectors."""
+    twice = eta + eta
+    horizontal, fourfold = square / (one + twice), twice + twice
+    bent = horizontal * (one + (fourfold + fourfold) * (one + eta))
+    return fourfold * square, apex + bent, apex * (apex + bent + bent) + horizontal * horizontal
 
 
 @inlined
@@ -132,13 +155,22 @@ def _find_places(
     """Locate the recorded time of each column from `first` to `stop`; return the range of the starts."""
     width, count, table, rms = axis.shape[1], batch.amplitude.shape[1], pointer(axis), pointer(velocities)
     offset, origin = splat(batch.offset[trace]), splat(batch.origin[trace])
+    pitch = velocities.shape[1] * width
     for at in range(first, stop, LANES):
         velocity = splat(0)
         for corner in range(3):
-            pick = load(rms, batch.picks[trace, corner] * width + at)
+            pick = load(rms, batch.picks[trace, corner] * pitch + at)
             velocity = fma(splat(batch.shares[trace, corner]), pick, velocity)
         direct = offset / velocity
-        squared = fma(direct * direct, load(table, _SPREAD * width + at), load(table, _APEX * width + at))
+        square = direct * direct
+        if pitch > width:
+            eta = splat(0)
+            for corner in range(3):
+                pick = load(rms, batch.picks[trace, corner] * pitch + width + at)
+                eta = fma(splat(batch.shares[trace, corner]), pick, eta)
+            fall, base, radicand = _shortening(load(table, _SQUARE * width + at), square, eta, splat(1))
+            square = square - square * fall / (base + sqrt(radicand))
+        squared = fma(square, load(table, _SPREAD * width + at), load(table, _APEX * width + at))
         position = (load(table, _LAG * width + at) + sqrt(squared) - origin) * splat(rate)
         locate(position, batch.first_sample, count, pointer(starts), pointer(phases), at)
 

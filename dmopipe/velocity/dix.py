@@ -25,6 +25,11 @@ def check_picks(times: np.ndarray, velocities: np.ndarray) -> None:
         )
 
 
+def smoothing_width(times: np.ndarray) -> float:
+    """Seconds over which to smooth what is found between picks at these times."""
+    return float(np.clip(np.median(np.diff(times)) / 3 if len(times) > 1 else 0, *_SMOOTHING_LIMITS))
+
+
 def dix_velocities(times: np.ndarray, velocities: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Times and interval velocities, v² = d(t V²)/dt, smoothed over about the distance between picks.
 
@@ -35,6 +40,6 @@ def dix_velocities(times: np.ndarray, velocities: np.ndarray) -> tuple[np.ndarra
     squares = np.maximum(np.gradient(fine * rms**2, fine, edge_order=2), (_SLOWEST * rms) ** 2)
     below = np.searchsorted(fine, times[-1])
     squares[max(below - 1, 1) :] = squares[max(below - 2, 0)]
-    width = float(np.clip(np.median(np.diff(times)) / 3, *_SMOOTHING_LIMITS))
+    width = smoothing_width(times)
     settled = fine <= times[-1] + 5 * width
     return fine[settled], np.sqrt(np.maximum(smooth(squares, width), squares.min()))[settled]

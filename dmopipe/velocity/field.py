@@ -1,6 +1,7 @@
 """Velocity functions spread over the map."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -17,8 +18,8 @@ _ENVELOPE_TIMES = 1000
 class VelocityField:
     """Velocity functions at distinct map positions; with one function, the same everywhere.
 
-    Rms velocity is linear between the positions, and outside them it is that of the nearest point of
-    their outline.
+    Rms velocity and effective eta are linear between the positions, and outside them they are those of the
+    nearest point of their outline. Either all the functions have eta, or none has.
     """
 
     functions: tuple[VelocityFunction, ...]
@@ -40,6 +41,17 @@ class VelocityField:
     def is_uniform(self) -> bool:
         return len(self.functions) == 1
 
+    @property
+    def has_eta(self) -> bool:
+        return bool(self.functions[0].etas)
+
+    def with_eta(self, eta: float) -> "VelocityField":
+        """With one eta in place of any that it has. Zero is isotropic."""
+        functions = tuple(function.with_eta(eta or None) for function in self.functions)
+        if len(set(functions)) == 1:
+            return replace(self, functions=functions[:1], positions=())
+        return replace(self, functions=functions)
+
     @cached_property
     def reference(self) -> VelocityFunction:
         """The one v(t) that shapes the DMO operator: the root mean square of the functions.
@@ -56,7 +68,10 @@ class VelocityField:
         else:  # the rms of an interval function goes on changing below its last row
             times = np.linspace(0, min(picked.max(), 12.0) + 4.0, _REFERENCE_TIMES)
         mean = np.sqrt(sum(function.rms(times) ** 2 for function in self.functions) / len(self.functions))
-        return VelocityFunction(tuple(times.tolist()), tuple(mean.tolist()))
+        reference = VelocityFunction(tuple(times.tolist()), tuple(mean.tolist()))
+        if not self.has_eta:
+            return reference
+        return reference.with_eta(sum(each.eta(times) for each in self.functions) / len(self.functions))
 
     def blend(self, xy: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Indices (n, 3) of functions, and weights (n, 3) that mix their rms velocities at each position."""
@@ -66,9 +81,16 @@ class VelocityField:
 
     def rms(self, xy: np.ndarray, times: np.ndarray) -> np.ndarray:
         """Rms velocity (n, times) at positions (n, 2)."""
+        return self._blended(VelocityFunction.rms, xy, times)
+
+    def eta(self, xy: np.ndarray, times: np.ndarray) -> np.ndarray:
+        """Effective eta (n, times) at positions (n, 2)."""
+        return self._blended(VelocityFunction.eta, xy, times)
+
+    def _blended(self, quantity: Callable[..., np.ndarray], xy: np.ndarray, times: np.ndarray) -> np.ndarray:
         indices, weights = self.blend(xy)
         used, rows = np.unique(indices, return_inverse=True)
-        table = np.array([self.functions[index].rms(times) for index in used])
+        table = np.array([quantity(self.functions[index], times) for index in used])
         return np.einsum("nk,nkt->nt", weights, table[rows.reshape(indices.shape)])
 
     def slowest(self, times: ArrayLike) -> np.ndarray:
@@ -79,21 +101,33 @@ class VelocityField:
         """The highest rms velocity anywhere, at each time."""
         return self._envelope[1].rms(times)
 
+    def eta_range(self, times: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
+        """The lowest and the highest effective eta anywhere, at each time."""
+        (knots, low, high), times = self._eta_envelope, np.asarray(times, dtype=float)
+        return np.interp(times, knots, low), np.interp(times, knots, high)
+
     @cached_property
     def _envelope(self) -> tuple[VelocityFunction, VelocityFunction]:
-        """Straight lines between the extremes at every pick's time stay outside all the functions."""
         if self.is_uniform:
             return self.functions[0], self.functions[0]
+        knots, low, high = (tuple(row.tolist()) for row in self._extremes(VelocityFunction.rms))
+        return VelocityFunction(knots, low), VelocityFunction(knots, high)
+
+    @cached_property
+    def _eta_envelope(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        return self._extremes(VelocityFunction.eta)
+
+    def _extremes(self, quantity: Callable[..., np.ndarray]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Straight lines between the extremes at every pick's time stay outside all the functions."""
         times = np.geomspace(1, 101, _ENVELOPE_TIMES) - 1  # 5 ms apart at first, 30 ms at 5 s
         picked = np.unique(np.concatenate([function.times for function in self.functions]))
         if len(picked) <= 4 * _ENVELOPE_TIMES:
             times = np.union1d(times, picked)
-        low, high = np.full(len(times), np.inf), np.zeros(len(times))
+        low, high = np.full(len(times), np.inf), np.full(len(times), -np.inf)
         for function in self.functions:
-            rms = function.rms(times)
-            low, high = np.minimum(low, rms), np.maximum(high, rms)
-        knots = tuple(times.tolist())
-        return VelocityFunction(knots, tuple(low.tolist())), VelocityFunction(knots, tuple(high.tolist()))
+            values = quantity(function, times)
+            low, high = np.minimum(low, values), np.maximum(high, values)
+        return times, low, high
 
     @cached_property
     def _neighbours(self) -> Chain | Mesh:

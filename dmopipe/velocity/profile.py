@@ -11,32 +11,42 @@ _LATEST = 32.0  # s; smoothed tables hold their last value from here on
 
 @dataclass(frozen=True, eq=False)
 class Profile:
-    """Interval velocity, linear between close times that start at zero, and constant after the last."""
+    """Interval velocity and eta: linear between close times that start at zero, constant after the last."""
 
     times: np.ndarray
     velocities: np.ndarray
+    etas: np.ndarray
 
     @classmethod
     def through(cls, times: np.ndarray, velocities: np.ndarray, *, exponential: bool = False) -> "Profile":
         """Sample between the rows. Velocity that is linear in depth is exponential in time."""
-        # A nanosecond between rows turns a step into a ramp that interpolation can follow.
-        rows = times + 1e-9 * np.cumsum(np.diff(times, prepend=-1.0) == 0)
+        rows = apart(times)
         fine = np.union1d(np.arange(0, min(rows[-1], _LATEST) + _STEP, _STEP), rows)
         if exponential:
-            return cls(fine, np.exp(np.interp(fine, rows, np.log(velocities))))
-        return cls(fine, np.interp(fine, rows, velocities))
+            return cls(fine, np.exp(np.interp(fine, rows, np.log(velocities))), 0 * fine)
+        return cls(fine, np.interp(fine, rows, velocities), 0 * fine)
 
     def velocity(self, times: ArrayLike) -> np.ndarray:
         return np.interp(np.asarray(times, dtype=float), self.times, self.velocities)
 
-    def mean(self, power: int, times: ArrayLike) -> np.ndarray:
-        """The mean of v to a power, from the surface down to each time."""
+    def eta(self, times: ArrayLike) -> np.ndarray:
+        return np.interp(np.asarray(times, dtype=float), self.times, self.etas)
+
+    def mean(self, power: int, times: ArrayLike, *, eta: int = 0) -> np.ndarray:
+        """The mean of vⁿ (1 + `eta` times the interval eta), from the surface down to each time."""
         times = np.maximum(np.asarray(times, dtype=float), 1e-12)
-        values = self.velocities**power
+        values, last = self.velocities**power, self.velocity(times) ** power
+        if eta:
+            values, last = values * (1 + eta * self.etas), last * (1 + eta * self.eta(times))
         integral = np.r_[0.0, np.cumsum(np.diff(self.times) * (values[1:] + values[:-1]) / 2)]
         above = np.searchsorted(self.times, times, side="right") - 1
-        rest = (times - self.times[above]) * (values[above] + self.velocity(times) ** power) / 2
+        rest = (times - self.times[above]) * (values[above] + last) / 2
         return (integral[above] + rest) / times
+
+
+def apart(times: np.ndarray) -> np.ndarray:
+    """A nanosecond between equal times turns a step into a ramp that interpolation can follow."""
+    return times + 1e-9 * np.cumsum(np.diff(times, prepend=-1.0) == 0)
 
 
 def smoothing_times() -> np.ndarray:

@@ -11,16 +11,22 @@ TIMES = {"s": 1.0, "ms": 1e-3}
 LENGTHS = {"m": 1.0, "km": 1e3, "ft": FOOT, "kft": 1e3 * FOOT}
 SPEEDS = {f"{length}/s": size for length, size in LENGTHS.items()}
 LEVELS, VELOCITIES = {"time", "depth"}, {"vrms", "vint", "velocity"}  # roles
+ETAS = ("eta", "effective eta", "interval eta")  # roles too
 
 _MARK = r"(no|nr|num|number)?"
 _VELOCITY = r"(v|vel|velo|velocity|velocities)"
 _TWO_WAY = r"(twoway|2way|zerooffset|nmo|vertical)"
+_ETA = r"(etas?|η|ç|anellipticity)"  # a Greek code page's η is read as ç
+_EFFECTIVE, _INTERVAL = r"(eff|effective|rms|nmo)", r"(i|int|interval|inst|instantaneous)"
 _ROLES = {
     "time": (rf"t|t0|tn|tnmo|twtt?(time)?|{_TWO_WAY}?(travel)?times?", TIMES),
     "depth": (r"z|depths?|tvd", LENGTHS),
     "vrms": (rf"{_VELOCITY}?(rms|nmo|dmo|stack|stacking|stk){_VELOCITY}?", SPEEDS),
     "vint": (rf"vi|vp|{_VELOCITY}(int|interval|inst)|(int|interval|instantaneous){_VELOCITY}", SPEEDS),
     "velocity": (_VELOCITY, SPEEDS),
+    "eta": (_ETA, {}),
+    "effective eta": (rf"{_ETA}{_EFFECTIVE}|{_EFFECTIVE}{_ETA}", {}),
+    "interval eta": (rf"{_ETA}{_INTERVAL}|{_INTERVAL}{_ETA}", {}),
     "x": (r"(cdp|cmp|bin|utm)?x(coord|coordinate)?|xcdp|east|easting", LENGTHS),
     "y": (r"(cdp|cmp|bin|utm)?y(coord|coordinate)?|ycdp|north|northing", LENGTHS),
     "inline": (rf"(inline|iline|inl|il|line|subline)(3d)?{_MARK}", {}),
@@ -66,7 +72,7 @@ def column_named(title: str) -> Column | None:
         for role, (pattern, units) in _ROLES.items():
             if not re.fullmatch(pattern, name) or (rest and not unit_named(rest, units)):
                 continue
-            kind = column_named(f"v {inside}") if role == "velocity" and inside else None
+            kind = column_named(f"{name} {inside}") if role in ("velocity", "eta") and inside else None
             if kind and kind.role != role:  # "Velocity (RMS)"
                 return Column(kind.role, kind.unit or unit_named(rest, units))
             stated = re.sub(r"\btwt\b", "", folded(rest or inside)).strip()

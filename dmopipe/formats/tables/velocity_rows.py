@@ -10,6 +10,7 @@ import numpy as np
 from dmopipe.errors import DmopipeError
 from dmopipe.formats.tables.cells import Table, shown
 from dmopipe.formats.tables.velocity_columns import (
+    ETAS,
     LENGTHS,
     LEVELS,
     SPEEDS,
@@ -20,6 +21,7 @@ from dmopipe.formats.tables.velocity_columns import (
     column_guessed,
     unit_named,
 )
+from dmopipe.formats.tables.velocity_eta import Etas, read_etas
 from dmopipe.formats.tables.velocity_merging import refuse_merging
 from dmopipe.formats.tables.velocity_units import Doubt, depth_unit, speed_unit, time_unit
 
@@ -44,12 +46,13 @@ class Rows:
     kind: str  # "rms" or "interval"
     levels: np.ndarray  # times or depths
     velocities: np.ndarray
+    etas: Etas
     keys: tuple[str, ...]  # the roles of the columns that say where each row is
     places: np.ndarray  # (rows, keys)
     note: str  # the units that were understood
 
 
-def read_rows(table: Table, units: str) -> Rows:
+def read_rows(table: Table, units: str, *, with_eta: bool = True) -> Rows:
     """Choose the columns, read their numbers, and settle their units. `units` is the survey's: m or ft."""
     columns = _columns(table)
     roles = [column.role if column else None for column in columns]
@@ -90,7 +93,7 @@ def read_rows(table: Table, units: str) -> Rows:
             places[:, position] = settle(key, lambda _: "")[0] * (LENGTHS[unit] / LENGTHS[units])
         else:
             places[:, position] = settle(key, _whole_numbers)[0]
-    unused = [index for index, role in enumerate(roles) if role not in {*keys} | LEVELS | VELOCITIES]
+    unused = [index for index, role in enumerate(roles) if role not in {*keys, *ETAS} | LEVELS | VELOCITIES]
     refuse_merging(table, places, levels, velocities, unused)
 
     note = (
@@ -104,7 +107,8 @@ def read_rows(table: Table, units: str) -> Rows:
     velocities = velocities * (SPEEDS[speed_in] / LENGTHS[units])
     # Rounded, so that one table in two units is one job.
     levels, velocities = levels.round(7), velocities.round(5)
-    return Rows(table.name, np.array(table.lines), axis, kind, levels, velocities, keys, places, note)
+    etas = read_etas(table, columns, kind, wanted=with_eta)
+    return Rows(table.name, np.array(table.lines), axis, kind, levels, velocities, etas, keys, places, note)
 
 
 def _columns(table: Table) -> list[Column | None]:
@@ -114,6 +118,8 @@ def _columns(table: Table) -> list[Column | None]:
     served = set(plain)
     if any({*form[:2]} <= plain for form in _FORMS):
         served |= LEVELS | VELOCITIES
+    if plain & {*ETAS}:
+        served |= {*ETAS}
     if any({*keys} <= plain for keys in _PLACES[:3]):
         served |= {key for keys in _PLACES for key in keys}
     return [None if column and column.guessed and column.role in served else column for column in columns]

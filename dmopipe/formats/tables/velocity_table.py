@@ -17,6 +17,7 @@ from dmopipe.formats.tables.velocity_units import Doubt, speed_unit
 from dmopipe.formats.text import decode
 from dmopipe.geometry.grid import Grid
 from dmopipe.storage.files import File, MissingFile
+from dmopipe.velocity import ETA_LIMITS
 from dmopipe.velocity.field import VelocityField
 from dmopipe.velocity.function import VelocityFunction
 
@@ -40,14 +41,15 @@ def read_velocity(
     grid: Grid | None,
     locate_cdps: LocateCdps | None = None,
     columns: tuple[str, ...] | None = None,
+    eta: float | None = None,
 ) -> tuple[VelocityField, str]:
     """The velocities in the survey's `units` ("m" or "ft") a second, and a note of what was understood.
 
-    `columns` name those of a file, in order.
+    `columns` name those of a file, in order. `eta` replaces the table's own.
     """
     given = value if value is None else as_velocity(value)
     if number := _number_and_unit(given):
-        return _constant(*number, units)
+        return _with_eta(*_constant(*number, units), eta)
     if not given:
         raise DmopipeError(f"--velocity is {shown(str(value))}; give a number or the name of a table")
     if isinstance(given, tuple):
@@ -56,9 +58,22 @@ def read_velocity(
     else:
         file = File(given)
         name, text = str(file), decode(_contents(file), str(file))
-    rows = read_rows(velocity_table(text, name, columns or ()), units)
+    rows = read_rows(velocity_table(text, name, columns or ()), units, with_eta=eta is None)
     field, where = _field(rows, grid, locate_cdps)
-    return field, f"Velocity from {name}: {rows.note}{where}"
+    return _with_eta(field, f"Velocity from {name}: {rows.note}{where}{rows.etas.note}", eta)
+
+
+def _with_eta(field: VelocityField, note: str, eta: float | None) -> tuple[VelocityField, str]:
+    """With any eta that was given as a number, and a note of what effective etas say of the rock."""
+    if eta:
+        field = field.with_eta(eta)
+        note += f"; {field.functions[0].eta_form} eta {eta:g}"
+    if field.has_eta and field.functions[0].eta_form == "effective":
+        rock = field.reference.profile.etas
+        if np.ptp(np.r_[rock, field.reference.etas]) > 0.005:
+            held = ", held at its limit" if np.isin(rock, ETA_LIMITS).any() else ""
+            note += f", which makes interval eta {rock.min():.2f} to {rock.max():.2f}{held}"
+    return field, note
 
 
 def _number_and_unit(value: object) -> tuple[str, str | None] | None:
@@ -133,22 +148,23 @@ def _field(rows: Rows, grid: Grid | None, locate_cdps: LocateCdps | None) -> tup
 
 def _function(rows: Rows, chosen: np.ndarray) -> VelocityFunction:
     """The function through rows that are sorted by time or depth."""
-    repeated = (np.diff(rows.levels[chosen]) == 0) & (np.diff(rows.velocities[chosen]) == 0)
-    chosen = chosen[np.r_[True, ~repeated]]
+    etas = rows.etas.values
+    columns = (rows.levels, rows.velocities, *([] if etas is None else [etas]))
+    chosen = chosen[np.r_[True, np.diff([column[chosen] for column in columns]).any(axis=0)]]
     levels, velocities = rows.levels[chosen], rows.velocities[chosen]
     # Two interval velocities at one level are a step, if the order of the rows says which is on top.
     steps = rows.kind == "interval" and (np.diff(chosen) > 0).all() and (levels[2:] > levels[:-2]).all()
     if not steps and (clash := np.flatnonzero(np.diff(levels) == 0)).size:
         first, second = rows.lines[chosen[clash[0] : clash[0] + 2]]
+        what = "etas" if velocities[clash[0]] == velocities[clash[0] + 1] else "velocities"
         raise DmopipeError(
-            f"{rows.name}: lines {first} and {second} give two velocities for one {rows.axis} at one place; "
+            f"{rows.name}: lines {first} and {second} give two {what} for one {rows.axis} at one place; "
             "keep one, or tell the places apart by cdp, inline,crossline or x,y columns"
         )
+    build = VelocityFunction.from_interval if rows.axis == "time" else VelocityFunction.from_depth
     try:
-        if rows.kind == "rms":
-            return VelocityFunction.from_rms(levels, velocities)
-        build = VelocityFunction.from_interval if rows.axis == "time" else VelocityFunction.from_depth
-        return build(levels, velocities)
+        function = (VelocityFunction.from_rms if rows.kind == "rms" else build)(levels, velocities)
+        return function if etas is None else function.with_eta(etas[chosen], rows.etas.form)
     except DmopipeError as error:
         numbers = zip(rows.keys, rows.places[chosen[0]], strict=True)
         place = ", ".join(f"{key} {value:.10g}" for key, value in numbers)

@@ -89,6 +89,7 @@ class Job:
                 grid=grid,
                 locate_cdps=survey.cdp_midpoints,
                 columns=settings.velocity_columns,
+                eta=settings.eta,
             )
             notes.append(understood)
             notes += doubt_units(survey.attrs, understood)
@@ -154,7 +155,7 @@ class Job:
         made = attrs["job"]
         kept = {key: value for key, value in made.items() if key in DmoSettings.model_fields}
         tables = {key: attrs.get(key) for key in ("velocity", "statics_table")}
-        kept["velocity_columns"] = attrs.get("velocity_columns")
+        kept |= {key: attrs.get(key) for key in ("velocity_columns", "eta")}
         job = cls.prepare(survey, DmoSettings.checked(kept | tables | changes))
         for key, name in tables.items():
             if job.identity[key] != made.get(key):
@@ -197,7 +198,8 @@ class Job:
     def identity(self) -> dict[str, Any]:
         """All that decides the cube, and nothing about where files lie or how the work is cut."""
         settings = with_defaults(self.settings, exclude={"split", "velocity_columns"})
-        field = self.imaging.velocity
+        field, settings["eta"] = self.imaging.velocity, self.settings.eta or None
+        field = field.with_eta(0) if self.settings.eta else field
         if field.is_uniform and field.reference.is_constant:
             settings["velocity"] = float(field.reference.rms(0.0))
         else:
@@ -213,14 +215,17 @@ class Job:
         function, times = self.imaging.velocity.reference, self.imaging.sampling.times()
         times = times[:: max(len(times) // 100, 1)].round(6)
         tables = {"velocity": self.settings.velocity_table, "statics_table": self.settings.statics_table}
+        used = {"time": times.tolist(), "vrms": function.rms(times).round(2).tolist()}
+        used |= {"eta": function.eta(times).round(4).tolist()} if function.etas else {}
         return {
             "survey": display(self.survey.url),
             **inherited(self.survey.attrs),
             "velocity": self.settings.velocity,
             **({"velocity_columns": list(names)} if (names := self.settings.velocity_columns) else {}),
+            **({} if self.settings.eta is None else {"eta": self.settings.eta}),
             **{key: display(absolute(name)) for key, name in tables.items() if name},
             **(self.time_zero.attrs if self.time_zero else {}),
-            "operator_velocity": {"time": times.tolist(), "vrms": function.rms(times).round(2).tolist()},
+            "operator_velocity": used,
             "notes": list(self.notes),
         }
 
@@ -262,4 +267,6 @@ def _describe_operator(imaging: Imaging, settings: DmoSettings) -> str:
             f". NMO follows the picks from place to place; DMO uses one v(t), the root mean square of the "
             f"{len(velocity.functions):,} functions"
         )
+    if velocity.has_eta and operator.name != "exact":
+        text += ". It follows eta only roughly: for steep dips use --operator exact"
     return text

@@ -4,6 +4,7 @@ A store made before a setting existed counts as made with its default, so a new 
 """
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING, Annotated, Any, TypedDict
 
 from dmopipe.engines.choice import ENGINES
@@ -12,6 +13,7 @@ from dmopipe.settings.checks import above, number, numbers, path, rises, rows, s
 from dmopipe.settings.declaring import Setting, declared
 from dmopipe.settings.keywords.reading import Reading
 from dmopipe.settings.keywords.running import Cluster, Path, Writing
+from dmopipe.velocity import ETA_LIMITS, ETA_REMEDY
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -57,6 +59,13 @@ _COLUMNS = Setting(
     check=_columns,
     remedy="a name for each column, with a time or depth and a velocity, such as cdp,skip,time_ms,vrms",
 )
+_ETA = Setting(
+    "Anisotropy: effective eta with rms velocities, interval eta with interval ones. 0 is isotropic.",
+    "ETA",
+    otherwise="the eta column of the velocity table, or 0",
+    check=number(*ETA_LIMITS),
+    remedy=ETA_REMEDY + ", or an eta column in the velocity table",
+)
 
 
 class Grid(TypedDict, total=False):
@@ -71,6 +80,7 @@ class Grid(TypedDict, total=False):
         ),
     ]
     velocity_columns: Annotated[Sequence[str] | str | None, _COLUMNS]
+    eta: Annotated[float | None, _ETA]
     bin: Annotated[
         float | Numbers,
         Setting(
@@ -281,9 +291,10 @@ class Process(Grid, Datum, Reading, Writing):
     pass
 
 
-class _Columns(TypedDict, total=False):
+class _Medium(TypedDict, total=False):
     velocity_columns: Annotated[Sequence[str] | str | None, _COLUMNS]
+    eta: Annotated[float | None, replace(_ETA, otherwise="as the stack had it, or the table's eta column")]
 
 
-class Migrate(_Columns, Writing):
+class Migrate(_Medium, Writing):
     velocity: Annotated["Velocity", Setting(f"As for dmo: {_FORMS}.", "V", unit=_SPEED)]

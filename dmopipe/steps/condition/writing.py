@@ -110,7 +110,9 @@ def _read_velocity(survey: Survey, value: Any) -> VelocityFunction:
     from dmopipe.formats.tables.velocity_table import read_velocity  # most runs read no table
 
     try:
-        field, _ = read_velocity(value, units=survey.units, grid=None, locate_cdps=survey.cdp_midpoints)
+        field, _ = read_velocity(
+            value, units=survey.units, grid=None, locate_cdps=survey.cdp_midpoints, eta=0
+        )
     except DmopipeError as error:
         raise DmopipeError(str(error).replace("--velocity", "--spreading")) from None
     return field.reference

@@ -14,21 +14,23 @@ from dmopipe.formats.tables.velocity_table import read_velocity
 from dmopipe.geometry.window import Window
 from dmopipe.processing.migration import PhaseShift
 from dmopipe.runtime.cluster import Resources
-from dmopipe.runtime.progress import note
+from dmopipe.runtime.progress import note, warn
 from dmopipe.runtime.runner import run_tasks
 from dmopipe.runtime.tasks import Outcome, Task, until_cancelled
+from dmopipe.settings.declaring import checked
 from dmopipe.settings.keywords.imaging import Migrate
 from dmopipe.settings.public import public
 from dmopipe.settings.requests import resources_of
 from dmopipe.steps.migrate.transpose import Parts
 from dmopipe.storage.files import MissingFile
-from dmopipe.storage.urls import Location, display
+from dmopipe.storage.urls import Location, absolute, display
 from dmopipe.store.chunks import CHECKSUM_BYTES, BadChunk, ChunkedArray, Index
 from dmopipe.store.cube import Cube
 from dmopipe.store.fence import JOB, ROOT
 from dmopipe.store.lifecycle import Output, begin
 from dmopipe.store.opening import open_cube
 from dmopipe.store.survey import Survey, inherited
+from dmopipe.velocity.field import VelocityField
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -40,9 +42,10 @@ _SCRATCH = f"{JOB}/scratch"
 def migrate(cube: Location, out: Location, **settings: Unpack[Migrate]) -> "xr.Dataset":
     """Migrate a stack in time, by phase shift in v(z) (Gazdag, 1978), and return the image opened.
 
-    Each step dτ down multiplies the spectrum by exp(i dτ √(ω² − v²k²/4)). A line is migrated in 2-D, a cube
-    in 3-D, and gathers class by class. Laterally varying picks are averaged. In a cube made with statics they
-    are timed from the floating datum, and the image stays on the flat one.
+    Each step dτ down multiplies the spectrum by exp(i dτ √(ω² − v²k²/4)). With eta, v² becomes
+    v² / (1 − eta v²k² / 2ω²). A line is migrated in 2-D, a cube in 3-D, and gathers class by class. Laterally
+    varying picks are averaged. In a cube made with statics they are timed from the floating datum, and the
+    image stays on the flat one.
 
     Parameters
     ----------
@@ -68,12 +71,19 @@ def migrate(cube: Location, out: Location, **settings: Unpack[Migrate]) -> "xr.D
             resources_of(settings),
             settings["overwrite"],
             settings["velocity_columns"],
+            settings["eta"],
         )
     )
 
 
 def write_migration(
-    cube: Location, out: Location, velocity: Any, resources: Resources, overwrite: bool, columns: Any = None
+    cube: Location,
+    out: Location,
+    velocity: Any,
+    resources: Resources,
+    overwrite: bool,
+    columns: Any = None,
+    eta: float | None = None,
 ) -> str:
     """`migrate` without xarray. Returns the output's URL."""
     stack = Cube.open(cube)
@@ -84,13 +94,7 @@ def write_migration(
             f"{stack.amplitude.folder} holds gathers with moveout; make them again without --remove-nmo"
         )
     velocity = velocity if velocity is None else as_velocity(velocity)
-    field, understood = read_velocity(
-        velocity,
-        units=stack.units,
-        grid=stack.grid,
-        locate_cdps=lambda cdps: Survey.open(stack.attrs["survey"]).cdp_midpoints(cdps),
-        columns=columns,
-    )
+    field, understood = _medium(stack, velocity, columns, eta)
     notes = [understood, f"Migration: {'2-D' if 1 in stack.grid.shape else '3-D'} phase shift"]
     if not field.is_uniform:
         notes[-1] += f" in one v(t), the mean of the {len(field.functions)} functions"
@@ -138,6 +142,31 @@ def write_migration(
     provenance |= inherited(stack.attrs)
     output.finish(stack.layout.attrs | provenance | (flat.attrs if flat else {}))
     return output.folder.url
+
+
+def _medium(stack: Cube, velocity: Any, columns: Any, eta: float | None) -> tuple[VelocityField, str]:
+    """The velocities and a note of them. The stack's --eta holds, unless other velocities bring one."""
+    read = partial(
+        read_velocity,
+        velocity,
+        units=stack.units,
+        grid=stack.grid,
+        locate_cdps=lambda cdps: Survey.open(stack.attrs["survey"]).cdp_midpoints(cdps),
+        columns=columns,
+    )
+    if eta is not None:
+        return read(eta=checked({"eta": eta}, Migrate)["eta"])
+    field, understood = read()
+    is_same_table = isinstance(velocity, str) and display(absolute(velocity)) == stack.attrs.get("velocity")
+    if "eta" in stack.attrs and (is_same_table or not field.has_eta):
+        field, understood = read(eta=stack.attrs["eta"])
+        return field, f"{understood}; that --eta is the stack's" if stack.attrs["eta"] else understood
+    if "eta" in stack.attrs.get("operator_velocity", {}) and not field.has_eta:
+        warn(
+            f"{stack.amplitude.folder} was stacked with the eta of a table, but these velocities have none, "
+            "so steep dips will not focus; give that table, or --eta"
+        )
+    return field, understood
 
 
 class _ScratchLost(DmopipeError):

@@ -38,7 +38,7 @@ MOST_ROUNDS = 3
 _SETTLED_STATICS = 0.001  # s rms
 # With less variation of rms velocity than this, every operator is close to the ellipse.
 _NEARLY_CONSTANT = 0.05
-_START = ("velocity", "velocity_columns")
+_START = ("velocity", "velocity_columns", "eta")
 _GRID = ("bin", "origin", "azimuth", "corners", "header_grid")
 
 

@@ -11,11 +11,11 @@ from dmopipe.operators.base import Operator
 from dmopipe.operators.ellipse import Ellipse
 from dmopipe.operators.mapping import significance, squeezed_times, traced_times
 from dmopipe.operators.rays import Layers
-from dmopipe.operators.residual import moveout
 from dmopipe.operators.shifted import Shifted
 from dmopipe.operators.squeezed import Squeezed
 from dmopipe.operators.trio import Trios, impulse_response
 from dmopipe.velocity.function import VelocityFunction
+from dmopipe.velocity.moveout import moveout
 from dmopipe.view.plots.style import AMPLITUDE_COLOURS, BLUE, INK, RED, add_scale, label, new_figure
 
 _MUTE = 1.5  # of NMO stretch
