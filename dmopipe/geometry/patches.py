@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dmopipe.geometry.window import common
+from dmopipe.geometry.window import common, within
 
 Box = tuple[range, range, range, range]  # layers, rows, columns, samples
 Fetch = Callable[[str, Box], np.ndarray]  # the sum of all patches of one name, over a box
@@ -88,4 +88,4 @@ def _spread_out(part: Patch | None, box: Box) -> np.ndarray:
 
 
 def _inside(inner: Box, outer: Box) -> tuple[slice, ...]:
-    return tuple(slice(a.start - b.start, a.stop - b.start) for a, b in zip(inner, outer, strict=True))
+    return tuple(map(within, inner, outer))

@@ -43,6 +43,11 @@ def common(one: range, other: range) -> range:
     return range(max(one.start, other.start), min(one.stop, other.stop))
 
 
+def within(inner: range, outer: range) -> slice:
+    """Where one range lies in an array that holds another."""
+    return slice(inner.start - outer.start, inner.stop - outer.start)
+
+
 def cut(span: range, length: int) -> list[range]:
     """Consecutive pieces of this length. The last may be shorter."""
     return [span[first : first + length] for first in range(0, len(span), length)]

@@ -1,7 +1,7 @@
 """The one resampling of a trace: statics, NMO, mute and any stretch together.
 
 NMO time t0 is read at the recorded time t of velocity/moveout.py, which `arrival` gives for one sample and
-`_find_places` for a vector of them.
+`find_places` for a vector of them.
 """
 
 from collections.abc import Iterator
@@ -141,7 +141,7 @@ def _alike(batch: Batch, one: int, other: int) -> bool:
 
 
 @inlined
-def _find_places(
+def find_places(
     batch: Batch,
     trace: int,
     axis: np.ndarray,
@@ -180,6 +180,28 @@ def _find_places(
     return int(low), int(high)
 
 
+@inlined
+def live_columns(batch: Batch, trace: int, axis: np.ndarray) -> tuple[int, int]:
+    """The whole vectors of an axis outside which a trace has no weight."""
+    onset, end = batch.onset[trace], batch.end[trace]
+    first, stop = 0, axis.shape[1] if end > onset else 0
+    while first < stop and axis[_SAMPLE, first + LANES - 1] <= onset:
+        first += LANES
+    while first < stop and axis[_SAMPLE, stop - LANES] > end + TAPS:
+        stop -= LANES
+    return first, stop
+
+
+@inlined
+def weight_of(batch: Batch, trace: int, axis: np.ndarray, at: int) -> Any:
+    """A vector of the mute and the gain. The last sample is kept whole, and the fade comes after it."""
+    table, width = pointer(axis), axis.shape[1]
+    sample = load(table, _SAMPLE * width + at)
+    fall = clamp((splat(batch.end[trace] + TAPS) - sample) * splat(2 / TAPS), splat(0), splat(1))
+    rise = (sample - splat(batch.onset[trace])) * splat(1 / batch.taper)
+    return clamp(rise, splat(0), fall) * load(table, _GAIN * width + at)
+
+
 @kernel
 def _sample(
     batch: Batch,
@@ -196,21 +218,15 @@ def _sample(
     spans: np.ndarray,
 ) -> None:
     width, count = axis.shape[1], batch.amplitude.shape[1]
-    table, low, high = pointer(axis), 0, 0
+    low = high = 0
     for place in range(len(rows)):
         trace = rows[place]
-        # The last sample is kept whole. What a static pushes past it fades out further down.
-        onset, silent = batch.onset[trace], batch.end[trace] + TAPS
-        first, stop = 0, width if batch.end[trace] > onset else 0
-        while first < stop and axis[_SAMPLE, first + LANES - 1] <= onset:
-            first += LANES
-        while first < stop and axis[_SAMPLE, stop - LANES] > silent:
-            stop -= LANES
+        first, stop = live_columns(batch, trace, axis)
         spans[place, 0], spans[place, 1] = first, min(stop, wanted)
 
         # On a regular line, traces of one offset follow one another and are read at the same places.
         if not (place and len(velocities) == 1 and _alike(batch, trace, rows[place - 1])):
-            low, high = _find_places(batch, trace, axis, velocities, rate, first, stop, starts, phases)
+            low, high = find_places(batch, trace, axis, velocities, rate, first, stop, starts, phases)
         source = pointer(batch.amplitude)
         copy_samples(source, trace * count, count, low - MARGIN, high - MARGIN + 2 * TAPS, pointer(padded))
 
@@ -219,8 +235,4 @@ def _sample(
         for at in range(first, stop, LANES):
             prefetch(source, following + at)
             values = dot_products(pointer(padded), pointer(starts), pointer(sincs), pointer(phases), at)
-            sample = load(table, _SAMPLE * width + at)
-            fall = clamp((splat(silent) - sample) * splat(2 / TAPS), splat(0), splat(1))
-            rise = (sample - splat(onset)) * splat(1 / batch.taper)
-            weight = clamp(rise, splat(0), fall) * load(table, _GAIN * width + at)
-            store(pointer(result), place * width + at, values * weight)
+            store(pointer(result), place * width + at, values * weight_of(batch, trace, axis, at))

@@ -13,7 +13,7 @@ from dmopipe.engines.slices import cost
 from dmopipe.engines.slices.engine import SliceEngine
 from dmopipe.engines.slices.finishing import Finishing, Row
 from dmopipe.engines.slices.spreading import Spreader
-from dmopipe.geometry.window import Window
+from dmopipe.geometry.window import Window, within
 from dmopipe.operators.remainder import Remainder, tabulate_remainder
 
 _CYCLES = 0.05  # rms timing error allowed within an offset class, at the top of the passband
@@ -75,7 +75,7 @@ class SaddleEngine(SliceEngine):
         if self._remainder is None:
             return super()._rows(window, finishing)
         tile, classes = self._line_window(window), self.imaging.classes.count
-        bins = (_within(window.rows, tile.rows), _within(window.columns, tile.columns))
+        bins = (within(window.rows, tile.rows), within(window.columns, tile.columns))
         weights = self._rings.spectra(_fast_shape(tile))
         moved = np.empty((*window.shape[:2], classes, len(window.samples)), np.float32)
         for gather in range(classes):
@@ -91,11 +91,11 @@ class SaddleEngine(SliceEngine):
         for layer, delay in enumerate(self._filters_of(gather), gather * self._split.count):
             for row, values in enumerate(finishing.sums(self._padded(tile), range(layer, layer + 1))):
                 sums[row] = values[:, 0]
-            cube = sums[..., _within(delay.inputs(samples), tile.samples)]
+            cube = sums[..., within(delay.inputs(samples), tile.samples)]
             if cube.any():
                 spectrum = np.fft.rfft2(cube, shape, axes=(0, 1), norm=_NORM).reshape(len(weights), -1)
                 delay.apply(np.ascontiguousarray(spectrum, np.complex64), weights, samples, total)
-        kept = total[:, _within(samples, made)].reshape(shape[0], -1, len(samples))
+        kept = total[:, within(samples, made)].reshape(shape[0], -1, len(samples))
         return np.fft.irfft2(kept, shape, axes=(0, 1), norm=_NORM)
 
     def _filters_of(self, gather: int) -> list[DelayFilter]:
@@ -145,10 +145,6 @@ class SaddleEngine(SliceEngine):
             return []
         classes = range(len(remainder.delays))
         return [DelayFilter(remainder, index, self._rings, self.imaging.sampling) for index in classes]
-
-
-def _within(inner: range, outer: range) -> slice:
-    return slice(inner.start - outer.start, inner.stop - outer.start)
 
 
 def _fast_shape(tile: Window) -> tuple[int, int]:

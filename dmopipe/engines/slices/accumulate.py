@@ -56,7 +56,7 @@ def find_mute(samples: np.ndarray, onset: int, taper: int, room: np.ndarray) -> 
 
 
 @inlined
-def _span(ops: Operands, chords: Chords, chord: int, other: int) -> tuple[int, int]:
+def span_of(ops: Operands, chords: Chords, chord: int, other: int) -> tuple[int, int]:
     """The range of output samples that two neighbouring chords touch."""
     high = max(chords.ints[HIGH, chord], chords.ints[HIGH, other])
     low = min(chords.ints[LOW, chord], chords.ints[LOW, other])
@@ -83,7 +83,7 @@ def add_step(
         scale, other_scale = splat(scales[chord]), splat(scales[other] * (other - chord))
         before, after = ints[FROM, chord], ints[TO, chord]
         other_before, other_after = ints[FROM, other], ints[TO, other]
-        at, stop = _span(ops, chords, chord, other)
+        at, stop = span_of(ops, chords, chord, other)
         first, end = min(first, at), max(end, stop)
         while at < stop:
             total = scale * (load(running, after + at) - load(running, before + at))
@@ -157,7 +157,7 @@ def add_chords(ops: Operands, chords: Chords, chord: int, last: int, mirrored: b
         while following < last and ints[BIN, following] == ints[BIN, chord]:
             following += 1
         if following == chord + 1 < last and ints[TO, chord] == ints[FROM, following]:
-            start, stop = _span(ops, chords, chord, following)
+            start, stop = span_of(ops, chords, chord, following)
             if start < ops.opened:
                 _add_pair(ops, chords, chord, start, min(ops.opened, stop), mirrored, True)
             _add_pair(ops, chords, chord, max(start, ops.opened), stop, mirrored, False)

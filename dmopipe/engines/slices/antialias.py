@@ -28,6 +28,10 @@ _TAPS = np.interp(np.arange(PHASES // 2 + 1)[:, None] / PHASES + 1 - np.arange(_
 _EVEN = ((_TAPS[:, :2] - _TAPS[:, :1:-1]) / 2).astype(np.float32)
 _ODD = ((_TAPS[:, :2] + _TAPS[:, :1:-1]) / 2).astype(np.float32)
 
+# The same taps for every phase, as weights of the four samples that are not yet in the running sum.
+_RISING = np.hstack([_ODD + _EVEN, (_ODD - _EVEN)[:, ::-1]])
+_WEIGHTS = np.float32(0.5) + np.vstack([_RISING, -_RISING[-2:0:-1, ::-1]])
+
 
 def pulse_response(frequencies: np.ndarray) -> np.ndarray:
     """Gain of the interpolation at frequencies in radians a sample."""
@@ -58,3 +62,34 @@ def running_sums(trace: Any, count: int, sums: Any, origin: int, pitch: int, len
         for phase in range(PHASES):
             store(sums, origin + phase * pitch + at, total)
         at += LANES
+
+
+@inlined
+def undo_running_sums(sums: Any, origin: int, pitch: int, margin: int, count: int, trace: Any) -> None:
+    """The adjoint of `running_sums`, for `sums` that add up to zero and are zero beyond `margin`.
+
+    It leaves them all zero. `trace` gets whole vectors.
+    """
+    total, at = splat(0), -margin & -LANES
+    while at < count + margin + LANES:
+        a = b = c = d = every = splat(0)
+        for phase in range(PHASES):
+            value = load(sums, origin + phase * pitch + at)
+            store(sums, origin + phase * pitch + at, splat(0))
+            a, b = fma(splat(_WEIGHTS[phase, 0]), value, a), fma(splat(_WEIGHTS[phase, 1]), value, b)
+            c, d = fma(splat(_WEIGHTS[phase, 2]), value, c), fma(splat(_WEIGHTS[phase, 3]), value, d)
+            every = every + value
+        # What lies below a sample is minus what lies above it.
+        above = total + prefix_sum(every)
+        total = last_lane(above)
+        for tap, value in enumerate((a - above, b, c, d)):
+            store(sums, origin + tap * pitch + at, value)
+        at += LANES
+    for at in range(0, count, LANES):
+        value = splat(0)
+        for tap in range(_WIDTH):
+            value = value + load(sums, origin + tap * pitch + at + 1 - tap)
+        store(trace, at, value)
+    for tap in range(_WIDTH):
+        for at in range(-margin & -LANES, count + margin + LANES, LANES):
+            store(sums, origin + tap * pitch + at, splat(0))

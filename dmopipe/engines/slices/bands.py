@@ -63,6 +63,10 @@ class Band:
     def time(self, indices: np.ndarray | float) -> np.ndarray:
         return self.stretch.time(self.origin + self.step * indices)
 
+    def spacing(self, times: np.ndarray) -> np.ndarray:
+        """Samples of the band for each sample of the survey."""
+        return self.stretch.rate(times) * self.imaging.sampling.interval / self.step
+
     def share(self, times: np.ndarray) -> np.ndarray:
         """The part of the input at each time that goes through this band. All bands' shares add to 1."""
         rise, fall = (np.clip((times - edge) / self.fade, -1, 1) for edge in (self.top, self.bottom))

@@ -49,7 +49,7 @@ def mute_corners(onset: int, taper: int, end: int, rows: np.ndarray, places: Any
         elif sample < count:
             places[found], sizes[found] = rows[sample + 1], change
             found += 1
-    if end >= 0:
+    if end >= 0 and count > 0:
         for row, size in ((0, value), (1, slope)):
             if size:
                 places[found], sizes[found] = rows[row], size

@@ -65,6 +65,47 @@ def make_scratch(inputs: int, widest: int, sums: int) -> Scratch:
     return Scratch(trace, running, lead, aligned_zeros(sums), aligned_zeros(sums), *corners)
 
 
+class Course(NamedTuple):
+    """All that decides a trace's chords. Traces that have the same course share them."""
+
+    route: Route
+    along: Heading
+    across: Heading
+    group: int
+    widest: int  # a bound on the samples of shift that one chord spans
+
+
+@inlined
+def no_course() -> Course:
+    nowhere = Heading(0.0, 0.0, 0, 0)
+    return Course(Route(0, 0, 0, 0.0, 0.0, 0, False), nowhere, nowhere, 0, 0)
+
+
+@inlined
+def find_course(
+    paths: Paths, trace: int, group: int, chords: Chords, bins: np.ndarray, scratch: Scratch, last: Course
+) -> tuple[Course, int]:
+    """Fill `chords`, unless they are the `last` trace's. Also returns the midpoint's bin, on the tile or off."""
+    _, height, width, _ = bins.shape
+    midpoint, half = paths.midpoint[trace], paths.half_offset[trace]
+    along = Heading(midpoint[1], half[1], width, 1)
+    across = Heading(midpoint[0], half[0], height, 0 if height == 1 else width)
+    if abs(half[0]) > abs(half[1]):
+        along, across = across, along
+    route, along, across = choose_route(chords, along, across)
+    (along, bins_along), (across, bins_across) = from_own_bin(along), from_own_bin(across)
+    widest = last.widest
+    if route.chords > 0 and (route, along, across, group) != (last.route, last.along, last.across, last.group):
+        widest = find_chords(chords, route, along, across, scratch.running.shape[1])
+    return Course(route, along, across, group, widest), bins_along + bins_across
+
+
+@inlined
+def overrun(course: Course) -> int:
+    """How far past a trace's ends its running sums are used: two chords' span, and a part-filled vector."""
+    return 2 * course.widest + LANES
+
+
 @kernel
 def spread(
     corrected: np.ndarray,
@@ -78,30 +119,19 @@ def spread(
     scratch: Scratch,
 ) -> None:
     """Add the `corrected` traces, which are `rows` of `paths`, to the buffer."""
-    _, height, width, pitch = buffer.sums.shape
-    nowhere = Heading(0.0, 0.0, 0, 0)
-    # Chords are found again only when a trace differs in geometry from the previous one.
-    previous, widest = (Route(0, 0, 0, 0.0, 0.0, 0, False), nowhere, nowhere, 0), 0
+    pitch, course = buffer.sums.shape[3], no_course()
     for place in range(len(rows)):
         trace, first, count = rows[place], spans[place, 0], spans[place, 1] - spans[place, 0]
-        midpoint, half = paths.midpoint[trace], paths.half_offset[trace]
-        along = Heading(midpoint[1], half[1], width, 1)
-        across = Heading(midpoint[0], half[0], height, 0 if height == 1 else width)
-        if abs(half[0]) > abs(half[1]):
-            along, across = across, along
-        chords = of_group(tables, groups[trace])
-        route, along, across = choose_route(chords, along, across)
-        if count <= 0 or route.chords <= 0:
+        if count <= 0:
             continue
-        (along, bins_along), (across, bins_across) = from_own_bin(along), from_own_bin(across)
-        if (route, along, across, groups[trace]) != previous:
-            previous = route, along, across, groups[trace]
-            widest = find_chords(chords, route, along, across, scratch.running.shape[1])
-
-        # Two chords added together read past the trace's end by the samples that they span.
-        length = (count + 2 * widest + 2 * LANES - 1) & -LANES
+        chords = of_group(tables, groups[trace])
+        course, own = find_course(paths, trace, groups[trace], chords, buffer.sums, scratch, course)
+        route, along, across = course.route, course.along, course.across
+        if route.chords <= 0:
+            continue
+        length = count + overrun(course)
         _integrate(pointer(corrected), place * corrected.shape[1] + first, count, length, scratch)
-        own, origin = bins_along + bins_across, buffer.first_input + first  # `own` may be off the tile
+        origin = buffer.first_input + first
         sums = advanced(pointer(buffer.sums[paths.layer[trace]]), own * pitch)
         running, reads = pointer(scratch.running), scratch.lead - origin
         top, bottom = origin - 2, origin + count + 2  # a sample's pulse reaches two samples each way

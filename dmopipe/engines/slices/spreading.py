@@ -18,6 +18,7 @@ from dmopipe.geometry.traces import Traces
 from dmopipe.geometry.window import Window, common
 from dmopipe.processing.imaging import Imaging
 from dmopipe.processing.nmo import Moveout
+from dmopipe.processing.resampling import Batch
 
 
 class Spreader:
@@ -73,19 +74,17 @@ class Spreader:
         source: tuple[Window, float] | None = None,
     ) -> list[Patch]:
         """The partial image on a tile; trimmed, if `source` bounds the traces' midpoints and offsets."""
-        steady, buffers = self.moveout.steady, []
+        buffers = []
         for subband in self.subbands(owned, tile.samples):
             own = subband.tile(*source).within(tile) if source else tile
             if own.bins and (len(own.rows) > 1 or self.imaging.grid.is_line):
-                buffers.append(Accumulator(subband, own, self.layers))
+                buffers.append(Accumulator(subband, own, self.layers, self.imaging.classes.count))
         counted = source[0].within(tile) if source else tile
         midpoints = np.zeros((self.imaging.classes.count, *counted.shape[:2], 1), np.float32)
         corner = tile.rows.start, tile.columns.start
         shift = np.subtract((counted.rows.start, counted.columns.start), corner)
         for traces in batches:
-            batch = self.moveout.prepare(traces)
-            if steady and ((batch.onset + batch.taper >= steady.start) | (batch.end < steady.stop)).any():
-                raise ValueError("a trace's offset or delay is beyond the job's limits")
+            batch = self.prepare(traces)
             paths = find_paths(self.imaging, traces, batch, tile, self.split)
             count_midpoints(paths, shift, midpoints)
             for buffer in buffers:
@@ -95,6 +94,12 @@ class Spreader:
         while buffers:  # each is freed as soon as it is trimmed
             patches += buffers.pop().patches(trim=bool(source))
         return patches
+
+    def prepare(self, traces: Traces) -> Batch:
+        batch, steady = self.moveout.prepare(traces), self.moveout.steady
+        if steady and ((batch.onset + batch.taper >= steady.start) | (batch.end < steady.stop)).any():
+            raise ValueError("a trace's offset or delay is beyond the job's limits")
+        return batch
 
     def _subbands(self, owned: range, wanted: range) -> list[Subband]:
         steady = self.moveout.steady

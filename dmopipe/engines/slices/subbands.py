@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -90,21 +91,20 @@ class Subband:
 class Accumulator:
     """Takes batches of traces, and notes which bins each layer's traces touch."""
 
-    def __init__(self, subband: Subband, tile: Window, layers: int) -> None:
+    def __init__(self, subband: Subband, tile: Window, layers: int, classes: int) -> None:
         self._subband, self._tile, band = subband, tile, subband.band
         first, stop = subband.inputs.start, subband.inputs.stop
         inputs = np.arange(first - _SPARE, max(stop, first) + _SPARE)
         times, is_owned = band.time(inputs), (inputs >= first) & (inputs < stop)
-        self._axis = Axis(band.imaging, times, band.share(times) * is_owned)
+        self._axis = Axis(band.imaging, times, self._gain(times) * is_owned)
         self._tables = make_chords(band.curve, max(tile.shape[:2]))
 
-        sampling, sum_times = band.imaging.sampling, band.time(subband.sums.start + np.arange(subband.pitch))
-        rows, cells = subband.illum_rows, (band.imaging.classes.count, *tile.shape[:2], 2)
+        rows, cells = subband.illum_rows, (classes, *tile.shape[:2], 2)
         self._buffer = Buffer(
             aligned_zeros(layers, *tile.shape[:2], subband.pitch),
             np.zeros((1 + rows.max(), *cells), dtype=np.float32),
             rows * np.prod(cells),
-            ((sum_times - sampling.start) / sampling.interval).astype(np.float32),
+            self._muted_at(band.time(subband.sums.start + np.arange(subband.pitch))).astype(np.float32),
             int(inputs[0]) - subband.sums.start,
             subband.illuminated.start,
         )
@@ -115,17 +115,30 @@ class Accumulator:
 
     def add(self, batch: Batch, paths: Paths, corner: tuple[int, int]) -> None:
         """The paths are measured from `corner`, the first bin of a tile that holds this one."""
+        paths, groups, chosen = self._choose(paths, corner)
+        # The kernel mutes its output, so the input is faded in just ahead of that.
+        early = batch._replace(onset=batch.onset - batch.taper - 2)
+        for rows, corrected, spans in self._resampler.groups(early, chosen):
+            self._spread(corrected, spans, rows, paths, groups, batch.taper)
+
+    def _spread(self, *traces: Any) -> None:
+        spread(*traces, self._tables, self._buffer, self._scratch)
+
+    def _gain(self, times: np.ndarray) -> np.ndarray:
+        return self._subband.band.share(times)
+
+    def _muted_at(self, times: np.ndarray) -> np.ndarray:
+        """The output samples whose mute applies to the sums at these times."""
+        sampling = self._subband.band.imaging.sampling
+        return (times - sampling.start) / sampling.interval
+
+    def _choose(self, paths: Paths, corner: tuple[int, int]) -> tuple[Paths, np.ndarray, np.ndarray]:
+        """The paths from this tile's corner, each trace's offset group, and the traces to spread."""
         groups, chosen = np.empty((2, len(paths.offset)), np.int64)
         limits = self._subband.band.curve.offsets, self._tables.aperture, float(self._axis.samples[-1])
         shift = np.subtract((self._tile.rows.start, self._tile.columns.start), corner)
         paths = paths._replace(midpoint=paths.midpoint - shift) if shift.any() else paths
-        chosen = chosen[: _choose(paths, *limits, groups, chosen, self._touched)]
-        # The kernel mutes its output, so the input is faded in just ahead of that.
-        early = batch._replace(onset=batch.onset - batch.taper - 2)
-        for rows, corrected, spans in self._resampler.groups(early, chosen):
-            spread(
-                corrected, spans, rows, paths, groups, batch.taper, self._tables, self._buffer, self._scratch
-            )
+        return paths, groups, chosen[: _list_live(paths, *limits, groups, chosen, self._touched)]
 
     def patches(self, trim: bool) -> list[Patch]:
         """The whole buffer; or if it is to be trimmed, a copy of what was touched in each layer."""
@@ -150,7 +163,7 @@ class Accumulator:
 
 
 @kernel
-def _choose(
+def _list_live(
     paths: Paths,
     offsets: np.ndarray,
     apertures: np.ndarray,
