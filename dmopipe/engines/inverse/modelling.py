@@ -197,6 +197,10 @@ class Modelling:
 class _Band(Accumulator):
     """An accumulator that mutes its input rather than its sums, and that can also run backward."""
 
+    # Taking the nearest bin errs at random. A stack averages that out, but least squares would take it for
+    # misfit, and shrink steep events by a tenth. So three bins share every step.
+    _short_across = np.inf
+
     def __init__(self, subband: Subband, tile: Window, classes: int) -> None:
         super().__init__(subband, tile, classes, classes)
         self.tile, self.sums = tile, self._buffer.sums
