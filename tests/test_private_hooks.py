@@ -38,11 +38,6 @@ def test_distributed_without_a_cluster():
     for key in local_cluster._QUIET | local_cluster._BETWEEN_PROCESSES:
         with hook(f"Dask's setting {key}", "runtime/local_cluster.py"):
             dask.config.get(key)  # Dask takes an unknown setting in silence
-    with hook("dask.system.CPU_COUNT or distributed.system.MEMORY_LIMIT", "runtime/limits.py"):
-        from dask.system import CPU_COUNT
-        from distributed.system import MEMORY_LIMIT
-
-        assert CPU_COUNT >= 1 and MEMORY_LIMIT > 10**6
 
 
 def own_state():
@@ -58,7 +53,7 @@ def test_distributed_on_a_cluster():
 
             assert client.submit(own_state).result() == ("executing", "running")
             assert "cancelled" in str(TaskStateState) and {"closing", "closed"} <= set(Status.__members__)
-        with hook("Future(key, client), as a second reference to a result", "runtime/runner.py"):
+        with hook("Future(key, client), as a second reference to a result", "runtime/on_cluster.py"):
             first = client.submit(abs, -1)
             second = type(first)(first.key, client)
             first.release()

@@ -2,10 +2,13 @@
 
 import math
 import re
+import sys
 import time
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
+from contextvars import ContextVar
 from dataclasses import dataclass
+from functools import cache
 from numbers import Integral
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -28,6 +31,7 @@ _MOST_THREADS = 8  # up to this many, a local job is one process
 _THREADS_EACH = 4  # of each process, in a larger job
 _LOOPBACK_RATE = 200e6  # bytes a second a thread; a process was measured at 200 to 1,150 MB/s
 
+_HELD: ContextVar["Callable[[], Client] | None"] = ContextVar("held", default=None)
 _SIZE = re.compile(r"(\d+\.?\d*(?:e\+?\d{1,2})?|\.\d+)\s*(?:([kmgt])(i?))?b?", re.IGNORECASE)
 
 
@@ -105,19 +109,43 @@ class Resources:
         cores, usable = _machine()
         return max(cores, min(usable // self.capacity().memory, 16 * cores))
 
-    @contextmanager
-    def connect(self, progress: Progress, tasks: int) -> Iterator["Client"]:
-        """A client for this many tasks. A cluster that the caller owns is left running."""
-        if not self.is_local:
-            with self._remote() as client:
-                progress.dashboard_link = (client.dashboard_link or "").removesuffix("/status")
-                yield client
-            return
-        from dmopipe.runtime.local_cluster import local_client
-
+    def threads(self, tasks: int) -> list[int]:
+        """Of each local process, for this many tasks."""
         # More threads than cores would only evict each other from the cache, and hold more memory at once.
-        workers = min(self.capacity().workers, tasks, _machine()[0])
-        with local_client(_threads_by_process(workers), progress) as (client, progress.dashboard_link):
+        return _threads_by_process(min(self.capacity().workers, tasks, _machine()[0]))
+
+    @contextmanager
+    def held(self) -> Iterator[None]:
+        """For a job of many short stages: once one has a cluster, the others keep it."""
+        with ExitStack() as stack:
+            progress = stack.enter_context(current().watching())
+            stack.callback(
+                _HELD.reset, _HELD.set(cache(lambda: stack.enter_context(self._connected(progress))))
+            )
+            yield
+
+    def connect(self, progress: Progress, tasks: int) -> AbstractContextManager["Client"]:
+        """A client for this many tasks. A cluster that the caller owns is left running."""
+        held = _HELD.get()
+        return nullcontext(held()) if held else self._connected(progress, tasks)
+
+    @contextmanager
+    def _connected(self, progress: Progress, tasks: int = MAX_WORKERS) -> Iterator["Client"]:
+        with ExitStack() as stack:
+            if self.is_local:
+                from dmopipe.runtime.local_cluster import local_client
+
+                client, progress.dashboard_link = stack.enter_context(
+                    local_client(self.threads(tasks), progress)
+                )
+            else:
+                client = stack.enter_context(self._remote())
+                progress.dashboard_link = (client.dashboard_link or "").removesuffix("/status")
+            if progress.dashboard_link:
+                progress.note(f"dashboard at {progress.dashboard_link}")
+            for hook in progress.on_cluster:
+                if context := hook(client):
+                    stack.enter_context(context)
             yield client
 
     @contextmanager
@@ -184,9 +212,8 @@ def _machine() -> tuple[int, int]:
 
 def _threads_by_process(workers: int) -> list[int]:
     """The number of threads in each local process. Workers beyond the cores add no process."""
-    from fsspec.implementations.memory import MemoryFileSystem
-
-    if MemoryFileSystem.store:  # no other process could see a memory:// file
+    in_memory = sys.modules.get("fsspec.implementations.memory")
+    if in_memory and in_memory.MemoryFileSystem.store:  # no other process could see a memory:// file
         return [workers]
     at_once = min(workers, _machine()[0])
     count = 1 if at_once <= _MOST_THREADS else math.ceil(at_once / _THREADS_EACH)

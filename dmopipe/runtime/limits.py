@@ -1,15 +1,17 @@
 """The cores and memory that this job may use.
 
-Dask knows the machine's size and the process's affinity. Of Linux's control groups it reads the memory limit
-only at the top of the tree, where a container has it. Slurm and systemd set theirs further down, and often
-on a group above the process's own.
+Dask's own figures read Linux's control groups only at the top of the tree, where a container has its limits.
+Slurm and systemd set theirs further down, and often on a group above the process's own.
 """
 
 import math
+import os
 import re
 from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path, PurePosixPath
+
+import psutil
 
 PROCESS = Path("/proc/self")
 _MEMORY_FILES = ("memory.max", "memory.high", "memory.limit_in_bytes")  # two of version 2, and version 1's
@@ -17,10 +19,7 @@ _MEMORY_FILES = ("memory.max", "memory.high", "memory.limit_in_bytes")  # two of
 
 def job_limits() -> tuple[int, int]:
     """Cores, and bytes of memory."""
-    from dask.system import CPU_COUNT
-    from distributed.system import MEMORY_LIMIT
-
-    cores, memory = [CPU_COUNT], [MEMORY_LIMIT]
+    cores, memory = ([size] for size in machine_size())
     for group in _groups("memory"):
         for name in _MEMORY_FILES:
             memory += _numbers(group / name)
@@ -32,6 +31,15 @@ def job_limits() -> tuple[int, int]:
             if len(quota) == 2:
                 cores.append(math.ceil(quota[0] / quota[1]))
     return min(cores), min(memory)
+
+
+def machine_size() -> tuple[int, int]:
+    """The cores that this process may run on, and the bytes that it may hold."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    memory = psutil.virtual_memory().total
+    if hasattr(psutil, "RLIMIT_RSS") and (most := psutil.Process().rlimit(psutil.RLIMIT_RSS)[1]) > 0:
+        memory = min(memory, most)
+    return cores, memory
 
 
 def _groups(controller: str) -> Iterator[Path]:

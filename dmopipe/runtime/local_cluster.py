@@ -1,8 +1,8 @@
-"""A `distributed` cluster on this machine.
+"""A `distributed` cluster on this machine, for a job that has a dashboard or needs several processes.
 
 The kernels release the GIL, so threads scale as processes would, without each paying for the imports.
-One worker lives inside this process and talks through queues: nothing listens on any port unless the
-dashboard is asked for. Several workers are processes of their own, and talk over loopback.
+One worker lives inside this process and talks through queues, so only the dashboard listens on a port.
+Several workers are processes of their own, and talk over loopback.
 """
 
 import logging
@@ -20,10 +20,10 @@ from threadpoolctl import threadpool_limits
 from dmopipe.errors import DmopipeError
 from dmopipe.runtime.addresses import LOOPBACK, dashboard_address
 from dmopipe.runtime.progress import Progress
+from dmopipe.runtime.tasks import STOP_SECONDS
 from dmopipe.runtime.worker_processes import worker_processes
 from dmopipe.storage.remote import describe
 
-STOP_SECONDS = 5  # how long a cancelled job waits for its running tasks
 _STARTING = threading.Lock()  # Dask's settings are global, and jobs that overlap would restore each other's
 
 # Dask's periodic checks are turned off or slowed, since they take the GIL from the tasks.

@@ -4,7 +4,7 @@ import pickle
 import threading
 import time
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import suppress
+from contextvars import ContextVar
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple, TypeVar
 from weakref import WeakKeyDictionary
@@ -17,7 +17,10 @@ from dmopipe.runtime.progress import Cancelled
 from dmopipe.storage.files import StorageFailure
 from dmopipe.storage.remote import describe
 
+STOP_SECONDS = 5  # how long a cancelled job waits for its running tasks
+
 T = TypeVar("T")
+_IS_CANCELLED: ContextVar[Callable[[], bool]] = ContextVar("is_cancelled", default=lambda: False)
 _THREADS: WeakKeyDictionary[Any, dict[int, int]] = WeakKeyDictionary()
 
 
@@ -81,27 +84,46 @@ def pick_from(pick: bytes, result: Result) -> Result:
 
 
 def execute(parcel: Parcel, *inputs: Result) -> Result:
-    """Run a task on the parts that it needs."""
-    failed = [each for each in inputs if isinstance(each.record, Exception)]
-    return failed[0] if failed else _execute(parcel, [each.held for each in inputs])
-
-
-def _execute(parcel: Parcel, inputs: list[Any]) -> Result:
+    """Run a task on a worker of a cluster, with the parts that it needs."""
     from distributed import get_worker
 
     worker = get_worker()
+    key = worker.get_current_task()
+
+    def report(status: dict[str, Any]) -> None:
+        worker.log_event(parcel.topic, {"record": status})  # nested, or the scheduler rewrites "worker"
+
+    def is_cancelled() -> bool:
+        task = worker.state.tasks.get(key)
+        return task is None or task.state == "cancelled" or worker.status.name in ("closing", "closed")
+
+    if failed := [each for each in inputs if isinstance(each.record, Exception)]:
+        return failed[0]
     if parcel.version != __version__:
-        problem = f"a worker has dmopipe {__version__}; install {parcel.version} there, as here"
-        return Result(DmopipeError(problem))
+        return Result(
+            DmopipeError(f"a worker has dmopipe {__version__}; install {parcel.version} there, as here")
+        )
     name = _thread_number(worker) if parcel.by_thread else worker.name
-    record: dict[str, Any] = {"name": parcel.name, "worker": str(name), "start": time.time()}
+    return perform(parcel, [each.held for each in inputs], str(name), report, is_cancelled)
+
+
+def perform(
+    parcel: Parcel,
+    inputs: list[Any],
+    worker: str,
+    tell: Callable[[dict[str, Any]], None],
+    is_cancelled: Callable[[], bool],
+) -> Result:
+    """Run a task in this thread, and `tell` its status as that changes."""
+    record: dict[str, Any] = {"name": parcel.name, "worker": worker, "start": time.time()}
     status = record | {"compiling": 0}
 
     def report(**changes: Any) -> None:
         status.update(changes)
-        worker.log_event(parcel.topic, {"record": dict(status)})  # nested, or the scheduler rewrites "worker"
+        tell(dict(status))
 
     report()
+    asking = _IS_CANCELLED.set(is_cancelled)
     token = on_compiling.set(lambda starts: report(compiling=status["compiling"] + (1 if starts else -1)))
     try:
         task, output = pickle.loads(parcel.content)
@@ -124,6 +146,7 @@ def _execute(parcel: Parcel, inputs: list[Any]) -> Result:
         return Result(DmopipeError(f"{parcel.name} ran out of memory; {remedy}"))
     finally:
         on_compiling.reset(token)
+        _IS_CANCELLED.reset(asking)
     return Result(record, outcome.held)
 
 
@@ -141,15 +164,8 @@ def window_of(record: dict[str, Any]) -> Window | None:
 
 def until_cancelled(items: Iterable[T]) -> Iterator[T]:
     """The items, for as long as the task that takes them is still wanted. Threads cannot be killed."""
-    from distributed import get_worker
-
-    key = None
-    with suppress(ValueError, KeyError):  # outside a task
-        worker = get_worker()
-        key = worker.get_current_task()
+    is_cancelled = _IS_CANCELLED.get()
     for item in items:
-        if key:
-            task = worker.state.tasks.get(key)
-            if task is None or task.state == "cancelled" or worker.status.name in ("closing", "closed"):
-                raise Cancelled
+        if is_cancelled():
+            raise Cancelled
         yield item

@@ -8,9 +8,10 @@ from dataclasses import replace
 from typing import TYPE_CHECKING, Any, Unpack
 
 from dmopipe.errors import DmopipeError
+from dmopipe.runtime.addresses import dashboard_address
 from dmopipe.runtime.cluster import Resources
-from dmopipe.runtime.local_cluster import STOP_SECONDS, dashboard_address
 from dmopipe.runtime.progress import Cancelled, Progress, Snapshot
+from dmopipe.runtime.tasks import STOP_SECONDS
 from dmopipe.settings.keywords.imaging import Dmo
 from dmopipe.settings.public import naming_keywords, public
 from dmopipe.settings.requests import resources_of, understand

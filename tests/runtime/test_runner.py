@@ -16,8 +16,9 @@ from dmopipe import DmopipeError
 from dmopipe.geometry.window import Window
 from dmopipe.runtime.addresses import dashboard_address
 from dmopipe.runtime.cluster import Resources, parse_memory
+from dmopipe.runtime.dispatch import ATTEMPTS
 from dmopipe.runtime.progress import Cancelled, Progress, Snapshot, TaskStatus
-from dmopipe.runtime.runner import ATTEMPTS, run_tasks
+from dmopipe.runtime.runner import run_tasks
 from dmopipe.runtime.tasks import Outcome, Task, until_cancelled, window_of
 from dmopipe.storage.files import StorageFailure
 from dmopipe.store.lifecycle import begin
@@ -99,7 +100,7 @@ def test_cancel_stops_a_running_task(tmp_path):
         run_tasks("meeting", [Task("alone", partial(meet, tmp_path, "alone"))], TWO)
     assert (progress.snapshot().state, os.listdir(tmp_path)) == ("cancelled", ["alone"])
     assert progress.snapshot().tasks[0].worker == "1"
-    assert not [thread for thread in threading.enumerate() if "Dask-Default" in thread.name]
+    assert not [thread for thread in threading.enumerate() if "dmopipe-worker" in thread.name]
 
 
 def listening():

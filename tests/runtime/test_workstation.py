@@ -86,8 +86,7 @@ def test_the_least_limit_above_the_job_holds(name, tmp_path, monkeypatch):
     (tmp_path / "cgroup").write_text(f"{own}\n")
     (tmp_path / "mountinfo").write_text(mounts.format(top=top, at=str(tree).replace(" ", r"\040")))
     monkeypatch.setattr(limits, "PROCESS", tmp_path)
-    monkeypatch.setattr("dask.system.CPU_COUNT", 64)
-    monkeypatch.setattr("distributed.system.MEMORY_LIMIT", 256 * GB)
+    monkeypatch.setattr(limits, "machine_size", lambda: (64, 256 * GB))
     assert limits.job_limits() == expected
     workers, memory = Resources().capacity()
     assert workers == expected[0] and workers * memory <= 0.75 * expected[1]

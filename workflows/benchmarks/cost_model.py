@@ -29,8 +29,8 @@ WORKERS = 24  # to plan for, which gives blocks of many shapes; one thread runs 
 class OneAtATime(Resources):
     """Plans for many workers and runs on one, so that no block's time depends on its neighbour's."""
 
-    def connect(self, progress, tasks):
-        return super().connect(progress, 1)
+    def threads(self, tasks):
+        return [1]
 
     def machine(self):
         return MACHINE
