@@ -17,7 +17,9 @@ _HOMES = {
     "dmo": "steps.dmo.functions",
     "export": "steps.export.writing",
     "ingest": "steps.ingest.writing",
+    "inverse_dmo": "steps.inverse_dmo",
     "migrate": "steps.migrate.migration",
+    "model": "steps.model.writing",
     "open_cube": "store.opening",
     "open_survey": "store.opening",
     "plan": "steps.dmo.functions",
@@ -42,7 +44,9 @@ if TYPE_CHECKING:
     from dmopipe.steps.export.writing import export as export
     from dmopipe.steps.ingest.scan import scan as scan
     from dmopipe.steps.ingest.writing import ingest as ingest
+    from dmopipe.steps.inverse_dmo import inverse_dmo as inverse_dmo
     from dmopipe.steps.migrate.migration import migrate as migrate
+    from dmopipe.steps.model.writing import model as model
     from dmopipe.steps.plot import plot as plot
     from dmopipe.steps.process.flow import process as process
     from dmopipe.steps.run.flow import run as run

@@ -18,7 +18,7 @@ from dmopipe.runtime.heap import keep_heap
 
 COMMANDS = (
     "demo", "process", "scan", "ingest", "condition", "velan", "statics", "dmo", "plan", "migrate",
-    "run", "plot", "report", "export", "synth", "compile",
+    "model", "run", "plot", "report", "export", "synth", "compile",
 )  # fmt: skip
 
 

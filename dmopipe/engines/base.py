@@ -1,13 +1,11 @@
 """The contract between an engine and the tasks that use it."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable
-from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from collections.abc import Iterable, Iterator
+from typing import TYPE_CHECKING, Protocol
 
 import numpy as np
 
-from dmopipe.geometry.patches import Fetch
 from dmopipe.geometry.traces import Traces
 from dmopipe.geometry.window import Window
 from dmopipe.processing.imaging import Imaging
@@ -16,13 +14,14 @@ if TYPE_CHECKING:
     from dmopipe.engines.slices.spreading import Spreader
 
 
-@dataclass(frozen=True)
-class Partials:
-    """Partial images, as `Engine.finish` reads them."""
+class Summed(Protocol):
+    """What `Engine.finish` makes an image of. The rows leave out the tile's halo."""
 
-    owners: tuple[range, ...]  # the bands of NMO samples that were spread apart
-    wanted: range  # the output samples that they were spread for
-    fetch: Fetch
+    def sums(self, tile: Window, layers: range) -> Iterator[np.ndarray]:
+        """Rows (column, layer, time)."""
+
+    def divisors(self, tile: Window) -> Iterator[np.ndarray]:
+        """Rows (column, class, time)."""
 
 
 class Engine(ABC):
@@ -78,7 +77,7 @@ class Engine(ABC):
         """The window of the partial images that `finish` reads to make this one."""
         raise NotImplementedError
 
-    def finish(self, window: Window, partials: Partials) -> np.ndarray:
+    def finish(self, window: Window, summed: Summed) -> np.ndarray:
         """The image that `run` would give, from what the spreader made."""
         raise NotImplementedError
 

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from dmopipe.engines.base import Engine, Partials
+from dmopipe.engines.base import Engine, Summed
 from dmopipe.engines.slices.spreading import Spreader
 from dmopipe.geometry.traces import Traces
 from dmopipe.geometry.window import Window
@@ -81,8 +81,8 @@ class Retimed(Engine):
     def with_halo(self, window: Window) -> Window:
         return self.inner.with_halo(self._widened(window))
 
-    def finish(self, window: Window, partials: Partials) -> np.ndarray:
-        return self.retime(window, self.inner.finish(self._widened(window), partials))
+    def finish(self, window: Window, summed: Summed) -> np.ndarray:
+        return self.retime(window, self.inner.finish(self._widened(window), summed))
 
     def finishing_memory(self, window: Window) -> int:
         return max(self.inner.finishing_memory(self._widened(window)), self._own_memory(window))

@@ -51,3 +51,8 @@ def within(inner: range, outer: range) -> slice:
 def cut(span: range, length: int) -> list[range]:
     """Consecutive pieces of this length. The last may be shorter."""
     return [span[first : first + length] for first in range(0, len(span), length)]
+
+
+def lattice(span: range, step: int) -> list[range]:
+    """The pieces that cover a span, each from one multiple of `step` to the next."""
+    return [range(first, first + step) for first in range(span.start - span.start % step, span.stop, step)]

@@ -3,7 +3,7 @@
 Such an array is (n, 4): first row, last row + 1, first column, last column + 1.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from itertools import pairwise
 
 import numpy as np
@@ -75,3 +75,11 @@ def meeting(one: np.ndarray, other: np.ndarray) -> tuple[np.ndarray, np.ndarray]
         pairs.append(np.add(np.nonzero(meets.all(-1)), [[first], [0]]))
     rows, others = np.hstack(pairs)
     return rows, others
+
+
+def overlapping(makers: Mapping[str, Window], tiles: list[Window]) -> list[list[str]]:
+    """For each tile, the names of the windows that overlap it."""
+    names, found = list(makers), list[list[str]]([] for _ in tiles)
+    for maker, tile in zip(*meeting(as_tiles(list(makers.values())), as_tiles(tiles)), strict=True):
+        found[tile].append(names[maker])
+    return found

@@ -18,6 +18,8 @@ VERBS: dict[str, type] = {
     "dmo": imaging.Dmo,
     "start": imaging.Dmo,
     "plan": imaging.Planning,
+    "model": imaging.Model,
+    "inverse_dmo": imaging.Adjoint,
     "migrate": imaging.Migrate,
     "run": running.Writing,
     "plot": outputs.Plot,

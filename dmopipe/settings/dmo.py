@@ -58,4 +58,15 @@ class DmoSettings(model_of(Stacking)):  # type: ignore[misc]
                 f"{spell('flip_statics')} has nothing to flip; "
                 f"add {spell('statics_table')} or {spell('statics')}"
             )
+        if "iterations" in values and not settings.least_squares:
+            raise DmopipeError(f"{spell('iterations')} is for least squares; add {spell('least_squares')}")
+        for key, is_fit in (
+            ("operator", settings.operator != "none"),
+            ("engine", settings.engine == "slice"),
+            ("weight", settings.weight == "black"),
+        ):
+            if settings.least_squares and not is_fit:
+                raise DmopipeError(
+                    f"{spell('least_squares')} cannot use {spell(key)} {values[key]}; leave one of them out"
+                )
         return settings

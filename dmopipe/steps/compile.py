@@ -24,5 +24,7 @@ def compile_kernels() -> str:
         for operator in OPERATORS:
             dmopipe.dmo(raw, f"{work}/{operator}.zarr", velocity=picks, operator=operator)
         dmopipe.dmo(raw, f"{work}/gathers.zarr", velocity=picks, offset_classes=2, remove_nmo=True)
+        dmopipe.dmo(raw, f"{work}/inverted.zarr", velocity=picks, least_squares=True, iterations=1)
+        dmopipe.model(f"{work}/inverted.zarr", raw, f"{work}/modelled.zarr")
         dmopipe.migrate(f"{work}/ellipse.zarr", f"{work}/migrated.zarr", velocity=picks)
     return os.environ.get("NUMBA_CACHE_DIR") or os.path.dirname(os.path.dirname(folder))

@@ -1,5 +1,6 @@
 """The cube store: `amplitude(inline, crossline[, offset[, azimuth]], time)` and `fold`, with MDIO's names."""
 
+import hashlib
 import json
 from collections.abc import Iterator
 from contextlib import suppress
@@ -13,11 +14,12 @@ from dmopipe.geometry.classes import Classes
 from dmopipe.geometry.grid import Grid
 from dmopipe.geometry.sampling import Sampling
 from dmopipe.geometry.window import Window
+from dmopipe.storage.files import MissingFile
 from dmopipe.storage.folder import Folder, to_json
 from dmopipe.storage.urls import Location
 from dmopipe.store.catalog import store_url
-from dmopipe.store.chunks import BadChunk, ChunkedArray, Index
-from dmopipe.store.fence import JOB
+from dmopipe.store.chunks import CHECKSUM_BYTES, BadChunk, ChunkedArray, Index
+from dmopipe.store.fence import JOB, ROOT
 from dmopipe.store.lifecycle import Output
 from dmopipe.store.status import open_store, read_claim, read_root
 
@@ -196,6 +198,37 @@ class Cube:
     @property
     def whole(self) -> Window:
         return self.layout.whole
+
+    def fingerprint(self) -> str:
+        """Changes when the amplitudes do, also if edited in place: it covers each chunk's checksum."""
+        array = self.amplitude
+
+        def checksum(index: Index) -> bytes:
+            try:
+                return array.folder.file(array.key(index)).read(
+                    array.chunk_bytes - CHECKSUM_BYTES, array.chunk_bytes
+                )
+            except MissingFile:
+                raise array.fault(index, "is missing") from None
+
+        # A cube saved by another program has no checksums, so the time of saving stands in for them.
+        content: Any = (
+            array.folder.file(ROOT).stamp()
+            if array.rewritten
+            else list(array.folder.map(checksum, array.indices()))
+        )
+        return hashlib.sha256(repr((self.layout, content)).encode()).hexdigest()[:24]
+
+    def require_zero_offset(self) -> None:
+        """Refuse a cube that is not what `dmo` takes a reflection to be: unmigrated, and without moveout."""
+        if "migration" in (job := self.attrs.get("job", {})):
+            raise DmopipeError(
+                f"{self.amplitude.folder} is migrated already; give the stack that `dmo` wrote"
+            )
+        if job.get("remove_nmo"):
+            raise DmopipeError(
+                f"{self.amplitude.folder} holds gathers with moveout; make them again without --remove-nmo"
+            )
 
     def read(self, window: Window) -> np.ndarray:
         return self.amplitude.read(*self._box(window)).reshape(self._shape(window))

@@ -1,4 +1,4 @@
-"""Partial images on disk, in the working folder of the cube that they will be added into.
+"""Partial images, and the vectors of least squares, in the working folder of the cube that they are for.
 
 Each is cut into cells with checksums, so that a tile of any plan reads little more than it needs. An index,
 written last, lists the cells and says which traces made them.
@@ -13,7 +13,8 @@ from typing import Any
 import google_crc32c
 import numpy as np
 
-from dmopipe.geometry.patches import Box, Patch, as_box, common_box
+from dmopipe.geometry.patches import Box, Fetch, Patch, add_up, as_box, common_box
+from dmopipe.geometry.window import lattice
 from dmopipe.storage.files import MissingFile, if_readable
 from dmopipe.store.fence import ROOT, FencedFolder
 
@@ -85,6 +86,19 @@ class StoredPartial:
         return f"{self.folder.work}/{_PREFIX}{hashlib.sha256(self.name.encode()).hexdigest()[:24]}.{ending}"
 
 
+def reader_of(stored: Iterable[StoredPartial]) -> Fetch:
+    """What adds up any box of these partial images."""
+    indices = [(each, each.index()) for each in stored]
+
+    def cells(name: str, box: Box) -> Iterator[Patch]:
+        for each, index in indices:
+            if index is None:
+                raise DamagedPartial(each)
+            yield from each.read(index, name, box)
+
+    return lambda name, box: add_up(cells(name, box), name, box)
+
+
 def remove_partials(folder: FencedFolder, kept: Iterable[StoredPartial]) -> None:
     """Remove what earlier runs left, but for these."""
     wanted = {partial._key("") for partial in kept}
@@ -96,10 +110,6 @@ def remove_partials(folder: FencedFolder, kept: Iterable[StoredPartial]) -> None
 def _cells(patch: Patch) -> Iterator[Patch]:
     layers, rows, columns, depths = patch.box
     width = _CELL_BINS if len(rows) > 1 else _CELL_BINS**2
-    for down, across in product(_lattice(rows, _CELL_BINS), _lattice(columns, width)):
+    for down, across in product(lattice(rows, _CELL_BINS), lattice(columns, width)):
         if cell := patch.within((layers, down, across, depths)):
             yield cell
-
-
-def _lattice(span: range, step: int) -> list[range]:
-    return [range(first, first + step) for first in range(span.start - span.start % step, span.stop, step)]

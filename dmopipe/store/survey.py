@@ -255,8 +255,17 @@ class Survey:
             part = values[selection.rows, first - edge : stop - edge]
             batch[: len(rows), first - samples.start : stop - samples.start] = part
             if column == columns[-1]:
-                delay = rows["start"] - self.sampling.start + statics * rows["static"]
-                yield Traces(batch[: len(rows)], samples.start, *_ends(rows), delay)
+                yield self._traces(batch[: len(rows)], samples.start, rows, statics)
+
+    def read_positions(self, chunks: Iterable[int], *, statics: int = 0, keep: Keep) -> Traces:
+        """As `read`, but in one batch and with no samples."""
+        rows = live_rows(np.concatenate(list(self.geometry.folder.map(self.read_geometry, chunks))))
+        rows = rows[keep(*_ends(rows))]
+        return self._traces(np.empty((len(rows), 0), np.float32), 0, rows, statics)
+
+    def _traces(self, amplitude: np.ndarray, first: int, rows: np.ndarray, statics: int) -> Traces:
+        delay = rows["start"] - self.sampling.start + statics * rows["static"]
+        return Traces(amplitude, first, *_ends(rows), delay)
 
 
 class _Selection(NamedTuple):

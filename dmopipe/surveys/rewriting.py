@@ -4,7 +4,7 @@ It is stored as if one big-endian SEG-Y file of IEEE samples had been ingested, 
 """
 
 from collections import Counter
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
@@ -113,18 +113,28 @@ class NewSurvey:
 
 
 def rewrite_survey(
+    survey: Survey, out: Location, *, change: Change, sampling: Sampling, **rest: Any
+) -> Survey:
+    """Pass the live traces through `change`, in their input order. One that comes back all zero is dead."""
+    return survey_like(
+        survey, out, make=partial(_changed, survey, change, sampling), sampling=sampling, **rest
+    )
+
+
+def survey_like(
     survey: Survey,
     out: Location,
     *,
     title: str,
     job: Mapping[str, Any],
-    change: Change,
+    make: Callable[[list[str], range], Run],
     sampling: Sampling,
     resources: Resources,
     overwrite: bool = False,
     attrs: Mapping[str, Any] | None = None,
+    inputs: Sequence[Location] = (),
 ) -> Survey:
-    """Pass the live traces through `change`, in their input order. One that comes back all zero is dead."""
+    """A survey with the traces of another. `make(columns, span)` gives a run, and may use half the memory."""
     chunks, memory = chunk_shape(survey.traces, sampling.count), resources.capacity().memory
     longest = max(sampling.count, survey.sampling.count)
     working = _WORKING_CHUNKS * 4 * longest * chunks[0]
@@ -141,7 +151,7 @@ def rewrite_survey(
     # A run of the same length as the input's reads each stored chunk once.
     steps = min(-(-survey.numbering.chunks[0] // chunks[0]), (memory // 2 - working) // per_chunk)
     layout, identity = {"chunks": chunks, "run": steps * chunks[0]}, {"survey": survey.fingerprint, **job}
-    output = begin(out, "survey", identity, layout=layout, inputs=[survey.url], overwrite=overwrite)
+    output = begin(out, "survey", identity, layout=layout, inputs=[survey.url, *inputs], overwrite=overwrite)
     if not output.whole:
         refuse_short_memory(output.layout["run"])
     kept = [survey.array(name) for name in survey.attrs.get("columns", ()) if name not in NUMBERINGS]
@@ -154,8 +164,7 @@ def rewrite_survey(
     }
     columns = {array.name: (array.dtype, array.attrs) for array in kept}
     new = NewSurvey(survey.traces, sampling, survey.units, columns, {**lineage, **(attrs or {})})
-    make = partial(_changed, survey, change, sampling, list(columns))
-    return new.write(output, title, lambda span: partial(make, span), resources)
+    return new.write(output, title, lambda span: partial(make, list(columns), span), resources)
 
 
 def judge_samples(geometry: np.ndarray, amplitude: np.ndarray, silent: Status) -> None:
@@ -182,7 +191,7 @@ def _changed(survey: Survey, change: Change, sampling: Sampling, names: list[str
     # The changed traces take the place of those that were read, so only one copy of the run is held.
     room = np.empty(len(span) * max(before.count, sampling.count), np.float32)
     read = room[-len(span) * before.count :].reshape(len(span), -1)
-    run = _read_run(survey, span, read, names)
+    run = read_run(survey, span, read, names)
     run.amplitude = room[: len(span) * sampling.count].reshape(len(span), -1)
     for batch in until_cancelled(cut(range(len(span)), BATCH)):
         rows = slice(batch.start, batch.stop)
@@ -200,8 +209,8 @@ def _changed(survey: Survey, change: Change, sampling: Sampling, names: list[str
     return run
 
 
-def _read_run(survey: Survey, span: range, amplitude: np.ndarray, names: list[str]) -> Run:
-    """A range of the input's traces in their order, with the samples in the array that is given."""
+def read_run(survey: Survey, span: range, amplitude: np.ndarray, names: list[str]) -> Run:
+    """A range of the input's traces in their order, with as many samples as the given array holds."""
     header, arrays = survey.array("header"), {name: survey.array(name) for name in names}
     run = Run(
         np.empty((len(span), TRACE_HEADER_BYTES), np.uint8),
@@ -211,11 +220,11 @@ def _read_run(survey: Survey, span: range, amplitude: np.ndarray, names: list[st
     )
     for rows, wanted, numbers in survey.find_input(span):
         places, kept = numbers - span.start, slice(None) if wanted.all() else wanted
-        amplitude[places] = survey.amplitude.read(rows)[kept]
+        amplitude[places] = survey.amplitude.read(rows, range(amplitude.shape[1]))[kept]
         run.headers[places] = header.read(rows)[kept, :TRACE_HEADER_BYTES]
         run.geometry[places] = survey.read_geometry(rows.start // survey.chunk_shape[0])[kept]
         for name, array in arrays.items():
             run.columns[name][places] = array.read(rows)[kept]
-        run.bytes_read += len(rows) * (4 * survey.sampling.count + TRACE_HEADER_BYTES)
+        run.bytes_read += len(rows) * (4 * amplitude.shape[1] + TRACE_HEADER_BYTES)
     to_standard(run.headers, survey.files(), lambda: np.array(span))
     return run

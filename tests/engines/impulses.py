@@ -4,7 +4,6 @@ import numpy as np
 
 from dmopipe.engines.choice import make_engine
 from dmopipe.engines.slices.binning import HALO
-from dmopipe.engines.slices.finishing import Finishing
 from dmopipe.geometry.grid import Grid
 from dmopipe.geometry.sampling import Sampling
 from dmopipe.geometry.traces import Traces
@@ -39,6 +38,4 @@ def impulse_response(engine, imaging, trace, azimuth=90.0):
     if engine != "slice":
         return made.accumulate(window, [traces])[0][:, :, 0]
     tile = window.padded(0 if imaging.grid.is_line else HALO, HALO)
-    return np.array(list(Finishing(made.spreader, made.spread_on(tile, [traces])).sums(tile, range(1))))[
-        :, :, 0
-    ]
+    return np.array(list(made.spread_on(tile, [traces]).sums(tile, range(1))))[:, :, 0]

@@ -6,12 +6,13 @@ from typing import Final
 
 import numpy as np
 
+from dmopipe.engines.base import Summed
 from dmopipe.engines.exact.delay import KNOT, WAVENUMBERS_AT_ONCE, DelayFilter, outputs
 from dmopipe.engines.exact.nested import NestedClasses
 from dmopipe.engines.exact.rings import Rings
 from dmopipe.engines.slices import cost
 from dmopipe.engines.slices.engine import SliceEngine
-from dmopipe.engines.slices.finishing import Finishing, Row
+from dmopipe.engines.slices.finishing import Row
 from dmopipe.engines.slices.spreading import Spreader
 from dmopipe.geometry.window import Window, within
 from dmopipe.operators.remainder import Remainder, tabulate_remainder
@@ -70,26 +71,26 @@ class SaddleEngine(SliceEngine):
             errors += f", and {1e3 * self._remainder.azimuth_error:.1f} ms from grouping azimuths"
         return [f"The exact operator's rms timing error over all dips is {errors}."]
 
-    def _rows(self, window: Window, finishing: Finishing) -> Iterator[Row]:
+    def _rows(self, window: Window, summed: Summed) -> Iterator[Row]:
         """The sums after both steps, and their divisor."""
         if self._remainder is None:
-            return super()._rows(window, finishing)
+            return super()._rows(window, summed)
         tile, classes = self._line_window(window), self.imaging.classes.count
         bins = (within(window.rows, tile.rows), within(window.columns, tile.columns))
         weights = self._rings.spectra(_fast_shape(tile))
         moved = np.empty((*window.shape[:2], classes, len(window.samples)), np.float32)
         for gather in range(classes):
-            moved[:, :, gather] = self._remove_delays(finishing, tile, gather, window.samples, weights)[bins]
-        return zip(moved, finishing.divisors(self._padded(window)), strict=True)
+            moved[:, :, gather] = self._remove_delays(summed, tile, gather, window.samples, weights)[bins]
+        return zip(moved, summed.divisors(self._padded(window)), strict=True)
 
     def _remove_delays(
-        self, finishing: Finishing, tile: Window, gather: int, samples: range, weights: np.ndarray
+        self, summed: Summed, tile: Window, gather: int, samples: range, weights: np.ndarray
     ) -> np.ndarray:
         """A gather's stack (row, column, time): the sum of its offset classes, each through its filter."""
         shape, made = _fast_shape(tile), outputs(samples)
         total, sums = np.zeros((len(weights), len(made)), np.complex64), np.empty(tile.shape, np.float32)
         for layer, delay in enumerate(self._filters_of(gather), gather * self._split.count):
-            for row, values in enumerate(finishing.sums(self._padded(tile), range(layer, layer + 1))):
+            for row, values in enumerate(summed.sums(self._padded(tile), range(layer, layer + 1))):
                 sums[row] = values[:, 0]
             cube = sums[..., within(delay.inputs(samples), tile.samples)]
             if cube.any():

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from dmopipe.engines.base import Engine, Partials
+from dmopipe.engines.base import Engine, Summed
 from dmopipe.engines.slices import cost
 from dmopipe.engines.slices.binning import HALO, SHORT_ALONG
 from dmopipe.engines.slices.dip_limit import RADIUS, DipLimit
@@ -64,22 +64,22 @@ class SliceEngine(Engine):
     def run(self, window: Window, batches: Iterable[Traces]) -> np.ndarray:
         return self.finish(window, self.spread_on(self.with_halo(window), batches))
 
-    def spread_on(self, tile: Window, batches: Iterable[Traces]) -> Partials:
+    def spread_on(self, tile: Window, batches: Iterable[Traces]) -> Finishing:
         patches = self.spreader.spread(self._record, tile, batches)
-        return Partials((self._record,), tile.samples, partial(add_up, patches))
+        return Finishing(self.spreader, (self._record,), tile.samples, partial(add_up, patches))
 
-    def finish(self, window: Window, partials: Partials) -> np.ndarray:
-        rows = self._rows(self._needs(window), Finishing(self.spreader, partials))
+    def finish(self, window: Window, summed: Summed) -> np.ndarray:
+        rows = self._rows(self._needs(window), summed)
         stacks = self._dip_limit.apply(rows, window) if self._dip_limit else starmap(np.divide, rows)
         image = np.empty((*window.shape[:2], self.imaging.classes.count, len(window.samples)), np.float32)
         for row, stack in enumerate(stacks):
             image[row] = stack
         return image
 
-    def _rows(self, window: Window, finishing: Finishing) -> Iterator[Row]:
+    def _rows(self, window: Window, summed: Summed) -> Iterator[Row]:
         """The sums and divisor of the whole operator, which here acts only along the offset."""
         tile = self._padded(window)
-        return zip(finishing.sums(tile, range(self.spreader.layers)), finishing.divisors(tile), strict=True)
+        return zip(summed.sums(tile, range(self.spreader.layers)), summed.divisors(tile), strict=True)
 
     def _line_window(self, window: Window) -> Window:
         """The window that DMO along the offset must image, if a second step is to make this one."""

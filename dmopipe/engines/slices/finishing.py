@@ -4,10 +4,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from dmopipe.engines.base import Partials
 from dmopipe.engines.slices import illumination
 from dmopipe.engines.slices.binning import HALO, SHARPEN
 from dmopipe.engines.slices.spreading import Spreader, midpoints_name
+from dmopipe.geometry.patches import Fetch
 from dmopipe.geometry.window import Window, common
 from dmopipe.kernels.mixing import TRIANGLE, Rows, inner, mixed
 
@@ -17,10 +17,13 @@ Row = tuple[np.ndarray, np.ndarray]  # sums and divisor, both (column, class, ti
 
 
 class Finishing:
-    """Shapes and sharpens the sums, and finds their divisor. The rows leave out the tile's halo."""
+    """Shapes and sharpens the sums, and finds their divisor.
 
-    def __init__(self, spreader: Spreader, partials: Partials) -> None:
-        self._spreader, self._partials = spreader, partials
+    `owners` are the bands of NMO samples that were spread apart, and `wanted` the output samples of them all.
+    """
+
+    def __init__(self, spreader: Spreader, owners: tuple[range, ...], wanted: range, fetch: Fetch) -> None:
+        self._spreader, self._owners, self._wanted, self._fetch = spreader, owners, wanted, fetch
         self._halo, self._reach = (0, 0) if spreader.imaging.grid.is_line else (HALO, _REACH)
 
     def sums(self, tile: Window, layers: range) -> Iterator[np.ndarray]:
@@ -28,7 +31,7 @@ class Finishing:
         shaped = []
         for number, band in enumerate(self._spreader.bands):
             if held := band.spans(tile.samples)[1]:
-                sums = self._partials.fetch(f"sums {number}", (layers, tile.rows, tile.columns, held))
+                sums = self._fetch(f"sums {number}", (layers, tile.rows, tile.columns, held))
                 panels = self._spreader.panels(number, tile.samples)
                 shaped += [(sums[..., part], *rest) for part, *rest in panels]
         rows = Rows(self._reach, (len(tile.columns), len(layers), len(tile.samples)))
@@ -44,11 +47,11 @@ class Finishing:
         """Rows (column, class, time)."""
         sampling, classes = self._spreader.imaging.sampling, self._spreader.imaging.classes.count
         corner_sets, bins = [], (tile.rows, tile.columns)
-        for owned in self._partials.owners:
-            for subband in self._spreader.subbands(owned, self._partials.wanted):
+        for owned in self._owners:
+            for subband in self._spreader.subbands(owned, self._wanted):
                 if common(own := subband.illuminated, tile.samples):
                     box = subband.illum_layers, *bins, range(2)
-                    corners = np.ascontiguousarray(self._partials.fetch(subband.illum_name, box))
+                    corners = np.ascontiguousarray(self._fetch(subband.illum_name, box))
                     corners = corners.reshape(-1, classes, *corners.shape[1:])
                     times = sampling.times(range(own.start, min(own.stop, tile.samples.stop)))
                     share, first = (
@@ -57,8 +60,8 @@ class Finishing:
                     )
                     corner_sets.append((corners, subband.illum_rows * corners[0].size, share, first))
         sample = np.clip(tile.samples.start, 0, sampling.count - 1)
-        name = midpoints_name(next(owned for owned in self._partials.owners if sample in owned))
-        midpoints = self._partials.fetch(name, (range(classes), *bins, range(1)))[..., 0]
+        name = midpoints_name(next(owned for owned in self._owners if sample in owned))
+        midpoints = self._fetch(name, (range(classes), *bins, range(1)))[..., 0]
         least = illumination.least_divisor(_near(midpoints, self._halo))
 
         illum, hits = (Rows(self._reach, (len(tile.columns), classes, len(tile.samples))) for _ in range(2))

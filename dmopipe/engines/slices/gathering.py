@@ -13,7 +13,17 @@ import numpy as np
 from dmopipe.engines.slices.accumulate import Operands, span_of
 from dmopipe.engines.slices.antialias import undo_running_sums
 from dmopipe.engines.slices.binning import SHORT_ALONG, shares
-from dmopipe.engines.slices.chords import BIN, FROM, MIRROR, MISS_ACROSS, MISS_ALONG, SCALE, TO, Chords, of_group
+from dmopipe.engines.slices.chords import (
+    BIN,
+    FROM,
+    MIRROR,
+    MISS_ACROSS,
+    MISS_ALONG,
+    SCALE,
+    TO,
+    Chords,
+    of_group,
+)
 from dmopipe.engines.slices.kernel import Course, Scratch, find_course, no_course, overrun
 from dmopipe.engines.slices.paths import Paths
 from dmopipe.kernels.jit import inlined, kernel
@@ -42,7 +52,9 @@ def gather(
         course, own = find_course(paths, trace, groups[trace], chords, model, scratch, course)
         route, origin, running = course.route, first_input + first, pointer(scratch.running)
         bins, unused = advanced(pointer(model[paths.layer[trace]]), own * pitch), pointer(scratch.mute)
-        ops = Operands(bins, pitch, running, scratch.lead - origin, origin - 2, origin + count + 2, unused, 0, 0)
+        ops = Operands(
+            bins, pitch, running, scratch.lead - origin, origin - 2, origin + count + 2, unused, 0, 0
+        )
         if route.is_plain:
             apex = route.pieces % 2 if route.paired else 0
             _take_chords(ops, chords, 0, min(apex, route.chords), False)

@@ -85,7 +85,7 @@ def no_course() -> Course:
 def find_course(
     paths: Paths, trace: int, group: int, chords: Chords, bins: np.ndarray, scratch: Scratch, last: Course
 ) -> tuple[Course, int]:
-    """Fill `chords`, unless they are the `last` trace's. Also returns the midpoint's bin, on the tile or off."""
+    """Fill `chords`, unless they are the `last` trace's. Also returns the midpoint's own bin."""
     _, height, width, _ = bins.shape
     midpoint, half = paths.midpoint[trace], paths.half_offset[trace]
     along = Heading(midpoint[1], half[1], width, 1)
@@ -95,7 +95,12 @@ def find_course(
     route, along, across = choose_route(chords, along, across)
     (along, bins_along), (across, bins_across) = from_own_bin(along), from_own_bin(across)
     widest = last.widest
-    if route.chords > 0 and (route, along, across, group) != (last.route, last.along, last.across, last.group):
+    if route.chords > 0 and (route, along, across, group) != (
+        last.route,
+        last.along,
+        last.across,
+        last.group,
+    ):
         widest = find_chords(chords, route, along, across, scratch.running.shape[1])
     return Course(route, along, across, group, widest), bins_along + bins_across
 

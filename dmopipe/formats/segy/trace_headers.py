@@ -93,6 +93,15 @@ def write_named(headers: np.ndarray, values: Mapping[str, np.ndarray]) -> None:
         TRACE["elevation_scalar"].write(headers, ">", -100)
 
 
+def clear_statics(headers: np.ndarray) -> None:
+    for name in ("source_static", "receiver_static", "applied_static"):
+        TRACE[name].write(headers, ">", 0)
+
+
+def mark_live(headers: np.ndarray, rows: np.ndarray) -> None:
+    TRACE["trace_id"].write(headers, ">", np.where(rows, 1, TRACE["trace_id"].read(headers, ">")))
+
+
 def mark_dead(headers: np.ndarray, rows: np.ndarray) -> None:
     TRACE["trace_id"].write(headers, ">", np.where(rows, _DEAD, TRACE["trace_id"].read(headers, ">")))
 

@@ -6,6 +6,7 @@ from functools import cache
 import numpy as np
 
 from dmopipe.engines.slices.spreading import Spreader
+from dmopipe.geometry.window import Window
 from dmopipe.planning import costs
 from dmopipe.planning.cuts import area, as_tiles, overlap
 from dmopipe.planning.job.prepared import Job
@@ -32,9 +33,9 @@ class BandCosts:
 class GroupModel:
     """Prices groups of chunks. It reads nothing but the chunk index."""
 
-    def __init__(self, job: Job, spreader: Spreader) -> None:
+    def __init__(self, job: Job, spreader: Spreader, region: Window | None = None) -> None:
         self.job, self.spreader, index, grid = job, spreader, job.index, job.imaging.grid
-        self.region = job.engine.with_halo(job.whole)  # all that finishing reads
+        self.region = region or job.engine.with_halo(job.whole)  # all that finishing reads
         self.offsets = np.linspace(0, max(job.imaging.max_offset, 1e-3), _OFFSETS)
         self.band = cache(self._band)
 

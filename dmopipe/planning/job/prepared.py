@@ -95,7 +95,8 @@ class Job:
             notes += doubt_units(survey.attrs, understood)
 
         offsets = offsets_in_use(settings, index, survey.units)
-        max_offset = min(offsets[1], _farthest_heard(velocity, survey, settings))
+        end = max(sampling.end, 0) + survey.max_delay(settings.statics)
+        max_offset = min(offsets[1], farthest_heard(velocity, end, settings.nmo_applied))
         moves, floating = None, floating or settings.remove_nmo
         if table := statics or table_of(survey, settings, resources):
             ends, whole = (source, receiver), len(source) == survey.live
@@ -198,12 +199,7 @@ class Job:
     def identity(self) -> dict[str, Any]:
         """All that decides the cube, and nothing about where files lie or how the work is cut."""
         settings = with_defaults(self.settings, exclude={"split", "velocity_columns"})
-        field, settings["eta"] = self.imaging.velocity, self.settings.eta or None
-        field = field.with_eta(0) if self.settings.eta else field
-        if field.is_uniform and field.reference.is_constant:
-            settings["velocity"] = float(field.reference.rms(0.0))
-        else:
-            settings["velocity"] = f"table {hashlib.sha256(repr(field).encode()).hexdigest()[:16]}"
+        settings |= velocity_identity(self.imaging.velocity, self.settings.eta)
         if self.statics:
             table = self.statics.table
             settings["statics_table"] = f"table {table.fingerprint}"
@@ -233,11 +229,19 @@ class Job:
         return {name: value for name, value in vars(self).items() if name != "index"}
 
 
-def _farthest_heard(velocity: VelocityField, survey: Survey, settings: DmoSettings) -> float:
+def velocity_identity(field: VelocityField, eta: float | None) -> dict[str, Any]:
+    """What a job records of its velocities, and of an eta that was given as a number."""
+    field = field.with_eta(0) if eta else field
+    if field.is_uniform and field.reference.is_constant:
+        return {"velocity": float(field.reference.rms(0.0)), "eta": eta or None}
+    return {"velocity": f"table {hashlib.sha256(repr(field).encode()).hexdigest()[:16]}", "eta": eta or None}
+
+
+def farthest_heard(velocity: VelocityField, end: float, nmo_applied: bool) -> float:
     """An offset well beyond any at which a reflection arrives before the record ends."""
-    times = np.linspace(0, max(survey.sampling.end, 0) + survey.max_delay(settings.statics), 9)
+    times = np.linspace(0, end, 9)
     fastest = velocity.fastest(times).max()
-    return float(np.ceil(fastest * times[-1] * (10 if settings.nmo_applied else 2)))
+    return float(np.ceil(fastest * times[-1] * (10 if nmo_applied else 2)))
 
 
 def _classes(settings: DmoSettings, max_offset: float) -> Classes:

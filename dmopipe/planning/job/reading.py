@@ -15,6 +15,7 @@ from dmopipe.store.index import chunk_extents
 from dmopipe.store.survey import Keep, Survey
 
 _OFFSET_STEPS = 64  # of the table of reach
+POSITION_CHUNKS = 8  # in a batch; the more traces, the more of them share bins while those are in cache
 
 
 @dataclass
@@ -43,14 +44,24 @@ def traces_reaching(job: Job, window: Window, tally: Tally | None = None) -> Ite
 
 
 def traces_of(job: Job, chunks: np.ndarray, samples: range, tally: Tally) -> Iterable[Traces]:
-    low, high = job.offsets[0], job.imaging.max_offset
-
-    def admits(source: np.ndarray, receiver: np.ndarray) -> np.ndarray:
-        offset = offset_of(receiver - source)
-        return (offset >= low) & (offset <= high)
-
     tally.bytes_read += len(chunks) * job.survey.geometry.chunk_bytes
-    return _read(job, samples, chunks[:0], chunks, admits, tally)
+    return _read(job, samples, chunks[:0], chunks, partial(_admitted, job), tally)
+
+
+def positions_of(job: Job, chunks: np.ndarray) -> Iterable[Traces]:
+    """The traces of `traces_of`, without their samples."""
+    read = partial(
+        job.survey.read_positions, statics=job.settings.header_statics, keep=partial(_admitted, job)
+    )
+    batches = (
+        read(chunks[at : at + POSITION_CHUNKS].tolist()) for at in range(0, len(chunks), POSITION_CHUNKS)
+    )
+    return job.statics.apply(batches) if job.statics else batches
+
+
+def _admitted(job: Job, source: np.ndarray, receiver: np.ndarray) -> np.ndarray:
+    offset = offset_of(receiver - source)
+    return (offset >= job.offsets[0]) & (offset <= job.imaging.max_offset)
 
 
 def _read(

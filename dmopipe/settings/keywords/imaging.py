@@ -26,6 +26,7 @@ if TYPE_CHECKING:
 Numbers = Sequence[float] | str | None
 Rows = Sequence[Sequence[float]] | str | None
 
+ITERATIONS = 20
 MAX_CLASSES = 1000  # of offset, and of azimuth
 _LENGTH, _SPEED = "m or ft", "m/s or ft/s"  # as the survey has them
 _ANY, _DISTANCE, _COUNT = number(), number(0), number(1, MAX_CLASSES, whole=True)
@@ -270,7 +271,23 @@ class Datum(TypedDict, total=False):
     ]
 
 
-class Stacking(Grid, Operator, Gathers, Corrections, Datum):
+class Inversion(TypedDict, total=False):
+    least_squares: Annotated[
+        bool | None,
+        Setting("Iterate until the cube explains the traces; for irregular surveys.", default=False),
+    ]
+    iterations: Annotated[
+        int | None,
+        Setting(
+            "The most iterations of least squares, which stops by itself before it fits noise.",
+            "N",
+            otherwise=str(ITERATIONS),
+            check=number(1, 200, whole=True),
+        ),
+    ]
+
+
+class Stacking(Grid, Operator, Gathers, Corrections, Datum, Inversion):
     """All that describes a cube."""
 
 
@@ -298,3 +315,19 @@ class _Medium(TypedDict, total=False):
 
 class Migrate(_Medium, Writing):
     velocity: Annotated["Velocity", Setting(f"As for dmo: {_FORMS}.", "V", unit=_SPEED)]
+
+
+class Model(_Medium, Writing, total=False):
+    velocity: Annotated[
+        "Velocity | None", Setting(f"As for dmo: {_FORMS}.", "V", unit=_SPEED, otherwise="as the cube had it")
+    ]
+
+
+class Adjoint(Grid, total=False):
+    operator: Annotated[
+        str | None,
+        Setting("The DMO to invert.", "NAME", default="squeezed", choices=("ellipse", "squeezed", "shifted")),
+    ]
+    offset_edges: Annotated[Numbers, declared(Gathers)["offset_edges"]]
+    stretch_mute: Annotated[float | None, declared(Corrections)["stretch_mute"]]
+    fmax: Annotated[float | None, declared(Corrections)["fmax"]]

@@ -56,7 +56,12 @@ def dmo(
     from dmopipe.steps.dmo.lazy import lazy_cube
 
     with as_stored(survey, None, resources) as location:
-        return lazy_cube(Job.prepare(*understand(location, settings)), *resources.capacity())
+        job = Job.prepare(*understand(location, settings))
+        if job.settings.least_squares:
+            raise DmopipeError(
+                "--least-squares solves for the whole cube, so it cannot be lazy; give `out` too"
+            )
+        return lazy_cube(job, *resources.capacity())
 
 
 @public

@@ -14,7 +14,7 @@ import numpy as np
 from dmopipe.geometry.patches import select
 from dmopipe.geometry.window import Window
 from dmopipe.planning.by_traces.model import GroupModel
-from dmopipe.planning.cuts import as_tiles, meeting
+from dmopipe.planning.cuts import as_tiles, overlapping
 from dmopipe.planning.plans import Group, Plan, block_name
 from dmopipe.runtime.tasks import Need, Task, whole
 from dmopipe.steps.dmo.work import Work, add, boxes_for, cut_out, spreader_of
@@ -72,7 +72,9 @@ def _sums_by_tile(plan: Plan, makers: dict[str, Window]) -> tuple[list[Task], di
     """On a cluster, tasks that each add what lies on a tile; and the tiles that windows are finished from."""
     added, tasks = {block.window.samples for block in plan.sums}, []
     holders = {name: tile for name, tile in makers.items() if tile.samples not in added}
-    for block, near in zip(plan.sums, _sources(makers, [block.window for block in plan.sums]), strict=True):
+    for block, near in zip(
+        plan.sums, overlapping(makers, [block.window for block in plan.sums]), strict=True
+    ):
         names = [name for name in near if makers[name].samples == block.window.samples]
         if needs := tuple(Need(name, partial(cut_out, block.window)) for name in names):
             name = block_name(plan.layout, block.window, "add")
@@ -163,18 +165,10 @@ def _meets_any(tiles: np.ndarray, others: np.ndarray, region: Window) -> np.ndar
     return before[bottom, right] - before[top, right] - before[bottom, left] + before[top, left] > 0
 
 
-def _sources(makers: dict[str, Window], tiles: list[Window]) -> list[list[str]]:
-    """For each tile, the tasks whose partial images overlap it."""
-    names, found = list(makers), list[list[str]]([] for _ in tiles)
-    for maker, tile in zip(*meeting(as_tiles(list(makers.values())), as_tiles(tiles)), strict=True):
-        found[tile].append(names[maker])
-    return found
-
-
 def _needs(work: Work, holders: dict[str, Window], windows: Windows) -> list[tuple[Need, ...]]:
     """The partial images that each window is finished from."""
     job, needs = work.job, []
-    near = _sources(holders, [job.engine.with_halo(window) for window, _ in windows])
+    near = overlapping(holders, [job.engine.with_halo(window) for window, _ in windows])
     for (window, _), names in zip(windows, near, strict=True):
         boxes = {owned: boxes_for(job, owned, window) for owned in {holders[name].samples for name in names}}
         parts = ((name, boxes[holders[name].samples]) for name in names)

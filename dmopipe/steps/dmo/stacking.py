@@ -19,10 +19,10 @@ from dmopipe.runtime.runner import run_tasks
 from dmopipe.runtime.tasks import Task, window_of
 from dmopipe.settings.requests import understand
 from dmopipe.steps.dmo.graph import group_tasks, stored_groups
-from dmopipe.steps.dmo.work import Work
+from dmopipe.steps.dmo.work import Work, begin_cube
 from dmopipe.storage.urls import Location
 from dmopipe.store.cube import Cube
-from dmopipe.store.lifecycle import Output, begin
+from dmopipe.store.lifecycle import Output
 from dmopipe.store.scratch import remove_partials
 from dmopipe.surveys.datasets import as_stored
 from dmopipe.wording import duration_text, size_text
@@ -48,13 +48,14 @@ def write_cube(
 
 
 def _write_cube(job: Job, out: Location, resources: Resources, overwrite: bool) -> Cube:
+    if job.settings.least_squares:
+        from dmopipe.steps.dmo.least_squares import write_inverted
+
+        return write_inverted(job, out, resources, overwrite)
     planned = partial(make_plan, job, *resources.capacity(), machine=resources.machine())
     plan = planned()
-    output = begin(out, "cube", job.identity, inputs=job.inputs, overwrite=overwrite)
-    for text in job.notes:
-        note(text)
+    output = begin_cube(job, out, overwrite)
     if output.whole:
-        note(f"{output.folder} already holds this job's cube; add --overwrite to compute it again")
         return Cube.open(output.folder.url)
 
     cube = Cube.create(output, job.layout, plan.chunk_shape)

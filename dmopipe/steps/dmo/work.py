@@ -2,13 +2,13 @@
 
 import pickle
 from collections import Counter, defaultdict
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
 
-from dmopipe.engines.base import Partials
+from dmopipe.engines.slices.finishing import Finishing
 from dmopipe.engines.slices.spreading import Spreader
 from dmopipe.errors import DmopipeError
 from dmopipe.geometry.patches import Box, Fetch, Patch, RunningTotal, add_up, merged
@@ -16,10 +16,13 @@ from dmopipe.geometry.window import Window
 from dmopipe.planning.job.prepared import Job
 from dmopipe.planning.job.reading import Tally, count_fold, fold_of, traces_of, traces_reaching
 from dmopipe.planning.plans import Group, block_name
+from dmopipe.runtime.progress import note
 from dmopipe.runtime.tasks import Outcome, until_cancelled
+from dmopipe.storage.urls import Location
 from dmopipe.store.cube import Cube
 from dmopipe.store.fence import ROOT, FencedFolder
-from dmopipe.store.scratch import DamagedPartial, StoredPartial
+from dmopipe.store.lifecycle import Output, begin
+from dmopipe.store.scratch import DamagedPartial, StoredPartial, reader_of
 
 _MOST_REMADE = 3  # times that one partial image is made again for one window
 _FOLD = "fold"  # the name of its patches, which come with those of the last band
@@ -35,13 +38,13 @@ class Work:
 
     @property
     def job(self) -> Job:
-        return _unpacked(self.packed)
+        return unpacked(self.packed)
 
     def image(self, window: Window) -> Outcome:
         """Write a window from all the traces that reach it."""
         job, tally = self.job, Tally()
         image = job.engine.run(window, until_cancelled(traces_reaching(job, window, tally)))
-        self._write(window, image, lambda: count_fold(job, window))
+        self.write(window, image, lambda: count_fold(job, window))
         return Outcome(tally.samples, tally.bytes_read)
 
     def spread(self, group: Group, stored: StoredPartial | None = None) -> Outcome:
@@ -79,7 +82,7 @@ class Work:
         stored, remade = [StoredPartial(folder, name) for name in sources], Counter[str]()
         while True:
             try:
-                self._finish(window, _reader(stored))
+                self._finish(window, reader_of(stored))
                 return Outcome()
             except DamagedPartial as damage:
                 name = damage.partial.name
@@ -96,11 +99,11 @@ class Work:
 
     def _finish(self, window: Window, fetch: Fetch) -> None:
         job = self.job
-        partials = Partials(self.owners, job.engine.with_halo(job.whole).samples, fetch)
-        image = job.engine.finish(window, partials)
-        self._write(window, image, lambda: fetch(_FOLD, fold_box(job, window))[..., 0].transpose(1, 2, 0))
+        summed = Finishing(spreader_of(job), self.owners, job.engine.with_halo(job.whole).samples, fetch)
+        image = job.engine.finish(window, summed)
+        self.write(window, image, lambda: fetch(_FOLD, fold_box(job, window))[..., 0].transpose(1, 2, 0))
 
-    def _write(self, window: Window, image: np.ndarray, fold: Callable[[], np.ndarray]) -> None:
+    def write(self, window: Window, image: np.ndarray, fold: Callable[[], np.ndarray]) -> None:
         if not np.isfinite([image.min(), image.max()]).all():
             raise DmopipeError(
                 f"the image is NaN or infinite in {block_name(self.job.layout, window)}; look for enormous "
@@ -108,6 +111,16 @@ class Work:
             )
         is_last = window.samples.stop == self.cube.sampling.count
         self.cube.write(window, image, fold().astype(np.int32) if is_last else None)
+
+
+def begin_cube(job: Job, out: Location, overwrite: bool) -> Output:
+    """Start or resume the output, and say what the job is."""
+    output = begin(out, "cube", job.identity, inputs=job.inputs, overwrite=overwrite)
+    for text in job.notes:
+        note(text)
+    if output.whole:
+        note(f"{output.folder} already holds this job's cube; add --overwrite to compute it again")
+    return output
 
 
 def add(*pieces: list[Patch]) -> Outcome:
@@ -137,19 +150,7 @@ def spreader_of(job: Job) -> Spreader:
     return job.engine.spreader
 
 
-def _reader(stored: Iterable[StoredPartial]) -> Fetch:
-    indices = [(each, each.index()) for each in stored]
-
-    def cells(name: str, box: Box) -> Iterator[Patch]:
-        for each, index in until_cancelled(indices):
-            if index is None:
-                raise DamagedPartial(each)
-            yield from each.read(index, name, box)
-
-    return lambda name, box: add_up(cells(name, box), name, box)
-
-
 @lru_cache(maxsize=2)
-def _unpacked(packed: bytes) -> Job:
+def unpacked(packed: bytes) -> Job:
     """One Job for all the tasks of a process, which so share the chunk index and the engine's tables."""
     return pickle.loads(packed)

@@ -17,6 +17,7 @@ from dmopipe.view import html
 from dmopipe.view.plots import style
 from dmopipe.view.plots.cuts import Choice, Cut, draw_cuts, mean_of_classes, read_cut, shared_gain
 from dmopipe.view.plots.footprint import SMOOTHING, draw_footprints, footprint
+from dmopipe.view.plots.misfit import draw_misfit
 from dmopipe.view.plots.volume import Volume, middle
 from dmopipe.view.report.field import elevation_chapter, record_chapter, statics_chapter
 from dmopipe.view.report.origins import WithoutDmo, statics_of, survey_of
@@ -78,6 +79,9 @@ class CubeChapters:
         yield self._draw([fold], "Fold map")
         yield html.tag("h2", "Acquisition footprint")
         yield self._footprint()
+        if course := self.cube.attrs.get("least_squares"):
+            yield html.tag("h2", "Least squares")
+            yield figure(draw_misfit(course["misfit"]), "Misfit", f"It stopped because {course['stopped']}.")
         if "operator_velocity" in self.cube.attrs:
             yield html.tag("h2", "Velocities")
             floating = "floating_datum_time" in self.cube.attrs

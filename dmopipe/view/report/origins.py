@@ -62,7 +62,8 @@ class WithoutDmo:
 
     @classmethod
     def of(cls, cube: Cube, survey: Survey) -> "WithoutDmo":
-        job = Job.of_cube(survey, cube.attrs, operator="none", engine=None, squeeze=None, weight=None)
+        dropped = dict.fromkeys(("engine", "squeeze", "weight", "least_squares", "iterations"))
+        job = Job.of_cube(survey, cube.attrs, operator="none", **dropped)
         if job.layout != cube.layout:
             raise DmopipeError("the same settings now give another grid")
         return cls(job)

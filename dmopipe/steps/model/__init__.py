@@ -1,0 +1,1 @@
+"""`model`: traces predicted from a cube, at the positions of a survey."""
