@@ -67,6 +67,6 @@ class DmoSettings(model_of(Stacking)):  # type: ignore[misc]
         ):
             if settings.least_squares and not is_fit:
                 raise DmopipeError(
-                    f"{spell('least_squares')} cannot use {spell(key)} {values[key]}; leave one of them out"
+                    f"{spell(key)} is {values[key]}, which {spell('least_squares')} cannot use; leave it out"
                 )
         return settings

@@ -15,6 +15,7 @@ from dmopipe.geometry.classes import Classes
 # Weights, in traces, of the slope and of the bend of amplitude against offset squared. The first is weak, so
 # that a trend is kept; it only holds the trend level where too few classes have traces.
 _SLOPE, _BEND = 0.1, 1.0
+_STACKED_SLOPE = 2.0  # between classes that are stacked afterwards, and so need keep no trend
 # Energy that dips, or lands above a mute, comes from bins of higher fold. A divisor far below that fold
 # would slow every iteration, so it is at least this share of the greatest within the operator's reach.
 _LEAST_SHARE = 0.6
@@ -23,7 +24,7 @@ _FADE = 16  # samples past its end over which a trace still has weight
 
 # A cube can explain 1 / fold of pure noise, and an iteration after the second about a tenth of that.
 _NOISE_SHARE = 0.15
-_SETTLED = 0.002  # of the energy explained; such a gain changes amplitudes by about 1 %
+_SETTLED = 0.002  # of a class's explained energy; such a gain changes amplitudes by about 1 %
 
 
 class Vectors(NamedTuple):
@@ -63,7 +64,7 @@ class Course:
         misfits = *self.misfits, max(self.misfits[-1] - step * self.size / self.energy, 0.0)
         return replace(self, size=size, roughness=roughness, misfits=misfits, step=step, last_size=self.size)
 
-    def ending(self, most: int) -> str:
+    def ending(self, most: int, classes: int) -> str:
         """Why no further iteration should run; empty if one should."""
         if not self.size > 0:
             return "nothing is left to fit"
@@ -71,7 +72,7 @@ class Course:
             before, left = self.misfits[-2:]
             if before - left < _NOISE_SHARE * left / max(self.fold, 1):
                 return "more would fit noise"
-            if before - left < _SETTLED * (1 - left):
+            if before - left < _SETTLED * (1 - left) / classes:
                 return "the misfit has settled"
         return "that is the most allowed" if self.iterations >= most else ""
 
@@ -79,14 +80,16 @@ class Course:
 class Penalty:
     """Q, which ties each offset class of an azimuth sector to its two neighbours on either side."""
 
-    def __init__(self, classes: Classes) -> None:
+    def __init__(self, classes: Classes, gathers: Classes) -> None:
+        """`gathers` are the classes of the cube, which the solved `classes` may divide further."""
         self._shape = classes.offsets, classes.sectors
         squares = np.square(classes.offset_edges or (0, 1))
         gaps = np.diff(squares[1:] + squares[:-1])
         gaps = np.maximum(gaps / gaps.mean(), 0.5) if len(gaps) else gaps  # a sliver must not be stiff
         slopes = np.diff(np.eye(classes.offsets), axis=0) / gaps[:, None]
         bends = np.diff(slopes, axis=0)
-        self._matrix = (_SLOPE * slopes.T @ slopes + _BEND * bends.T @ bends).astype(np.float32)
+        weights = np.where(np.isin(classes.offset_edges[1:-1], gathers.offset_edges), _SLOPE, _STACKED_SLOPE)
+        self._matrix = (slopes.T * weights @ slopes + _BEND * bends.T @ bends).astype(np.float32)
 
     def of(self, vector: np.ndarray) -> np.ndarray:
         return (self._matrix @ vector.reshape(len(self._matrix), -1)).reshape(vector.shape)
@@ -129,8 +132,8 @@ def divisor_of(illumination: np.ndarray, hits: np.ndarray, reach: tuple[int, int
 
 
 def first_vectors(right_side: np.ndarray, divisor: np.ndarray, penalty: Penalty) -> Vectors:
-    zeros = np.zeros_like(right_side)
-    return Vectors(zeros, right_side, penalty.solve(divisor, right_side), zeros, zeros, divisor)
+    image, direction, normal = np.zeros((3, *right_side.shape), right_side.dtype)
+    return Vectors(image, right_side, penalty.solve(divisor, right_side), direction, normal, divisor)
 
 
 def next_vectors(old: Vectors, applied: np.ndarray, step: float, keep: float, penalty: Penalty) -> Vectors:

@@ -109,7 +109,7 @@ class Iterating:
 
     @property
     def _penalty(self) -> Penalty:
-        return Penalty(inverse_of(self.work.packed).imaging.classes)
+        return Penalty(inverse_of(self.work.packed).imaging.classes, self.work.job.imaging.classes)
 
     def _keep(self, name: str, tile: Window, vectors: Vectors, most: np.ndarray) -> list[float]:
         """Store a tile's vectors, and return its parts of the sums that `Course` needs."""

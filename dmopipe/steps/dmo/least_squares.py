@@ -90,7 +90,8 @@ class _Solver:
         shares, tiles = counted(len(self.shares), "share"), counted(len(self.tiles), "tile")
         note(f"Least squares: the traces are cut into {shares}, and the cube into {tiles}")
         course, vectors = self._resumed() or self._begin()
-        while not (ending := course.ending(self.job.settings.iterations or ITERATIONS)):
+        limits = self.job.settings.iterations or ITERATIONS, self.job.imaging.classes.count
+        while not (ending := course.ending(*limits)):
             course, vectors = self._iterate(course, vectors)
             left = f"{100 * course.misfits[-1]:.2f} % of the traces' energy"
             note(f"Iteration {course.iterations}: the misfit is {left}")
