@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from dmopipe.engines.slices import illumination
+from dmopipe.engines.slices.binning import SHORT_ALONG
 from dmopipe.engines.slices.gathering import gather
 from dmopipe.engines.slices.kernel import make_scratch
 from dmopipe.engines.slices.paths import Paths
@@ -14,13 +15,11 @@ from dmopipe.kernels.simd import aligned_zeros
 from dmopipe.processing.inverse_resampling import InverseResampler
 from dmopipe.processing.resampling import GROUP, Batch
 
+_SHORT_ON_A_LINE = 40.0  # bins of half offset. At 64 a 75° plane gains 3 %, and an iteration costs half more.
+
 
 class TwoWayBand(Accumulator):
     """An accumulator that mutes its input rather than its sums, and that can also run backward."""
-
-    # Taking the nearest bin errs at random. A stack averages that out, but least squares would take it for
-    # misfit, and shrink steep events by a tenth. So three bins share every step.
-    _short_across = np.inf
 
     def __init__(self, subband: Subband, tile: Window, classes: int) -> None:
         super().__init__(subband, tile, classes, classes)
@@ -81,6 +80,14 @@ class TwoWayBand(Accumulator):
             gather(self.model, first, spans, rows, paths, groups, self._tables, self._gathering, traces)
             traces[: len(rows)] *= weights
             yield rows, traces, spans
+
+    def _short(self) -> tuple[float, float]:
+        """Taking the nearest bin makes errors that a stack averages out.
+
+        Least squares would take them for misfit, and shrink steep events by a tenth. So three bins share
+        every step across the operator. On a line, which has more short offsets, they do so along it too.
+        """
+        return _SHORT_ON_A_LINE if self._subband.band.imaging.grid.is_line else SHORT_ALONG, np.inf
 
     def _gain(self, times: np.ndarray) -> np.ndarray:
         band = self._subband.band

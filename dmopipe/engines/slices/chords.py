@@ -10,7 +10,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from dmopipe.engines.slices.antialias import PHASES
-from dmopipe.engines.slices.binning import SHORT_ALONG
 from dmopipe.engines.slices.curve import KNOTS, Curve
 from dmopipe.engines.slices.illumination import flat_contribution
 from dmopipe.kernels.jit import inlined
@@ -46,7 +45,7 @@ class Chords(NamedTuple):
     aperture: Any  # in α
     span: float  # the α of the table's last knot
     longest: float  # chord, in α
-    short_across: float  # see `binning`
+    short: tuple[float, float]  # SHORT_ALONG and SHORT_ACROSS of `binning`
     table: np.ndarray  # (knot, 6): shift in ticks, integrals of weight and illumination; then their changes
     floats: np.ndarray
     ints: np.ndarray
@@ -73,22 +72,22 @@ class Route(NamedTuple):
     is_plain: bool  # every chord goes to one bin
 
 
-def make_chords(curve: Curve, longest_side: int, short_across: float) -> Chords:
+def make_chords(curve: Curve, longest_side: int, short: tuple[float, float]) -> Chords:
     """For all offset groups at once: `aperture` and `table` get a first axis, which `of_group` takes off."""
     weight, illum = curve.integral(curve.weights), curve.integral(flat_contribution(curve))
     values = np.stack(np.broadcast_arrays(PHASES * curve.shift, weight, illum), axis=-1)
     values = values[:, :: len(curve.alpha) // KNOTS]
     tables = np.concatenate([values, np.diff(values, axis=1, append=values[:, -1:])], axis=-1)
-    room = whole_vectors(longest_side + int(4 * (1 + _FINEST) / curve.chord + 8 * SHORT_ALONG) + 2 * LANES)
+    room = whole_vectors(longest_side + int(4 * (1 + _FINEST) / curve.chord + 8 * short[0]) + 2 * LANES)
     rows = aligned_zeros(8, room), np.zeros((7, room), np.int32)
-    limits = float(curve.alpha[-1]), curve.chord, short_across
+    limits = float(curve.alpha[-1]), curve.chord, short
     return Chords(curve.apertures, *limits, tables.astype(np.float32, "C"), *rows)
 
 
 @inlined
 def of_group(tables: Chords, group: int) -> Chords:
-    apertures, span, longest, short_across, table, floats, ints = tables
-    return Chords(apertures[group], span, longest, short_across, table[group], floats, ints)
+    apertures, span, longest, short, table, floats, ints = tables
+    return Chords(apertures[group], span, longest, short, table[group], floats, ints)
 
 
 @inlined
@@ -122,12 +121,12 @@ def _inside(heading: Heading, low: float, high: float) -> tuple[float, float]:
 def choose_route(chords: Chords, along: Heading, across: Heading) -> tuple[Route, Heading, Heading]:
     """The chords inside the tile, and the headings turned the way that α runs. `along` is the longer axis."""
     half, miss = abs(along.half_offset), along.midpoint - np.floor(along.midpoint + 0.5)
-    is_plain = half >= SHORT_ALONG and (not across.stride or abs(across.half_offset) >= chords.short_across)
+    is_plain = half >= chords.short[0] and (not across.stride or abs(across.half_offset) >= chords.short[1])
     is_centred = is_plain and abs(miss) < _CENTRED
     if is_centred:
         along, miss = Heading(along.midpoint - miss, along.half_offset, along.size, along.stride), 0.0
 
-    if half < SHORT_ALONG:
+    if half < chords.short[0]:
         # Near zero offset all traces make the same error, which no stack averages out: cut finer.
         step = chords.aperture / (int(chords.aperture * half * _SHORT_STEPS_PER_BIN + 0.5) + 0.5)
         chord, middle = chords.longest / (1 + _FINEST / (1 + half) ** 3), 0.0

@@ -12,7 +12,7 @@ import numpy as np
 
 from dmopipe.engines.slices.accumulate import Operands, span_of
 from dmopipe.engines.slices.antialias import undo_running_sums
-from dmopipe.engines.slices.binning import SHORT_ALONG, shares
+from dmopipe.engines.slices.binning import shares
 from dmopipe.engines.slices.chords import (
     BIN,
     FROM,
@@ -124,7 +124,7 @@ def _take_chords(ops: Operands, chords: Chords, chord: int, last: int, mirrored:
 def _take_short(ops: Operands, chords: Chords, course: Course, total: Any) -> None:
     """For an operator that is short on a map axis: each step is a blend of three bins, or of nine."""
     route, along, across = course.route, course.along, course.across
-    ahead, aside = int(abs(along.half_offset) < SHORT_ALONG), int(across.stride > 0)
+    ahead, aside = int(abs(along.half_offset) < chords.short[0]), int(across.stride > 0)
     beside = across.stride * ops.pitch
     for step in range(0, route.chords, route.pieces):
         lengthwise = shares(chords.floats[MISS_ALONG, step]) if ahead else (0.0, 1.0, 0.0)

@@ -11,7 +11,7 @@ import numpy as np
 
 from dmopipe.engines.slices.accumulate import Operands, add_chords, add_step, find_mute, share_out
 from dmopipe.engines.slices.antialias import PHASES, running_sums
-from dmopipe.engines.slices.binning import SHORT_ALONG, shares
+from dmopipe.engines.slices.binning import shares
 from dmopipe.engines.slices.chords import (
     BIN,
     HITS,
@@ -199,7 +199,7 @@ def _add_short(
 ) -> None:
     """For an operator that is short on a map axis: three bins share each step along it (see `binning`)."""
     ints, floats, total, pitch = chords.ints, chords.floats, pointer(scratch.total), ops.pitch
-    ahead, aside = int(abs(along.half_offset) < SHORT_ALONG), int(across.stride > 0)
+    ahead, aside = int(abs(along.half_offset) < chords.short[0]), int(across.stride > 0)
     strides = along.stride * pitch, across.stride * pitch
     for step in range(0, route.chords, route.pieces):
         following, place = step + route.pieces, ints[BIN, step] * pitch

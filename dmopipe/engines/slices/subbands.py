@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from dmopipe.engines.slices.bands import PULSE, Band
-from dmopipe.engines.slices.binning import SHORT_ACROSS
+from dmopipe.engines.slices.binning import SHORT_ACROSS, SHORT_ALONG
 from dmopipe.engines.slices.chords import make_chords
 from dmopipe.engines.slices.illumination import stored_rows
 from dmopipe.engines.slices.kernel import Buffer, make_scratch, spread
@@ -92,15 +92,13 @@ class Subband:
 class Accumulator:
     """Takes batches of traces, and notes which bins each layer's traces touch."""
 
-    _short_across = SHORT_ACROSS
-
     def __init__(self, subband: Subband, tile: Window, layers: int, classes: int) -> None:
         self._subband, self._tile, band = subband, tile, subband.band
         first, stop = subband.inputs.start, subband.inputs.stop
         inputs = np.arange(first - _SPARE, max(stop, first) + _SPARE)
         times, is_owned = band.time(inputs), (inputs >= first) & (inputs < stop)
         self._axis = Axis(band.imaging, times, self._gain(times) * is_owned)
-        self._tables = make_chords(band.curve, max(tile.shape[:2]), self._short_across)
+        self._tables = make_chords(band.curve, max(tile.shape[:2]), self._short())
 
         rows, cells = subband.illum_rows, (classes, *tile.shape[:2], 2)
         self._buffer = Buffer(
@@ -126,6 +124,9 @@ class Accumulator:
 
     def _spread(self, *traces: Any) -> None:
         spread(*traces, self._tables, self._buffer, self._scratch)
+
+    def _short(self) -> tuple[float, float]:
+        return SHORT_ALONG, SHORT_ACROSS
 
     def _gain(self, times: np.ndarray) -> np.ndarray:
         return self._subband.band.share(times)
