@@ -7,7 +7,6 @@ import numpy as np
 from dmopipe.engines.slices import illumination
 from dmopipe.engines.slices.binning import SHORT_ALONG
 from dmopipe.engines.slices.gathering import gather
-from dmopipe.engines.slices.kernel import make_scratch
 from dmopipe.engines.slices.paths import Paths
 from dmopipe.engines.slices.subbands import Accumulator, Subband
 from dmopipe.geometry.window import Window, within
@@ -27,7 +26,7 @@ class TwoWayBand(Accumulator):
         self.model = aligned_zeros(*self.sums.shape)
         self._inverse = InverseResampler(self._axis, subband.band.cutoff)
         self._traces = aligned_zeros(GROUP, len(self._axis.times))
-        self._gathering = make_scratch(len(self._axis.times), subband.band.curve.widest, subband.pitch)
+        self._gathering = self._new_scratch()
 
     def predict(self, batch: Batch, paths: Paths, corner: tuple[int, int]) -> None:
         for rows, predicted, spans in self._predicted(batch, *self._choose(paths, corner)):
@@ -77,7 +76,7 @@ class TwoWayBand(Accumulator):
     ) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
         first, traces = self._buffer.first_input, self._traces
         for rows, weights, spans in self._inverse.weights(batch, chosen):
-            gather(self.model, first, spans, rows, paths, groups, self._tables, self._gathering, traces)
+            gather(self.model, first, spans, rows, paths, groups, self._tables[0], self._gathering, traces)
             traces[: len(rows)] *= weights
             yield rows, traces, spans
 

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from dmopipe.engines.slices.chords import BIN, FROM, HIGH, LOW, MIRROR, SCALE, TO, Chords
+from dmopipe.engines.slices.chords import ADDED, BIN, FROM, HIGH, LOW, MIRROR, SCALE, TO, Chords
 from dmopipe.kernels.jit import inlined
 from dmopipe.kernels.simd import (
     LANES,
@@ -21,6 +21,8 @@ from dmopipe.kernels.simd import (
     splat,
     store,
 )
+
+SLACK = 2 * LANES  # samples by which the spans of two traces that are added together may differ
 
 
 class Operands(NamedTuple):
@@ -38,21 +40,26 @@ class Operands(NamedTuple):
 
 
 @inlined
-def find_mute(samples: np.ndarray, onset: int, taper: int, room: np.ndarray) -> tuple[Any, int, int]:
-    """The mute's taper, which is applied after DMO.
+def muted_span(samples: np.ndarray, first_onset: int, last_onset: int, taper: int) -> tuple[int, int]:
+    """The vectors of the sums over which the mutes of some traces open.
 
-    A steep event comes from later NMO times, where more offsets are live. Muted there, it would stack
-    with a higher fold than the flat event that it is divided by.
+    A mute is applied after DMO. A steep event comes from later NMO times, where more offsets are live.
+    Muted there, it would stack with a higher fold than the flat event that it is divided by.
     """
     closed = 0
-    while closed < len(samples) and samples[closed + LANES - 1] <= onset:
+    while closed < len(samples) and samples[closed + LANES - 1] <= first_onset:
         closed += LANES
     opened = closed
-    while opened < len(samples) and samples[opened] < onset + taper:
-        rise = (load(pointer(samples), opened) - splat(onset)) * splat(1 / taper)
-        store(pointer(room), opened, clamp(rise, splat(0), splat(1)))
+    while opened < len(samples) and samples[opened] < last_onset + taper:
         opened += LANES
-    return pointer(room), closed, opened
+    return closed, opened
+
+
+@inlined
+def fill_mute(samples: np.ndarray, onset: int, taper: int, span: tuple[int, int], mute: Any) -> None:
+    for at in range(span[0], span[1], LANES):
+        rise = (load(pointer(samples), at) - splat(onset)) * splat(1 / taper)
+        store(mute, at, clamp(rise, splat(0), splat(1)))
 
 
 @inlined
@@ -115,52 +122,86 @@ def share_out(total: Any, span: Any, middle: Any, strides: Any, lengthwise: Any,
         at = next_vector(at)
 
 
+class _Reads(NamedTuple):
+    """Where one trace's running sums are read for two chords that share an end."""
+
+    start: Any
+    middle: Any
+    end: Any
+    near_scale: float
+    far_scale: float
+    mute: Any
+
+
 @inlined
-def _add_pair(
-    ops: Operands, chords: Chords, chord: int, at: int, stop: int, mirrored: bool, muted: bool
-) -> None:
+def _reads(ops: Operands, chords: Chords, chord: int) -> _Reads:
+    ints, scales, running = chords.ints, pointer(chords.floats[SCALE]), advanced(ops.running, ops.reads)
+    start, middle = advanced(running, ints[FROM, chord]), advanced(running, ints[TO, chord])
+    return _Reads(
+        start, middle, advanced(running, ints[TO, chord + 1]), scales[chord], scales[chord + 1], ops.mute
+    )
+
+
+@inlined
+def _add_pair(traces: Any, bins: Any, at: int, stop: int, mirrored: bool, muted: bool) -> None:
     """The loop that is most of a job's time.
 
-    It is bound by memory, not arithmetic, so it adds two chords from three reads, and their mirror images
-    with them. The flags are constants, so each use gets a loop of its own.
+    It is bound by memory, not arithmetic. So it adds two chords from three reads, their mirror images with
+    them, and a second trace if one crosses the same bins. The flags are constants, so each use gets a loop of
+    its own.
     """
-    room, sums, pitch, running = chords.ints.shape[1], ops.sums, ops.pitch, ops.running
-    ints, scales = advanced(pointer(chords.ints), chord), pointer(chords.floats[SCALE])
-    start, middle = ops.reads + ints[FROM * room], ops.reads + ints[TO * room]
-    end, near_scale, far_scale = ops.reads + ints[TO * room + 1], scales[chord], scales[chord + 1]
-    near_bin, far_bin = ints[BIN * room] * pitch, ints[BIN * room + 1] * pitch
-    # Without mirror images there is time to fetch the next two bins, which in 3-D are seldom in cache.
-    others = MIRROR * room if mirrored else BIN * room + 2
-    near_other, far_other = ints[others] * pitch, ints[others + 1] * pitch
+    near_bin, far_bin, near_other, far_other = bins
     while at < stop:
-        knot = load(running, middle + at)
-        near, far = knot - load(running, start + at), load(running, end + at) - knot
-        if muted:
-            near, far = near * load(ops.mute, at), far * load(ops.mute, at)
-        _add(sums, near_bin + at, near_scale, near)
-        _add(sums, far_bin + at, far_scale, far)
+        near = far = splat(-0.0)  # the sum that adding to costs nothing
+        for reads in traces:
+            knot = load(reads.middle, at)
+            near_part, far_part = knot - load(reads.start, at), load(reads.end, at) - knot
+            if muted:
+                near_part, far_part = near_part * load(reads.mute, at), far_part * load(reads.mute, at)
+            near, far = (
+                fma(splat(reads.near_scale), near_part, near),
+                fma(splat(reads.far_scale), far_part, far),
+            )
+        store(near_bin, at, load(near_bin, at) + near)
+        store(far_bin, at, load(far_bin, at) + far)
         if mirrored:
-            _add(sums, near_other + at, near_scale, near)
-            _add(sums, far_other + at, far_scale, far)
+            store(near_other, at, load(near_other, at) + near)
+            store(far_other, at, load(far_other, at) + far)
         else:
-            prefetch(sums, near_other + at)
-            prefetch(sums, far_other + at)
+            prefetch(near_other, at)
+            prefetch(far_other, at)
         at = next_vector(at)
 
 
 @inlined
+def _add_span(traces: Any, ops: Operands, chords: Chords, chord: int, span: Any, mirrored: bool) -> None:
+    ints, sums, pitch, (start, stop) = chords.ints, ops.sums, ops.pitch, span
+    # Without mirror images there is time to fetch the next two bins, which in 3-D are seldom in cache.
+    side, other = (MIRROR, chord) if mirrored else (BIN, chord + 2)
+    bins = (
+        advanced(sums, ints[BIN, chord] * pitch),
+        advanced(sums, ints[BIN, chord + 1] * pitch),
+        advanced(sums, ints[side, other] * pitch),
+        advanced(sums, ints[side, other + 1] * pitch),
+    )
+    if start < ops.opened:
+        _add_pair(traces, bins, start, min(ops.opened, stop), mirrored, True)
+    _add_pair(traces, bins, max(start, ops.opened), stop, mirrored, False)
+
+
+@inlined
 def add_chords(ops: Operands, chords: Chords, chord: int, last: int, mirrored: bool) -> None:
-    """Add a range of chords to their bins. One-chord steps that share an end are added in pairs."""
+    """Add a range of chords to their bins, but for those ADDED already. One-chord steps go in pairs."""
     ints, pitch = chords.ints, ops.pitch
     while chord < last:
         following = chord + 1
         while following < last and ints[BIN, following] == ints[BIN, chord]:
             following += 1
-        if following == chord + 1 < last and ints[TO, chord] == ints[FROM, following]:
-            start, stop = span_of(ops, chords, chord, following)
-            if start < ops.opened:
-                _add_pair(ops, chords, chord, start, min(ops.opened, stop), mirrored, True)
-            _add_pair(ops, chords, chord, max(start, ops.opened), stop, mirrored, False)
+        if ints[ADDED, chord]:
+            ints[ADDED, chord] = 0
+        elif following == chord + 1 < last and _is_pair(chords, chord) and not ints[ADDED, following]:
+            span = span_of(ops, chords, chord, following)
+            _add_span((_reads(ops, chords, chord),), ops, chords, chord, span, mirrored)
             following += 1
         elif mirrored:
             places = ints[BIN, chord] * pitch, ints[MIRROR, chord] * pitch
@@ -169,3 +210,26 @@ def add_chords(ops: Operands, chords: Chords, chord: int, last: int, mirrored: b
             place, then = ints[BIN, chord] * pitch, ints[BIN, following] * pitch
             add_step(ops, chords, chord, following, ops.sums, (place,), (1.0,), then - place)
         chord = following
+
+
+@inlined
+def add_together(operands: Any, both: Any, chord: int, last: int, lead: int, mirrored: bool) -> None:
+    """Add what can go in one pass of two traces whose chords c and c + `lead` share bins. Mark it ADDED."""
+    (ops, other_ops), (chords, others) = operands, both
+    while chord + 1 < last:
+        twin = chord + lead
+        start, stop = span_of(ops, chords, chord, chord + 1)
+        other_start, other_stop = span_of(other_ops, others, twin, twin + 1)
+        is_near = abs(start - other_start) <= SLACK and abs(stop - other_stop) <= SLACK
+        if is_near and _is_pair(chords, chord) and _is_pair(others, twin):
+            traces = _reads(ops, chords, chord), _reads(other_ops, others, twin)
+            _add_span(traces, ops, chords, chord, (min(start, other_start), max(stop, other_stop)), mirrored)
+            chords.ints[ADDED, chord] = chords.ints[ADDED, chord + 1] = 1
+            others.ints[ADDED, twin] = others.ints[ADDED, twin + 1] = 1
+            chord += 1
+        chord += 1
+
+
+@inlined
+def _is_pair(chords: Chords, chord: int) -> bool:
+    return chords.ints[TO, chord] == chords.ints[FROM, chord + 1]

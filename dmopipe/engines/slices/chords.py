@@ -34,8 +34,9 @@ _CENTRED = 0.05  # bins; a midpoint this near a bin's centre is taken to be on i
 
 # Rows of `floats` and `ints`. The first three of each hold knots; the others, the chords between them.
 # FROM and TO index the running sum, HIGH and LOW bound the shift, and MIRROR is the BIN on the other limb.
+# ADDED marks a chord that went in with another trace's.
 _TICKS, _RUNNING_WEIGHT, _RUNNING_ILLUM, SCALE, ILLUM, HITS, MISS_ALONG, MISS_ACROSS = range(8)
-_ENTRY, FROM, TO, HIGH, LOW, BIN, MIRROR = range(7)
+_ENTRY, FROM, TO, HIGH, LOW, BIN, MIRROR, ADDED = range(8)
 _COUNTING = np.arange(LANES, dtype=np.float32)
 
 
@@ -79,7 +80,7 @@ def make_chords(curve: Curve, longest_side: int, short: tuple[float, float]) -> 
     values = values[:, :: len(curve.alpha) // KNOTS]
     tables = np.concatenate([values, np.diff(values, axis=1, append=values[:, -1:])], axis=-1)
     room = whole_vectors(longest_side + int(4 * (1 + _FINEST) / curve.chord + 8 * short[0]) + 2 * LANES)
-    rows = aligned_zeros(8, room), np.zeros((7, room), np.int32)
+    rows = aligned_zeros(8, room), np.zeros((8, room), np.int32)
     limits = float(curve.alpha[-1]), curve.chord, short
     return Chords(curve.apertures, *limits, tables.astype(np.float32, "C"), *rows)
 
@@ -120,7 +121,9 @@ def _inside(heading: Heading, low: float, high: float) -> tuple[float, float]:
 @inlined
 def choose_route(chords: Chords, along: Heading, across: Heading) -> tuple[Route, Heading, Heading]:
     """The chords inside the tile, and the headings turned the way that α runs. `along` is the longer axis."""
-    half, miss = abs(along.half_offset), along.midpoint - np.floor(along.midpoint + 0.5)
+    if along.half_offset < 0:
+        along, across = _turned(along), _turned(across)
+    half, miss = along.half_offset, along.midpoint - np.floor(along.midpoint + 0.5)
     is_plain = half >= chords.short[0] and (not across.stride or abs(across.half_offset) >= chords.short[1])
     is_centred = is_plain and abs(miss) < _CENTRED
     if is_centred:
@@ -131,7 +134,7 @@ def choose_route(chords: Chords, along: Heading, across: Heading) -> tuple[Route
         step = chords.aperture / (int(chords.aperture * half * _SHORT_STEPS_PER_BIN + 0.5) + 0.5)
         chord, middle = chords.longest / (1 + _FINEST / (1 + half) ** 3), 0.0
     else:
-        step, chord, middle = 1 / half, chords.longest, miss if along.half_offset > 0 else -miss
+        step, chord, middle = 1 / half, chords.longest, miss
     pieces = int(np.ceil(step / chord))
 
     # Step n is centred on α = (n − middle) × step.

@@ -24,7 +24,7 @@ from dmopipe.engines.slices.chords import (
     Chords,
     of_group,
 )
-from dmopipe.engines.slices.kernel import Course, Scratch, find_course, no_course, overrun
+from dmopipe.engines.slices.course import Course, Scratch, find_course, no_course, operands_of, overrun
 from dmopipe.engines.slices.paths import Paths
 from dmopipe.kernels.jit import inlined, kernel
 from dmopipe.kernels.simd import advanced, fma, load, next_vector, pointer, prefetch, splat, store
@@ -43,18 +43,15 @@ def gather(
     traces: np.ndarray,
 ) -> None:
     """Fill the `spans` of `traces`, which are `rows` of `paths`, from a model laid out as the sums are."""
-    pitch, course = model.shape[3], no_course()
+    course = no_course()
     for place in range(len(rows)):
         trace, first, count = rows[place], spans[place, 0], spans[place, 1] - spans[place, 0]
         if count <= 0:
             continue
         chords = of_group(tables, groups[trace])
-        course, own = find_course(paths, trace, groups[trace], chords, model, scratch, course)
-        route, origin, running = course.route, first_input + first, pointer(scratch.running)
-        bins, unused = advanced(pointer(model[paths.layer[trace]]), own * pitch), pointer(scratch.mute)
-        ops = Operands(
-            bins, pitch, running, scratch.lead - origin, origin - 2, origin + count + 2, unused, 0, 0
-        )
+        course = find_course(paths, trace, groups[trace], chords, model, scratch, course)
+        route = course.route
+        ops = operands_of(model, paths.layer[trace], course, first_input + first, count, scratch, (0, 0))
         if route.is_plain:
             apex = route.pieces % 2 if route.paired else 0
             _take_chords(ops, chords, 0, min(apex, route.chords), False)
@@ -63,7 +60,7 @@ def gather(
         else:
             _take_short(ops, chords, course, pointer(scratch.total))
         result = advanced(pointer(traces), place * traces.shape[1] + first)
-        undo_running_sums(running, scratch.lead, scratch.running.shape[1], overrun(course), count, result)
+        undo_running_sums(ops.running, scratch.lead, scratch.running.shape[1], overrun(course), count, result)
 
 
 @inlined

@@ -9,8 +9,17 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from dmopipe.engines.slices.accumulate import Operands, add_chords, add_step, find_mute, share_out
-from dmopipe.engines.slices.antialias import PHASES, running_sums
+from dmopipe.engines.slices.accumulate import (
+    SLACK,
+    Operands,
+    add_chords,
+    add_step,
+    add_together,
+    fill_mute,
+    muted_span,
+    share_out,
+)
+from dmopipe.engines.slices.antialias import running_sums
 from dmopipe.engines.slices.binning import shares
 from dmopipe.engines.slices.chords import (
     BIN,
@@ -22,17 +31,13 @@ from dmopipe.engines.slices.chords import (
     Chords,
     Heading,
     Route,
-    choose_route,
-    find_chords,
-    from_own_bin,
     of_group,
 )
+from dmopipe.engines.slices.course import PAD, Course, Scratch, find_course, no_course, operands_of, overrun
 from dmopipe.engines.slices.illumination import mute_corners
-from dmopipe.engines.slices.paths import Paths
+from dmopipe.engines.slices.paths import Paths, list_passes
 from dmopipe.kernels.jit import inlined, kernel
-from dmopipe.kernels.simd import LANES, advanced, aligned_zeros, load, pointer, splat, store
-
-_PAD = 2 * LANES
+from dmopipe.kernels.simd import LANES, advanced, load, pointer, splat, store
 
 
 class Buffer(NamedTuple):
@@ -46,71 +51,6 @@ class Buffer(NamedTuple):
     first_illuminated: int  # output sample
 
 
-class Scratch(NamedTuple):
-    trace: np.ndarray
-    running: np.ndarray  # (phase, sample)
-    lead: int  # zeros before sample 0 of `running`
-    total: np.ndarray  # a step's chords, summed
-    mute: np.ndarray
-    corner_places: np.ndarray
-    corner_sizes: np.ndarray
-
-
-def make_scratch(inputs: int, widest: int, sums: int) -> Scratch:
-    """Room for `inputs` and `sums` samples, in whole vectors, and for chords that span `widest`."""
-    lead = LANES * (2 * widest // LANES + 4)
-    # An odd number of cache lines a row keeps the phases from evicting one another.
-    running = aligned_zeros(PHASES, LANES * ((inputs + 2 * lead) // LANES | 1))
-    trace, corners = aligned_zeros(inputs + 2 * _PAD), (np.zeros(6, np.int64), np.zeros(6, np.float32))
-    return Scratch(trace, running, lead, aligned_zeros(sums), aligned_zeros(sums), *corners)
-
-
-class Course(NamedTuple):
-    """All that decides a trace's chords. Traces that have the same course share them."""
-
-    route: Route
-    along: Heading
-    across: Heading
-    group: int
-    widest: int  # a bound on the samples of shift that one chord spans
-
-
-@inlined
-def no_course() -> Course:
-    nowhere = Heading(0.0, 0.0, 0, 0)
-    return Course(Route(0, 0, 0, 0.0, 0.0, 0, False), nowhere, nowhere, 0, 0)
-
-
-@inlined
-def find_course(
-    paths: Paths, trace: int, group: int, chords: Chords, bins: np.ndarray, scratch: Scratch, last: Course
-) -> tuple[Course, int]:
-    """Fill `chords`, unless they are the `last` trace's. Also returns the midpoint's own bin."""
-    _, height, width, _ = bins.shape
-    midpoint, half = paths.midpoint[trace], paths.half_offset[trace]
-    along = Heading(midpoint[1], half[1], width, 1)
-    across = Heading(midpoint[0], half[0], height, 0 if height == 1 else width)
-    if abs(half[0]) > abs(half[1]):
-        along, across = across, along
-    route, along, across = choose_route(chords, along, across)
-    (along, bins_along), (across, bins_across) = from_own_bin(along), from_own_bin(across)
-    widest = last.widest
-    if route.chords > 0 and (route, along, across, group) != (
-        last.route,
-        last.along,
-        last.across,
-        last.group,
-    ):
-        widest = find_chords(chords, route, along, across, scratch.running.shape[1])
-    return Course(route, along, across, group, widest), bins_along + bins_across
-
-
-@inlined
-def overrun(course: Course) -> int:
-    """How far past a trace's ends its running sums are used: two chords' span, and a part-filled vector."""
-    return 2 * course.widest + LANES
-
-
 @kernel
 def spread(
     corrected: np.ndarray,
@@ -119,55 +59,93 @@ def spread(
     paths: Paths,
     groups: np.ndarray,
     taper: int,
-    tables: Chords,
+    tables: tuple[Chords, Chords],
     buffer: Buffer,
-    scratch: Scratch,
+    scratches: tuple[Scratch, Scratch],
+    passes: np.ndarray,
 ) -> None:
-    """Add the `corrected` traces, which are `rows` of `paths`, to the buffer."""
-    pitch, course = buffer.sums.shape[3], no_course()
-    for place in range(len(rows)):
-        trace, first, count = rows[place], spans[place, 0], spans[place, 1] - spans[place, 0]
-        if count <= 0:
-            continue
-        chords = of_group(tables, groups[trace])
-        course, own = find_course(paths, trace, groups[trace], chords, buffer.sums, scratch, course)
-        route, along, across = course.route, course.along, course.across
-        if route.chords <= 0:
-            continue
-        length = count + overrun(course)
-        _integrate(pointer(corrected), place * corrected.shape[1] + first, count, length, scratch)
-        origin = buffer.first_input + first
-        sums = advanced(pointer(buffer.sums[paths.layer[trace]]), own * pitch)
-        running, reads = pointer(scratch.running), scratch.lead - origin
-        top, bottom = origin - 2, origin + count + 2  # a sample's pulse reaches two samples each way
-        mute, closed, opened = find_mute(buffer.samples, paths.onset[trace], taper, scratch.mute)
-        ops = Operands(sums, pitch, running, reads, top, bottom, mute, closed, opened)
+    """Add the `corrected` traces, which are `rows` of `paths`, to the buffer.
 
-        onset = paths.onset[trace] - buffer.first_illuminated
-        end = paths.end[trace] - buffer.first_illuminated
-        places, sizes = scratch.corner_places, scratch.corner_sizes
-        corners = mute_corners(onset, taper, end, buffer.illum_rows, places, sizes)
-        cells = advanced(pointer(buffer.illumination[0, paths.illum_layer[trace]]), 2 * own)
-        if route.is_plain:
-            apex = route.pieces % 2 if route.paired else 0  # a chord across the apex is its own mirror image
-            add_step(ops, chords, 0, apex, sums, (chords.ints[BIN, 0] * pitch,), (1.0,), 0)
-            add_chords(ops, chords, apex, route.paired, True)
-            add_chords(ops, chords, route.paired, route.chords, False)
-            for corner in range(corners):
-                _illuminate(cells, places[corner], sizes[corner], chords, BIN, 0, route.chords)
-                _illuminate(cells, places[corner], sizes[corner], chords, MIRROR, apex, route.paired)
-        else:
-            _add_short(ops, chords, route, along, across, cells, corners, scratch)
+    A pass takes one trace, or on a line two of the same bin. Each of those has its own tables and scratch.
+    """
+    courses = no_course(), no_course()
+    for places in passes[: list_passes(paths, rows, spans, buffer.sums.shape[1] == 1, passes)]:
+        one, other, count = rows[places[0]], rows[places[1]], 1 + (places[1] != places[0])
+        onsets = paths.onset[one], paths.onset[other]
+        muted = muted_span(buffer.samples, min(onsets), max(onsets), taper)
+        both = of_group(tables[0], groups[one]), of_group(tables[1], groups[other])
+        idle = operands_of(buffer.sums, 0, courses[0], 0, 0, scratches[0], muted)
+        operands = idle, idle
+        for slot in range(count):
+            place, scratch = places[slot], scratches[slot]
+            trace, first, length = rows[place], spans[place, 0], spans[place, 1] - spans[place, 0]
+            course = find_course(paths, trace, groups[trace], both[slot], buffer.sums, scratch, courses[slot])
+            margin = overrun(course) + SLACK * (count - 1)
+            _integrate(pointer(corrected), place * corrected.shape[1] + first, length, margin, scratch)
+            fill_mute(buffer.samples, paths.onset[trace], taper, muted, pointer(scratch.mute))
+            ops = operands_of(
+                buffer.sums, paths.layer[trace], course, buffer.first_input + first, length, scratch, muted
+            )
+            courses = (courses[0], course) if slot else (course, courses[1])
+            operands = (operands[0], ops) if slot else (ops, ops)
+        if count == 2:
+            _add_shared(operands, both, courses)
+        for slot in range(count):
+            trace = rows[places[slot]]
+            _add_own(operands[slot], both[slot], courses[slot], paths, trace, taper, buffer, scratches[slot])
 
 
 @inlined
-def _integrate(source: Any, start: int, count: int, length: int, scratch: Scratch) -> None:
-    padded, whole = pointer(scratch.trace[_PAD:]), (count + LANES - 1) // LANES * LANES
+def _add_shared(operands: Any, both: Any, courses: Any) -> None:
+    """On a line, the steps of two traces go to neighbouring bins, one chord each unless the offset is short."""
+    route, other = courses[0].route, courses[1].route
+    if route.is_plain and other.is_plain and route.pieces == other.pieces == 1:
+        if route.paired and other.paired:
+            if (courses[0].along.half_offset > 0) == (courses[1].along.half_offset > 0):
+                add_together(operands, both, 1, min(route.paired, other.paired), 0, True)
+        elif not (route.paired or other.paired):
+            lead = courses[0].own + both[0].ints[BIN, 0] - courses[1].own - both[1].ints[BIN, 0]
+            add_together(operands, both, max(-lead, 0), min(route.chords, other.chords - lead), lead, False)
+
+
+@inlined
+def _add_own(
+    ops: Operands,
+    chords: Chords,
+    course: Course,
+    paths: Paths,
+    trace: int,
+    taper: int,
+    buffer: Buffer,
+    scratch: Scratch,
+) -> None:
+    """The rest of a trace's chords, and its illumination."""
+    route, places, sizes = course.route, scratch.corner_places, scratch.corner_sizes
+    onset, end = paths.onset[trace] - buffer.first_illuminated, paths.end[trace] - buffer.first_illuminated
+    corners = mute_corners(onset, taper, end, buffer.illum_rows, places, sizes)
+    cells = advanced(pointer(buffer.illumination[0, paths.illum_layer[trace]]), 2 * course.own)
+    if not route.is_plain:
+        _add_short(ops, chords, route, course.along, course.across, cells, corners, scratch)
+    elif route.chords > 0:
+        apex = route.pieces % 2 if route.paired else 0  # a chord across the apex is its own mirror image
+        add_step(ops, chords, 0, apex, ops.sums, (chords.ints[BIN, 0] * ops.pitch,), (1.0,), 0)
+        add_chords(ops, chords, apex, route.paired, True)
+        add_chords(ops, chords, route.paired, route.chords, False)
+        for corner in range(corners):
+            _illuminate(cells, places[corner], sizes[corner], chords, BIN, 0, route.chords)
+            _illuminate(cells, places[corner], sizes[corner], chords, MIRROR, apex, route.paired)
+
+
+@inlined
+def _integrate(source: Any, start: int, count: int, margin: int, scratch: Scratch) -> None:
+    padded, whole = pointer(scratch.trace[PAD:]), (count + LANES - 1) // LANES * LANES
     for at in range(0, whole, LANES):
         store(padded, at, load(source, start + at))
-    for at in range(whole, whole + _PAD, LANES):
+    for at in range(whole, whole + PAD, LANES):
         store(padded, at, splat(0))
-    running_sums(padded, count, pointer(scratch.running), scratch.lead, scratch.running.shape[1], length)
+    running_sums(
+        padded, count, pointer(scratch.running), scratch.lead, scratch.running.shape[1], count + margin
+    )
 
 
 @inlined

@@ -8,11 +8,13 @@ from dmopipe.geometry.classes import Classes
 from dmopipe.geometry.grid import Grid
 from dmopipe.geometry.traces import Traces
 from dmopipe.geometry.window import Window
+from dmopipe.kernels.jit import inlined
 from dmopipe.processing.imaging import Imaging
 from dmopipe.processing.resampling import Batch
 
 # Traces are taken a patch of this many bins at a time, by azimuth and offset, to keep their bins in cache.
 _PATCH = 36
+WAITING = 64  # bins in which a trace can wait for a second; more than a patch has
 
 
 class Paths(NamedTuple):
@@ -58,6 +60,34 @@ def find_paths(imaging: Imaging, traces: Traces, batch: Batch, tile: Window, spl
     order = np.lexsort((np.abs(half[:, 1]), azimuth, patch_column, patch_row, layer))
     order = order[wanted[order]]
     return Paths(midpoint, half, traces.offset, layer, illum_layer, batch.onset, batch.end, gap, order)
+
+
+@inlined
+def list_passes(paths: Paths, rows: np.ndarray, spans: np.ndarray, is_line: bool, passes: np.ndarray) -> int:
+    """List the live `rows` by their places, two to a pass, and count the passes.
+
+    On a line a trace is paired with the next of its bin. One that goes alone is listed twice. The last rows
+    of `passes` are working room.
+    """
+    waiting, count = passes[-WAITING:, 0], 0
+    for at in range(WAITING):
+        waiting[at] = -1
+    for place in range(len(rows)):
+        if spans[place, 1] > spans[place, 0]:
+            key = _bin_of(paths, rows[place])
+            found = waiting[key[1] % WAITING]
+            if is_line and found >= 0 and _bin_of(paths, rows[passes[found, 0]]) == key:
+                passes[found, 1], waiting[key[1] % WAITING] = place, -1
+            else:
+                passes[count, 0] = passes[count, 1] = place
+                waiting[key[1] % WAITING] = count
+                count += 1
+    return count
+
+
+@inlined
+def _bin_of(paths: Paths, trace: int) -> tuple[int, int]:
+    return paths.layer[trace], int(np.floor(paths.midpoint[trace, 1] + 0.5))
 
 
 def count_midpoints(paths: Paths, corner: np.ndarray, counts: np.ndarray) -> None:

@@ -9,15 +9,16 @@ import numpy as np
 from dmopipe.engines.slices.bands import PULSE, Band
 from dmopipe.engines.slices.binning import SHORT_ACROSS, SHORT_ALONG
 from dmopipe.engines.slices.chords import make_chords
+from dmopipe.engines.slices.course import Scratch, make_scratch
 from dmopipe.engines.slices.illumination import stored_rows
-from dmopipe.engines.slices.kernel import Buffer, make_scratch, spread
-from dmopipe.engines.slices.paths import Paths
+from dmopipe.engines.slices.kernel import Buffer, spread
+from dmopipe.engines.slices.paths import WAITING, Paths
 from dmopipe.geometry.patches import Box, Patch
 from dmopipe.geometry.window import Window, common
 from dmopipe.kernels.jit import kernel
 from dmopipe.kernels.simd import LANES, aligned_zeros, whole_vectors
 from dmopipe.processing.nmo import longest_live_offset
-from dmopipe.processing.resampling import Axis, Batch, Resampler
+from dmopipe.processing.resampling import GROUP, Axis, Batch, Resampler
 
 # Bins that an operator may mark beyond its aperture: half a step, the bins that share it, and the one bin
 # that the kernel keeps clear of a buffer's edge.
@@ -98,7 +99,8 @@ class Accumulator:
         inputs = np.arange(first - _SPARE, max(stop, first) + _SPARE)
         times, is_owned = band.time(inputs), (inputs >= first) & (inputs < stop)
         self._axis = Axis(band.imaging, times, self._gain(times) * is_owned)
-        self._tables = make_chords(band.curve, max(tile.shape[:2]), self._short())
+        tables = make_chords(band.curve, max(tile.shape[:2]), self._short())
+        self._tables = tables, tables._replace(floats=tables.floats.copy(), ints=tables.ints.copy())
 
         rows, cells = subband.illum_rows, (classes, *tile.shape[:2], 2)
         self._buffer = Buffer(
@@ -110,7 +112,8 @@ class Accumulator:
             subband.illuminated.start,
         )
         self._resampler = Resampler(self._axis, band.cutoff)
-        self._scratch = make_scratch(len(self._axis.times), band.curve.widest, subband.pitch)
+        self._scratches = self._new_scratch(), self._new_scratch()
+        self._passes = np.empty((GROUP + WAITING, 2), np.int64)
         # For each layer: the least row and column, and minus the greatest.
         self._touched = np.full((layers, 4), np.inf)
 
@@ -123,7 +126,10 @@ class Accumulator:
             self._spread(corrected, spans, rows, paths, groups, batch.taper)
 
     def _spread(self, *traces: Any) -> None:
-        spread(*traces, self._tables, self._buffer, self._scratch)
+        spread(*traces, self._tables, self._buffer, self._scratches, self._passes)
+
+    def _new_scratch(self) -> Scratch:
+        return make_scratch(len(self._axis.times), self._subband.band.curve.widest, self._subband.pitch)
 
     def _short(self) -> tuple[float, float]:
         return SHORT_ALONG, SHORT_ACROSS
@@ -139,7 +145,7 @@ class Accumulator:
     def _choose(self, paths: Paths, corner: tuple[int, int]) -> tuple[Paths, np.ndarray, np.ndarray]:
         """The paths from this tile's corner, each trace's offset group, and the traces to spread."""
         groups, chosen = np.empty((2, len(paths.offset)), np.int64)
-        limits = self._subband.band.curve.offsets, self._tables.aperture, float(self._axis.samples[-1])
+        limits = self._subband.band.curve.offsets, self._tables[0].aperture, float(self._axis.samples[-1])
         shift = np.subtract((self._tile.rows.start, self._tile.columns.start), corner)
         paths = paths._replace(midpoint=paths.midpoint - shift) if shift.any() else paths
         return paths, groups, chosen[: _list_live(paths, *limits, groups, chosen, self._touched)]
