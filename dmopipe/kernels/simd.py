@@ -185,6 +185,17 @@ def prefix_sum(_typing: Any, value: Any) -> Typing:
 
 
 @intrinsic
+def delayed(_typing: Any, before: Any, value: Any, lanes: Any) -> Typing | None:
+    """The vector that starts a constant number of `lanes` ahead of `value`, which follows `before`."""
+    if not isinstance(lanes, types.IntegerLiteral):
+        return None  # numba then tries again with the constant
+    order = [LANES + lane - lanes.literal_value for lane in range(LANES)]
+    return _lanes(_lanes, _lanes, lanes), lambda _context, builder, _signature, args: _shuffle(
+        builder, args[0], args[1], order
+    )
+
+
+@intrinsic
 def last_lane(_typing: Any, value: Any) -> Typing:
     return _lanewise(1, lambda builder, x: _shuffle(builder, x, x, [LANES - 1] * LANES))
 

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from dmopipe.kernels.jit import inlined
-from dmopipe.kernels.simd import LANES, fma, last_lane, load, prefix_sum, splat, store
+from dmopipe.kernels.simd import LANES, delayed, fma, last_lane, load, next_vector, prefix_sum, splat, store
 
 PHASES = 8
 _WIDTH = 4  # samples in the interpolating pulse
@@ -45,22 +45,25 @@ def running_sums(trace: Any, count: int, sums: Any, origin: int, pitch: int, len
     `trace` is zero for two vectors on either side of its `count` samples, and so are the sums' rows
     before n = −LANES. They are filled for a loop of `length` samples.
     """
-    total, at = splat(0), -LANES
+    total = last_four = last_eight = splat(0)
+    at = -LANES
     while at < count + 2:
-        settled = total + prefix_sum(load(trace, at - 2))
-        total = last_lane(settled)
         a, b, c, d = load(trace, at - 1), load(trace, at), load(trace, at + 1), load(trace, at + 2)
-        middle = fma(splat(0.5), (a + d) + (b + c), settled)
+        # Each lane's total grows by the sixteen samples that end at its own d, summed by doubling.
+        four = (a + d) + (b + c)
+        eight = four + delayed(last_four, four, 4)
+        total = total + (eight + delayed(last_eight, eight, 8))
+        last_four, last_eight, middle = four, eight, fma(splat(-0.5), four, total)
         for phase in range(PHASES // 2 + 1):
             even = fma(splat(_EVEN[phase, 0]), a - d, fma(splat(_EVEN[phase, 1]), b - c, middle))
             odd = fma(splat(_ODD[phase, 0]), a + d, splat(_ODD[phase, 1]) * (b + c))
             store(sums, origin + phase * pitch + at, even + odd)
             if 0 < phase < PHASES // 2:
                 store(sums, origin + (PHASES - phase) * pitch + at, even - odd)
-        at += LANES
+        at = next_vector(at)
     while at < length:
         for phase in range(PHASES):
-            store(sums, origin + phase * pitch + at, total)
+            store(sums, origin + phase * pitch + at, last_lane(total))
         at += LANES
 
 
