@@ -45,4 +45,10 @@ class Operator:
 
     def steepest_slope(self, time: float) -> float:
         """The largest zero-offset slope, in seconds per unit of distance, that must pass at this time."""
-        return 2 / float(self.velocity.horizontal(np.array(time)))
+        return self._slope_within(np.array([time]))
+
+    def _slope_within(self, times: np.ndarray) -> float:
+        """The steepest slope that the rock down to any of these times allows."""
+        rms, horizontal = self.velocity.rms(times), self.velocity.horizontal(times)
+        # In shale all dips past 60° crowd against that slope, where tapers would bite into them.
+        return 2 / float(np.minimum(horizontal, (rms + horizontal) / 2).min())

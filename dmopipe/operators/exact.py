@@ -4,10 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dmopipe.operators.squeezed import FITTED_LIMITS, SCALE_LIMITS, Squeezed, scale_knots
+from dmopipe.operators.squeezed import FITTED_LIMITS, SCALE_LIMITS, Squeezed, azimuths, scale_knots
 from dmopipe.velocity.function import VelocityFunction
 
-AZIMUTHS = np.radians([15.0, 45.0, 75.0])  # between dip and offset: the middles of three equal sectors
 
 
 @dataclass(frozen=True)
@@ -36,13 +35,8 @@ class Exact(Squeezed):
         reflections = sample_reflections(velocity, max_offset, duration, azimuths(is_line), shifted=True)
         limits = np.array([FITTED_LIMITS] + [SCALE_LIMITS] * len(knots)).T
         starts = np.array([[squeeze] + [1.0] * len(knots) for squeeze in (1.0, 0.7, 0.5)])
-        return fit(build, limits, starts, reflections)
+        return fit(build, limits, starts, reflections, alone=False)
 
     def steepest_slope(self, time: float) -> float:
         """Rays to overhanging reflectors turn, so they stay shallower still."""
-        return 2 / float(self.velocity.horizontal(time * np.array([0.25, 0.5, 1.0])).min())
-
-
-def azimuths(is_line: bool) -> np.ndarray:
-    """The angles between dip and offset that stand for a survey."""
-    return np.zeros(1) if is_line else AZIMUTHS
+        return self._slope_within(time * np.array([0.25, 0.5, 1.0]))

@@ -9,9 +9,9 @@ from functools import lru_cache
 import numpy as np
 
 from dmopipe.operators.base import Operator
-from dmopipe.operators.exact import azimuths
 from dmopipe.operators.rays import Layers
 from dmopipe.operators.residual import Residual, correct_moveout, residual, sample_reflections
+from dmopipe.operators.squeezed import azimuths
 from dmopipe.operators.trio import trace_trios
 
 # The table's sizes and limits, set by hand; workflows/benchmarks/operators.py measures the result.
@@ -22,6 +22,7 @@ _SLOPES = 96
 _MOST_CLASSES = {True: 24, False: 8}  # on a line, and in 3-D, where each class is a whole cube
 _STEEPEST_3D = np.radians(95)  # overhangs would double the halo of every tile
 _LOOSER_MUTE = 1.25  # a class's nearest offsets are live before its middle one is
+_PERIOD = 0.05  # s, of a land wavelet
 
 
 @dataclass(frozen=True)
@@ -33,6 +34,7 @@ class Remainder:
     slopes: np.ndarray  # evenly spaced from zero; steeper planes keep the last delay
     delays: np.ndarray
     radius: float  # the farthest that removing the delay moves anything
+    fringe: float  # s by which its filter must outlast its group delays
     class_error: float  # s rms, from treating each class as one offset
     azimuth_error: float  # s rms, from treating all azimuths as one
 
@@ -77,8 +79,14 @@ def tabulate_remainder(
     radius = float(np.quantile(np.abs(left.distance[recorded]), 0.995)) if recorded.any() else 0.0
     slopes = np.linspace(0, 1.25 * steepest.max(), _SLOPES)
     delays = _resample(left, wanted, slopes, radius)
-    azimuth_error = _rms(delay - isotropic)
-    return Remainder(tuple(edges.tolist()), times, slopes, delays, radius, class_error, azimuth_error)
+    errors, fringe = (class_error, _rms(delay - isotropic)), 0.0
+    if velocity.etas:
+        # Eta curves the delay so sharply that a filter needs a Fresnel zone beyond where the rays land.
+        # In 3-D the one in time gains nothing beside the error from azimuths.
+        slope = float(np.median(steepest))
+        fringe = float(np.sqrt(radius * slope * _PERIOD)) if is_line else 0.0
+        radius += float(np.sqrt(radius * _PERIOD / slope))
+    return Remainder(tuple(edges.tolist()), times, slopes, delays, radius, fringe, *errors)
 
 
 def _cut_offsets(

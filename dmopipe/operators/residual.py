@@ -18,6 +18,9 @@ _ALONG_CURVE = np.sin(np.linspace(0, 1.5, 200))
 _FIT_MUTE = 1.5
 _FIT_DIPS = np.radians([15, 30, 45, 60, 75, 88])
 _FIT_SCALE = 0.003  # s; an error much larger spoils the stack anyway, so it counts for little more
+# Eta leaves errors that no curve removes, and the fit must not buy the steep dips with the gentle ones. So
+# it minds larger errors, and a dip counts as the range of slopes that it stands for.
+_ETA_FIT_SCALES = 0.006 / np.sqrt(np.cos(_FIT_DIPS))[:, None, None]
 
 
 @dataclass(frozen=True)
@@ -117,19 +120,20 @@ def sample_reflections(
 
 
 def fit(
-    build: Callable[[np.ndarray], Fitted], limits: np.ndarray, starts: np.ndarray, reflections: Corrected
+    build: Callable[[np.ndarray], Fitted], limits: np.ndarray, starts: np.ndarray, reflections: Corrected, *, alone: bool
 ) -> Fitted:
     """The operator that leaves the least delay, searched within `limits` (2, n) from the best start.
 
-    With several azimuths only the differences between them count: the rest can be removed afterwards.
+    Unless it works `alone`, only the differences between azimuths count: the rest is removed afterwards.
     """
     live = np.isfinite(reflections.time).all(axis=2, keepdims=True)
+    scale = _ETA_FIT_SCALES if build(starts[0]).velocity.etas else _FIT_SCALE
 
     def errors(parameters: np.ndarray) -> np.ndarray:
         delay = residual(build(parameters), reflections).delay_at(reflections.trios.slope)
-        if delay.shape[2] > 1:
+        if delay.shape[2] > 1 and not alone:
             delay = delay - delay.mean(axis=2, keepdims=True)
-        return np.where(live, delay, 0).ravel() / _FIT_SCALE
+        return (np.where(live, delay, 0) / scale).ravel()
 
     def loss(parameters: np.ndarray) -> float:
         return float(np.log1p(errors(parameters) ** 2).sum())

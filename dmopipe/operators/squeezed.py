@@ -11,6 +11,7 @@ from dmopipe.velocity.function import VelocityFunction
 SQUEEZE_LIMITS = (0.1, 1.0)
 FITTED_LIMITS = (0.2, 1.0)
 SCALE_LIMITS = (0.5, 3.0)
+AZIMUTHS = np.radians([15.0, 45.0, 75.0])  # between dip and offset: the middles of three equal sectors
 _KNOTS = 5
 
 
@@ -43,13 +44,15 @@ class Squeezed(Operator):
     ) -> "Squeezed":
         """With the S(t) that best matches the ray-traced operator along the offset.
 
-        With eta no one γ serves all dips, so that is rescaled too.
+        With eta no one γ serves all dips, so that is rescaled too. And since dip across the offset then
+        needs a move the same way as dip along it, the fit in 3-D is to all azimuths.
         """
         if velocity.is_constant or min(max_offset, duration) <= 0:
             return cls(velocity)
         from dmopipe.operators.residual import fit, sample_reflections  # loads numba
 
-        reflections = sample_reflections(velocity, max_offset, duration, np.zeros(1), shifted=True)
+        angles = azimuths(is_line or not velocity.etas)
+        reflections = sample_reflections(velocity, max_offset, duration, angles, shifted=True)
 
         knots = scale_knots(duration) if velocity.etas else ()
 
@@ -60,7 +63,7 @@ class Squeezed(Operator):
         shapes = [(1.0, 0.0), (0.7, 0.0), (0.4, 0.0), (0.5, 0.5), (0.3, 0.5)]
         starts = np.array([(*shape, *[1.0] * len(knots)) for shape in shapes])
         limits = np.array([FITTED_LIMITS, (0.0, 1.0), *[SCALE_LIMITS] * len(knots)]).T
-        return fit(build, limits, starts, reflections)
+        return fit(build, limits, starts, reflections, alone=True)
 
     def factor(self, times: np.ndarray | float) -> np.ndarray:
         """S. Late reflections have crossed more of the gradient, and need a smaller one."""
@@ -80,7 +83,12 @@ class Squeezed(Operator):
 
     def steepest_slope(self, time: float) -> float:
         """A ray that reaches a vertical reflector has stayed in the shallower, slower part of the medium."""
-        return 2 / float(self.velocity.horizontal(time * np.array([0.5, 1.0])).min())
+        return self._slope_within(time * np.array([0.5, 1.0]))
+
+
+def azimuths(is_line: bool) -> np.ndarray:
+    """The angles between dip and offset that stand for a survey."""
+    return np.zeros(1) if is_line else AZIMUTHS
 
 
 def scale_knots(duration: float) -> tuple[float, ...]:

@@ -4,10 +4,9 @@ import pytest
 from dmopipe import DmopipeError
 from dmopipe.operators import make_operator
 from dmopipe.operators.ellipse import Ellipse
-from dmopipe.operators.exact import AZIMUTHS
 from dmopipe.operators.mapping import ellipse_times, significance, squeezed_times, traced_times
 from dmopipe.operators.residual import residual, sample_reflections
-from dmopipe.operators.squeezed import Squeezed
+from dmopipe.operators.squeezed import AZIMUTHS, Squeezed
 from dmopipe.velocity.function import VelocityFunction
 from tests.operators.media import FEET, blocky, gradient, picked
 

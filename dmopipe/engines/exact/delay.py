@@ -35,7 +35,8 @@ class DelayFilter:
         delays, slopes = self.remainder.delays[self.offset_class], self.remainder.slopes
         group = (delays - slopes * np.gradient(delays, slopes, axis=1)) / self.sampling.interval
         earliest, latest = np.quantile(group, [0.002, 0.998])
-        first, last = min(int(earliest), 0) - _MARGIN, max(int(latest), 0) + _MARGIN
+        margin = _MARGIN + int(self.remainder.fringe / self.sampling.interval)
+        first, last = min(int(earliest), 0) - margin, max(int(latest), 0) + margin
         return range(first, first + 4 * ((last - first) // 4 + 1))
 
     def inputs(self, samples: range) -> range:
