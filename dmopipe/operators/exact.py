@@ -8,7 +8,6 @@ from dmopipe.operators.squeezed import FITTED_LIMITS, SCALE_LIMITS, Squeezed, az
 from dmopipe.velocity.function import VelocityFunction
 
 
-
 @dataclass(frozen=True)
 class Exact(Squeezed):
     """The line part: a squeezed operator whose γ is rescaled and whose S is constant.

@@ -120,7 +120,12 @@ def sample_reflections(
 
 
 def fit(
-    build: Callable[[np.ndarray], Fitted], limits: np.ndarray, starts: np.ndarray, reflections: Corrected, *, alone: bool
+    build: Callable[[np.ndarray], Fitted],
+    limits: np.ndarray,
+    starts: np.ndarray,
+    reflections: Corrected,
+    *,
+    alone: bool,
 ) -> Fitted:
     """The operator that leaves the least delay, searched within `limits` (2, n) from the best start.
 

@@ -67,7 +67,7 @@ def synth(path: str | os.PathLike[str], **settings: Unpack[Synth]) -> int:
         plane = [(0.35 * duration,), (0.6 * duration, 30, azimuth), (0.8 * duration, 45, azimuth % 360 - 180)]
     synthetic = Synthetic(
         _layout(given),
-        Medium(given.velocity, given.gradient),
+        Medium(given.velocity, given.gradient, given.eta),
         (*(_plane(values, azimuth) for values in plane), *map(_diffractor, given.diffractor)),
         Sampling(0.0, interval, round(duration / interval) + 1),
         given.frequency,
@@ -124,6 +124,7 @@ def _description(synthetic: Synthetic) -> list[str]:
     return [
         "Analytic survey made by dmopipe synth. Metres, seconds and degrees.",
         f"Velocity {medium.velocity:g} + {medium.gradient:g} z. Ricker wavelet, {synthetic.frequency:g} Hz.",
+        *([f"Transversely isotropic, with eta {medium.eta:g} and delta 0."] if medium.eta else []),
         f"{grid.shape[0]} by {grid.shape[1]} bins of {grid.bin[0]:g}, inlines toward {grid.azimuth:g}.",
         "Centre at {:.0f}, {:.0f}.".format(*synthetic.centre),
         *_field_description(synthetic),

@@ -5,12 +5,16 @@ Positions are (n, 2) distances east and north of the survey's centre. A time is 
 
 With v = v0 + k z, measure depth Z = v / k from the level at which velocity would vanish. A ray takes
 ds / (k Z), so the earth is Poincaré's half-space and traveltime is hyperbolic distance over k.
+
+In constant velocity the rock may also have eta.
 """
 
 from dataclasses import dataclass
 
 import numpy as np
 
+from dmopipe.errors import DmopipeError
+from dmopipe.synthetic import shale
 from dmopipe.velocity.function import VelocityFunction
 
 _BISECTIONS = 18  # time is stationary at the reflection point, so its relative error is about 4 ** -18
@@ -20,10 +24,18 @@ _LEVEL = np.zeros((2, 1))  # heights on flat ground
 
 @dataclass(frozen=True)
 class Medium:
-    """Velocity `velocity + gradient * depth`; the gradient is in 1/s and is not negative."""
+    """Velocity `velocity + gradient * depth`; the gradient is in 1/s and is not negative.
+
+    With `eta`, which cannot go with a gradient, that is both the NMO velocity and the vertical one.
+    """
 
     velocity: float
     gradient: float = 0.0
+    eta: float = 0.0
+
+    def __post_init__(self) -> None:
+        if self.gradient and self.eta:
+            raise DmopipeError("exact times are known for --gradient or for --eta; give only one of them")
 
     def depth(self, time: float) -> float:
         """Depth at a two-way vertical time."""
@@ -38,7 +50,7 @@ class Medium:
     def function(self, duration: float = 8.0) -> VelocityFunction:
         """The medium as a job's velocity, down to a two-way time."""
         if not self.gradient:
-            return VelocityFunction.constant(self.velocity)
+            return VelocityFunction.constant(self.velocity).with_eta(self.eta or None)
         times = np.linspace(0, duration, 161)
         return VelocityFunction.from_interval(times, self.velocity * np.exp(self.gradient * times / 2))
 
@@ -46,6 +58,9 @@ class Medium:
         self, distance: np.ndarray, depth: np.ndarray | float, height: np.ndarray | float = 0.0
     ) -> np.ndarray:
         """Time from a station at `height` to a point at this horizontal distance and depth."""
+        if self.eta:
+            rays = np.stack(np.broadcast_arrays(distance, 0.0, depth + height), axis=-1)
+            return shale.traveltime(rays, self.eta) / self.velocity
         mean = np.sqrt((self.velocity - self.gradient * height) * (self.velocity + self.gradient * depth))
         straight = np.hypot(distance, depth + height) / mean
         return 2 / self.gradient * np.arcsinh(self.gradient * straight / 2) if self.gradient else straight
@@ -86,6 +101,11 @@ class Plane:
         east, north = np.sin(np.radians(self.azimuth)), np.cos(np.radians(self.azimuth))
         ends = np.stack([source, receiver])
         down_dip, along_strike = ends @ (east, north), ends @ (north, -east)
+        if medium.eta:
+            stations = (
+                np.stack(np.broadcast_arrays(down_dip, along_strike, -heights), axis=-1) / medium.velocity
+            )
+            return shale.reflection(stations, np.radians(self.dip), self.time / 2, medium.eta)
         solve = self._curved_rays if medium.gradient else self._straight_rays
         return solve(medium, down_dip, along_strike, heights)
 

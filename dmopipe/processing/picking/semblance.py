@@ -15,6 +15,7 @@ from scipy import fft
 
 from dmopipe.geometry.sampling import Sampling
 from dmopipe.kernels.jit import cached
+from dmopipe.velocity.moveout import shortening
 
 _UPSAMPLING = 8  # the nearest of these samples is within 1/16 of an interval
 _WINDOW = 0.024  # s; short, since analytic traces have no zero crossings to bridge
@@ -37,6 +38,7 @@ class Gathers:
     heterogeneity: np.ndarray  # (time,) S of the shifted hyperbola; 1 is the plain one
     stretch_mute: float
     late: np.ndarray | float = 0.0  # (class, time): seconds by which each sample lies below its true time
+    eta: np.ndarray | float = 0.0  # (time,) the excess eta of the NMO, which every trial moveout keeps
 
 
 @dataclass(frozen=True)
@@ -59,7 +61,7 @@ def pooled_spectrum(pool: Iterable[Gathers], velocities: np.ndarray) -> Spectrum
     """One spectrum of the gathers of several places, which share a sampling."""
     sums: Any = 0.0
     for gathers in pool:
-        rescan, sampling = _Rescan(gathers, denoise=bool(np.isfinite(gathers.velocity[0]))), gathers.sampling
+        rescan, sampling = Rescan(gathers, denoise=bool(np.isfinite(gathers.velocity[0]))), gathers.sampling
         sums = sums + np.stack([rescan.along(velocity)[1] for velocity in velocities], axis=2)
     stacked, alone, total = (_smoothed(each, _WINDOW / sampling.interval) for each in sums)
     faint = _FAINT * _decaying_envelope(total.max(axis=1), _FAINT_FADES / sampling.interval)[:, None]
@@ -69,7 +71,7 @@ def pooled_spectrum(pool: Iterable[Gathers], velocities: np.ndarray) -> Spectrum
 
 def constant_velocity_stacks(gathers: Gathers, velocities: np.ndarray) -> np.ndarray:
     """The stack (velocity, bin, time) with each velocity in place of the one applied."""
-    rescan = _Rescan(gathers, denoise=False)
+    rescan = Rescan(gathers, denoise=False)
     return np.array([rescan.along(velocity)[0].real.T for velocity in velocities])
 
 
@@ -87,7 +89,7 @@ def steepness(stack: np.ndarray, spacing: np.ndarray, interval: float) -> np.nda
     return np.hypot(across / spacing[0], along / spacing[1]) * interval / np.maximum(down, 1e-3)
 
 
-class _Rescan:
+class Rescan:
     """Reads gathers along other moveout curves than the one that flattened them."""
 
     def __init__(self, gathers: Gathers, *, denoise: bool) -> None:
@@ -96,6 +98,9 @@ class _Rescan:
         true = self._times - gathers.late
         apex = np.maximum(true, 0) / gathers.heterogeneity
         direct = gathers.offsets[:, None] * np.interp(true, self._times, 1 / gathers.velocity)
+        if np.any(gathers.eta):
+            eta = np.interp(true, self._times, np.broadcast_to(gathers.eta, count))
+            direct = direct * np.sqrt(shortening(true, direct, eta))
         arrivals = true - apex + np.sqrt(apex**2 + direct**2 / gathers.heterogeneity)
         self._recorded = np.maximum.accumulate(arrivals, axis=1)
         length = fft.next_fast_len(count + 32, real=True)
@@ -114,12 +119,35 @@ class _Rescan:
         """The analytic stack (time, bin); and (3, time) its power, that of noise, and the classes' mean."""
         gathers, count = self._gathers, len(self._times)
         stack, sums = np.zeros((count, self._parts.shape[2]), np.float32), np.zeros((3, count))
-        curves = (gathers.offsets / velocity, self._times, gathers.heterogeneity, float(gathers.stretch_mute))
+        direct = gathers.offsets[:, None] / velocity
+        if np.any(gathers.eta):
+            direct = direct * np.sqrt(shortening(self._times, direct, gathers.eta))
+        curves = (direct, self._times, gathers.heterogeneity, float(gathers.stretch_mute))
         _add_classes(self._parts, self._energy, self._weight, self._recorded, *curves, stack, sums)
         weight, alone, total = sums
         weight = np.maximum(weight, 1e-9)
         stack /= weight[:, None]
         return stack.view(np.complex64), np.array([_power(stack), alone / weight**2, total / weight])
+
+    def lags(self, arrivals: np.ndarray, time: float) -> tuple[np.ndarray, np.ndarray]:
+        """Seconds by which an event of this NMO time is late on its `arrivals` (class,), and their weights.
+
+        A lag is the class's phase against the stack, so it must be under half a period.
+        """
+        count, step = len(self._times), self._gathers.sampling.interval / 2
+        window = arrivals[:, None] + np.arange(-_WINDOW / 2, _WINDOW / 2 + step, step)
+        pairs = zip(window, self._recorded, strict=True)
+        places = np.array([np.interp(wanted, held, np.arange(count)) for wanted, held in pairs])
+        kinds = np.arange(len(places))[:, None]
+        waves = self._parts.view(np.complex64)[kinds, np.rint(_UPSAMPLING * places).astype(int)].astype(
+            complex
+        )
+        weights = self._weight[kinds, np.rint(places).astype(int)].min(axis=1)
+        weights *= (window[:, -1] < self._recorded[:, -1]) & (arrivals <= self._gathers.stretch_mute * time)
+        stack = np.tensordot(weights, waves, 1)
+        frequency = max(np.angle(np.vdot(stack[:-1], stack[1:])) / step, 1.0)
+        products = np.tensordot(waves, stack.conj(), 2)
+        return -np.angle(products) / frequency, weights * np.abs(products)
 
 
 @cached(error_model="numpy")
@@ -135,13 +163,15 @@ def _add_classes(
     stack: np.ndarray,
     sums: np.ndarray,
 ) -> None:
-    """Sum along shifted hyperbolas. `direct` is each class's offset over the trial velocity."""
+    """Sum along shifted hyperbolas. `direct` (class, 1 or time) is offset over the trial velocity."""
     for kind in range(len(direct)):
         held, at = recorded[kind], 0
         for sample in range(len(times)):
             time, shift = times[sample], 1 / heterogeneity[sample]
             apex = max(time, 0.0) * shift
-            arrival = time - apex + np.sqrt(apex**2 + direct[kind] ** 2 * shift)
+            arrival = (
+                time - apex + np.sqrt(apex**2 + direct[kind, min(sample, direct.shape[1] - 1)] ** 2 * shift)
+            )
             if not held[0] <= arrival <= min(held[-1], stretch_mute * time):
                 continue
             while held[at + 1] < arrival:

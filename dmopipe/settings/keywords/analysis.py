@@ -47,6 +47,12 @@ class Velan(Grid, Operator, Corrections, Datum, Writing, total=False):
         int,
         Setting("The most passes of DMO and picking.", "N", default=6, check=number(1, 1000, whole=True)),
     ]
+    scan_eta: Annotated[
+        bool,
+        Setting(
+            "Pick eta too, where long offsets or conflicting dips determine it. Uses exact.", default=False
+        ),
+    ]
     split: Annotated[str | None, Setting("Ignored, so that dmo's keywords can be passed.", python_only=True)]
 
 

@@ -6,6 +6,7 @@ from typing import Annotated, Any
 from dmopipe.settings.checks import number, numbers
 from dmopipe.settings.declaring import Setting
 from dmopipe.settings.keywords.running import Replacing
+from dmopipe.velocity import ETA_LIMITS, ETA_REMEDY
 
 Events = Sequence[Sequence[float]]
 
@@ -48,6 +49,16 @@ class Synth(Replacing, total=False):
     ]
     gradient: Annotated[
         float, Setting("Its growth with depth.", "K", unit="1/s", default=0.0, check=number(0, 5))
+    ]
+    eta: Annotated[
+        float,
+        Setting(
+            "Anisotropy, without a gradient.",
+            "ETA",
+            default=0.0,
+            check=number(*ETA_LIMITS),
+            remedy=ETA_REMEDY,
+        ),
     ]
     plane: Annotated[Events, _events("Reflectors, by their time at the centre.", "TIME[,DIP[,AZIMUTH]]")]
     diffractor: Annotated[

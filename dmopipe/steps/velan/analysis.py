@@ -1,7 +1,8 @@
 """`velan`: picks, and the picture by which to judge them."""
 
 import re
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, Unpack
 
 import numpy as np
@@ -14,6 +15,7 @@ from dmopipe.settings.dmo import DmoSettings
 from dmopipe.settings.keywords.analysis import Velan
 from dmopipe.settings.public import public
 from dmopipe.settings.requests import resources_of, understand
+from dmopipe.steps.velan.eta import EtaScan, scan_eta
 from dmopipe.steps.velan.journal import Journal
 from dmopipe.steps.velan.numbering import by_cdp
 from dmopipe.steps.velan.passes import (
@@ -35,6 +37,7 @@ from dmopipe.store.catalog import find_entry
 from dmopipe.store.lifecycle import refuse_own_input
 from dmopipe.store.survey import Survey
 from dmopipe.surveys.datasets import as_stored
+from dmopipe.velocity.field import VelocityField
 from dmopipe.view.plots.style import picture_format, render, save
 from dmopipe.wording import counted, size_text
 
@@ -45,6 +48,7 @@ if TYPE_CHECKING:
 _SORTING = {"offset_classes": 24, "offset_edges": None, "azimuth_sectors": 1, "remove_nmo": False}
 _LOOSE = 0.04  # a typical error, beyond which the user is warned
 _LEAST_FOLD = 10
+_FIRST_PASSES = ("velan, pass 1", "velan, eta pass 1")  # work worth keeping after an error
 
 
 @dataclass(frozen=True, repr=False)
@@ -54,7 +58,8 @@ class VelocityAnalysis:
     Attributes
     ----------
     picks
-        `vrms(place, time)` and its `error`, with inline, crossline, x and y on `place`.
+        `vrms(place, time)` and its `error`, with inline, crossline, x and y on `place`. With
+        anisotropy also the effective `eta(place, time)`, and after a scan `eta_error(time)`.
     figure
         The picture, which a notebook displays.
     change
@@ -84,6 +89,7 @@ def velan(survey: "Location | xr.Dataset", picks: Location, **settings: Unpack[V
 
     The picks follow the semblance (Neidell and Taner, 1971) of DMO gathers. `velocity` is the start; without
     one, a scan of CMP supergathers makes it. If no reflection stands out, it writes the picture and raises.
+    The picks keep the start's eta, unless `scan_eta` finds one from long offsets or conflicting dips.
 
     Parameters
     ----------
@@ -111,6 +117,7 @@ def velan(survey: "Location | xr.Dataset", picks: Location, **settings: Unpack[V
 
     with as_stored(survey, picks, resources) as location:
         opened, checked, has_start = _understand(location, dict(settings))
+        checked = _for_scan(checked, settings["operator"]) if settings["scan_eta"] else checked
         refuse_field_files([table], opened.url)
         for file in (table, File(picture)):
             refuse_own_input(file.url, [opened.url, *checked.tables])
@@ -119,13 +126,12 @@ def velan(survey: "Location | xr.Dataset", picks: Location, **settings: Unpack[V
 
         job = Job.prepare(opened, checked.model_copy(update=_SORTING), floating=True, resources=resources)
         address, mark, query = table.url.partition("?") if not table.is_local else (table.url, "", "")
-        journal = Journal(
-            File(f"{address}.unfinished{mark}{query}"), [job.identity, spacing, PICK.names], resources
-        )
+        wanted = [job.identity, spacing, PICK.names, settings["scan_eta"]]
+        journal = Journal(File(f"{address}.unfinished{mark}{query}"), wanted, resources)
         try:
-            picked = _analyse(job, has_start, spacing, settings["passes"], journal)
+            picked, scan = _analyse(job, has_start, settings, journal)
         except DmopipeError as error:
-            if type(error) is DmopipeError and not journal.has("velan, pass 1"):  # refused, not stopped
+            if type(error) is DmopipeError and not any(map(journal.has, _FIRST_PASSES)):  # refused
                 journal.remove()
             raise
         doubt = _doubt(picked)
@@ -140,6 +146,10 @@ def velan(survey: "Location | xr.Dataset", picks: Location, **settings: Unpack[V
         table.write((picked.table() if form == "csv" else by_cdp(picked, form)).encode())
     places = counted(len(picked.bins), "place")
     note(f"The picks are in {table} ({places}, typically within {100 * picked.error:.1f} %)")
+    if scan:
+        (note if scan.is_determined else warn)(scan.describe(has_start=picked.etas is not None))
+    if form != "csv" and picked.etas is not None:
+        warn(f"--format {form} has no place for eta, so {table} lacks it; use --format csv to keep it")
     if doubt:
         warn(f"{doubt}: look at the picture before you use them")
     return VelocityAnalysis(picked.dataset(), figure, picked.change, picked.error, doubt)
@@ -157,23 +167,40 @@ def _understand(location: Location, settings: dict[str, Any]) -> tuple[Survey, D
     return survey, checked, False
 
 
-def _analyse(job: Job, has_start: bool, spacing: float | None, passes: int, journal: Journal) -> Picked:
+def _for_scan(checked: DmoSettings, operator: str | None) -> DmoSettings:
+    """A scan for eta needs the exact operator: the errors of any other would pass for eta."""
+    if operator not in (None, "exact"):
+        raise DmopipeError(f"--scan-eta cannot work with --operator {operator}; use exact")
+    if checked.nmo_applied:
+        raise DmopipeError("--scan-eta must redo the NMO; give traces without it, and no --nmo-applied")
+    return checked.model_copy(update={"operator": "exact"})
+
+
+def _analyse(
+    job: Job, has_start: bool, settings: Mapping[str, Any], journal: Journal
+) -> tuple[Picked, EtaScan | None]:
     for text in job.notes:
         if has_start or not text.startswith(("Velocity", "Operator")):
             note(text)
-    places = Places.find(job, spacing, journal)
+    places = Places.find(job, settings["spacing"], journal)
     windows = [places.supergather(job, place) for place in places.used]
     windows += [panel(job, places.bins[place], places.halves[place]) for place in places.used]
     budget = journal.resources.capacity().memory
     if not has_start:
         _refuse_small_budget(scan_memory(job), budget)
         plain = job_with(job, job.imaging.velocity, **WITHOUT_DMO)
-        job = job_with(job, first_scan(plain, places, table_times(job), journal))
+        job = job_with(
+            job, first_scan(plain, places, table_times(job), journal).with_eta(job.settings.eta or 0)
+        )
         for text in job.notes:
             if text.startswith(("Operator", "Mute")):
                 note(text)
     _refuse_small_budget(pass_memory(job, windows), budget)
-    return pick_velocities(job, places, passes, journal)
+    scan = scan_eta(job, places, journal) if settings["scan_eta"] else None
+    if scan and scan.is_determined:
+        job = job_with(job, VelocityField.uniform(scan.earth.function))
+    picked = pick_velocities(job, places, settings["passes"], journal)
+    return replace(picked, eta_errors=scan.errors if scan else None), scan
 
 
 def _refuse_small_budget(needed: int, budget: int) -> None:

@@ -18,6 +18,7 @@ from dmopipe.processing.nmo import Moveout
 from dmopipe.processing.picking.balance import balanced, class_weights, evened
 from dmopipe.processing.picking.semblance import Gathers, steepness
 from dmopipe.runtime.tasks import until_cancelled
+from dmopipe.velocity.moveout import excess
 
 _NEAR = 4  # bins round a window whose traces are counted as its own
 
@@ -72,11 +73,20 @@ def image_gathers(job: Job, window: Window, tally: Tally) -> Gathers | None:
         imaging.operator.heterogeneity(np.maximum(times, 0)),
         imaging.stretch_mute,
     )
+    if imaging.velocity.has_eta:
+        effective = imaging.velocity.eta(centre, np.maximum(times, 0))[0]
+        gathers = replace(gathers, eta=excess(effective, gathers.heterogeneity))
     if engine is not job.engine and isinstance(job.engine, SaddleEngine) and job.engine._remainder:
-        stack = np.einsum("rcot,ot->rct", image, weight)
-        slopes = steepness(stack, imaging.grid.spacing, imaging.sampling.interval)
+        slopes = stack_slopes(job, window, gathers)
         return replace(gathers, late=_delays(job.engine._remainder, offsets, times, slopes))
     return gathers
+
+
+def stack_slopes(job: Job, window: Window, gathers: Gathers) -> np.ndarray:
+    """The slope (time,) of the events in a window's gathers."""
+    image = gathers.amplitude.reshape(*window.shape[:2], *gathers.amplitude.shape[1:])
+    stack = np.einsum("rcot,ot->rct", image, gathers.weight)
+    return steepness(stack, job.imaging.grid.spacing, job.imaging.sampling.interval)
 
 
 def _delays(remainder: Remainder, offsets: np.ndarray, times: np.ndarray, slopes: np.ndarray) -> np.ndarray:

@@ -24,6 +24,7 @@ from dmopipe.steps.velan.gathers import gather_engine, image_gathers
 from dmopipe.steps.velan.journal import Journal
 from dmopipe.steps.velan.picked import Picked
 from dmopipe.steps.velan.places import Places
+from dmopipe.velocity import ETA_LIMITS
 from dmopipe.velocity.field import VelocityField
 from dmopipe.wording import counted
 
@@ -52,7 +53,8 @@ def table_times(job: Job) -> np.ndarray:
 def pick_velocities(job: Job, places: Places, passes: int, journal: Journal) -> Picked:
     """Pick at the places, starting from the job's velocity, until a pass settles or finds nothing."""
     times, used, fastest = table_times(job), places.used, FASTEST_ROCK / LENGTHS[job.survey.units]
-    start = job.imaging.velocity.rms(job.imaging.grid.to_map(places.bins), times)
+    field, positions = job.imaging.velocity, job.imaging.grid.to_map(places.bins)
+    start = field.rms(positions, times)
     events = [as_picks([])] * len(start)
     unknown = np.full(start[used].shape, np.inf)
     picked = Picked(
@@ -64,6 +66,7 @@ def pick_velocities(job: Job, places: Places, passes: int, journal: Journal) -> 
         start[used],
         start[used],
         unknown,
+        field.eta(positions[used], times).clip(*ETA_LIMITS).round(4) if field.has_eta else None,
     )
     given, history = start[used], []
     for number in range(1, passes + 1):

@@ -26,6 +26,8 @@ class Picked:
     start: np.ndarray  # (place, time)
     velocities: np.ndarray  # (place, time) rms
     errors: np.ndarray  # (place, time) share of the velocity within which the truth should lie
+    etas: np.ndarray | None = None  # (place, time) effective; picking leaves them as they start
+    eta_errors: np.ndarray | None = None  # (time,) if they were scanned for
     settled: bool = False
 
     @property
@@ -48,10 +50,13 @@ class Picked:
         """The picks, for the next pass."""
         functions = [VelocityFunction.from_rms(self.times, row) for row in self.velocities]
         means = self.velocities.mean(axis=0), self.start.mean(axis=0)
-        trend = straight_trend(np.concatenate(self.events), self.times, *means)
-        return replace(
-            VelocityField.at(self.positions, functions), trend=VelocityFunction.from_rms(self.times, trend)
+        trend = VelocityFunction.from_rms(
+            self.times, straight_trend(np.concatenate(self.events), self.times, *means)
         )
+        if self.etas is not None:
+            functions = [function.with_eta(row) for function, row in zip(functions, self.etas, strict=True)]
+            trend = trend.with_eta(self.etas.mean(axis=0))
+        return replace(VelocityField.at(self.positions, functions), trend=trend)
 
     @property
     def error(self) -> float:
@@ -78,6 +83,9 @@ class Picked:
             where = f"{inline},{crossline},{x:.2f},{y:.2f},{self.job.survey.units}"
             rows = zip(self.errors[place], self.times, self.velocities[place], strict=True)
             lines += [f"{where},{error * speed:.1f},{time:g},{speed:.1f}" for error, time, speed in rows]
+        if self.etas is not None:
+            cells = ["eta", *(f"{eta:.4f}" for eta in self.etas.flat)]
+            lines = [f"{line},{cell}" for line, cell in zip(lines, cells, strict=True)]
         return "\n".join(lines) + "\n"
 
     def dataset(self) -> "xr.Dataset":
@@ -86,8 +94,16 @@ class Picked:
         units = self.job.survey.units
         (inline, crossline), (x, y) = self.numbers.T, self.positions.T
         speeds = {"vrms": self.velocities, "error": (self.errors * self.velocities).round(1)}
+        both = ("place", "time")
+        variables: dict[str, tuple] = {
+            name: (both, values, {"units": f"{units}/s"}) for name, values in speeds.items()
+        }
+        if self.etas is not None:
+            variables["eta"] = (both, self.etas)
+        if self.eta_errors is not None:
+            variables["eta_error"] = ("time", self.eta_errors.round(3))
         return xr.Dataset(
-            {name: (("place", "time"), values, {"units": f"{units}/s"}) for name, values in speeds.items()},
+            variables,
             coords={
                 "time": ("time", self.times, {"units": "s"}),
                 "inline": ("place", inline),

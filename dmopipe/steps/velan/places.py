@@ -85,6 +85,10 @@ class Places:
         used = np.flatnonzero(leverage >= _FRINGE * leverage.max())
         return cls(whole[:, :2], whole[:, 2], whole[:, 3], used, cells.neighbours)
 
+    def spread(self, most: int) -> np.ndarray:
+        """Up to so many of the used places, from end to end."""
+        return self.used[np.unique(np.linspace(0, len(self.used) - 1, most).round().astype(int))]
+
     def supergather(self, job: Job, place: int) -> Window:
         return window_around(job, self.bins[place], self.halves[place], self.halves[place])
 

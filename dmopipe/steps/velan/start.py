@@ -31,8 +31,7 @@ _NOISE_GAIN = 4.0  # a stack of noise passes this, in power, one time in fifty
 
 def first_scan(job: Job, places: Places, times: np.ndarray, journal: Journal) -> VelocityField:
     """One function for the whole survey. The job must be one without DMO."""
-    chosen = places.used[np.unique(np.linspace(0, len(places.used) - 1, _MOST_PLACES).round().astype(int))]
-    windows = [places.supergather(job, place) for place in chosen]
+    windows = [places.supergather(job, place) for place in places.spread(_MOST_PLACES)]
     task = Task("scan of CMP supergathers", partial(_scan, job, windows))
     events, units = as_picks(journal.run("velan, first scan", [task])[0]), job.survey.units
     if not len(events):
