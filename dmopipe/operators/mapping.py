@@ -20,7 +20,7 @@ def ellipse_times(times: np.ndarray, slopes: np.ndarray | float, offset: float) 
 
 
 def squeezed_times(operator: Squeezed, times: np.ndarray, slope: float, offset: float) -> np.ndarray:
-    """Hale and Artley's (1991) eq. 5."""
+    """Hale and Artley's (1991) eq. 5. With eta it holds up to the flank of the curve."""
     squeeze, spread = operator.factor(times), operator.gamma(times) * (slope * offset / 2) ** 2
     return times * (1 - squeeze) + np.sqrt((times * squeeze) ** 2 + squeeze * spread)
 

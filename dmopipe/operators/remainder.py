@@ -3,7 +3,7 @@
 A delay that depends on slope is single-valued, however many branches the impulse response has.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 
 import numpy as np
@@ -19,8 +19,8 @@ _TIME_STEP = 0.032  # s
 _MOST_TIMES = 160
 _RAYS = 40
 _SLOPES = 96
-_MOST_CLASSES = {True: 24, False: 8}  # on a line, and in 3-D, where each class is a whole cube
-_STEEPEST_3D = np.radians(95)  # overhangs would double the halo of every tile
+_MOST_CLASSES = 24, 12, 8  # on a line; there with eta, whose filters are long; and in 3-D, as whole cubes
+_STEEPEST = np.radians(95)  # overhangs would double the halo of every tile in 3-D, and the filters with eta
 _LOOSER_MUTE = 1.25  # a class's nearest offsets are live before its middle one is
 _PERIOD = 0.05  # s, of a land wavelet
 
@@ -34,9 +34,17 @@ class Remainder:
     slopes: np.ndarray  # evenly spaced from zero; steeper planes keep the last delay
     delays: np.ndarray
     radius: float  # the farthest that removing the delay moves anything
-    fringe: float  # s by which its filter must outlast its group delays
     class_error: float  # s rms, from treating each class as one offset
     azimuth_error: float  # s rms, from treating all azimuths as one
+    period: float = 0.0  # s; a filter must outlast its group delays by a Fresnel zone of this period
+    drift: np.ndarray | None = None  # (class, time) change of the delay so far, in steps too small to matter
+
+    def held(self, offset_class: int, times: np.ndarray) -> np.ndarray:
+        """For each time, one whose delays will do for it. Neighbours share theirs, and so share a filter."""
+        if self.drift is None:
+            return times
+        drift = self.drift[offset_class]
+        return np.interp(np.rint(np.interp(times, self.times, drift)), drift, self.times)
 
     def at(self, offset_class: int, times: np.ndarray) -> np.ndarray:
         """Delays (time, slope) at any times."""
@@ -60,7 +68,8 @@ def tabulate_remainder(
     sample = sample_reflections(velocity, max_offset, duration, azimuths(is_line), shifted=shifted)
     delay = residual(operator, sample).delay_at(sample.trios.slope)
     isotropic = delay.mean(axis=2, keepdims=True)
-    edges, class_error = _cut_offsets(isotropic, sample.trios.offset[0, 0, 0], tolerance, is_line)
+    most = _MOST_CLASSES[bool(velocity.etas) if is_line else 2]
+    edges, class_error = _cut_offsets(isotropic, sample.trios.offset[0, 0, 0], tolerance, most)
 
     # Rays go on past the end of the record, where a class's nearest offsets still have data.
     latest = 1.2 * duration
@@ -74,29 +83,38 @@ def tabulate_remainder(
     moved = correct_moveout(velocity, trios, shifted=shifted, stretch_mute=mute, duration=latest)
     left = residual(operator, moved)
 
-    wanted = np.isfinite(left.delay) & (is_line | (trios.dip < _STEEPEST_3D))
+    wanted = np.isfinite(left.delay) & ((is_line and not velocity.etas) | (trios.dip < _STEEPEST))
     recorded = wanted & (trios.recorded < np.minimum(stretch_mute * trios.time, duration))
     radius = float(np.quantile(np.abs(left.distance[recorded]), 0.995)) if recorded.any() else 0.0
     slopes = np.linspace(0, 1.25 * steepest.max(), _SLOPES)
     delays = _resample(left, wanted, slopes, radius)
-    errors, fringe = (class_error, _rms(delay - isotropic)), 0.0
-    if velocity.etas:
-        # Eta curves the delay so sharply that a filter needs a Fresnel zone beyond where the rays land.
-        # In 3-D the one in time gains nothing beside the error from azimuths.
-        slope = float(np.median(steepest))
-        fringe = float(np.sqrt(radius * slope * _PERIOD)) if is_line else 0.0
-        radius += float(np.sqrt(radius * _PERIOD / slope))
-    return Remainder(tuple(edges.tolist()), times, slopes, delays, radius, fringe, *errors)
+    found = Remainder(
+        tuple(edges.tolist()), times, slopes, delays, radius, class_error, _rms(delay - isotropic)
+    )
+    return _for_eta(found, steepest, tolerance, is_line) if velocity.etas else found
+
+
+def _for_eta(remainder: Remainder, steepest: np.ndarray, tolerance: float, is_line: bool) -> Remainder:
+    """Eta curves the delay so sharply that a filter needs a Fresnel zone beyond where the rays land.
+
+    In 3-D the zone in time gains nothing beside the error from azimuths. Longer filters and more classes are
+    paid for by designing a filter only where the delay has changed.
+    """
+    real = remainder.slopes <= steepest[:, None]
+    changes = np.diff(remainder.delays, axis=1, prepend=remainder.delays[:, :1])
+    drift = np.cumsum(np.sqrt(np.mean(changes**2, axis=2, where=real)) / (2 * tolerance) + 1e-6, axis=1)
+    radius = remainder.radius + float(np.sqrt(remainder.radius * _PERIOD / np.median(steepest)))
+    return replace(remainder, radius=radius, period=_PERIOD if is_line else 0.0, drift=drift)
 
 
 def _cut_offsets(
-    delay: np.ndarray, offsets: np.ndarray, tolerance: float, is_line: bool
+    delay: np.ndarray, offsets: np.ndarray, tolerance: float, most: int
 ) -> tuple[np.ndarray, float]:
     """Edges between which the delay (..., offset) changes equally, and the rms error that they leave."""
     changes = np.diff(delay, prepend=0, axis=-1)
     growth = np.cumsum([0, *(_rms(change) + 1e-9 for change in np.moveaxis(changes, -1, 0))])
     spread = growth[-1] / np.sqrt(12)
-    count = min(int(spread / tolerance) + 1, _MOST_CLASSES[is_line])
+    count = min(int(spread / tolerance) + 1, most)
     squares = np.interp(np.linspace(0, growth[-1], count + 1), growth, np.r_[0, offsets] ** 2)
     return np.sqrt(squares), float(spread / count)
 

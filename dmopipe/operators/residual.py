@@ -18,9 +18,7 @@ _ALONG_CURVE = np.sin(np.linspace(0, 1.5, 200))
 _FIT_MUTE = 1.5
 _FIT_DIPS = np.radians([15, 30, 45, 60, 75, 88])
 _FIT_SCALE = 0.003  # s; an error much larger spoils the stack anyway, so it counts for little more
-# Eta leaves errors that no curve removes, and the fit must not buy the steep dips with the gentle ones. So
-# it minds larger errors, and a dip counts as the range of slopes that it stands for.
-_ETA_FIT_SCALES = 0.006 / np.sqrt(np.cos(_FIT_DIPS))[:, None, None]
+_ETA_FIT_SCALE = 0.008  # s; eta leaves errors that no curve removes, and they all count
 
 
 @dataclass(frozen=True)
@@ -132,7 +130,12 @@ def fit(
     Unless it works `alone`, only the differences between azimuths count: the rest is removed afterwards.
     """
     live = np.isfinite(reflections.time).all(axis=2, keepdims=True)
-    scale = _ETA_FIT_SCALES if build(starts[0]).velocity.etas else _FIT_SCALE
+    has_eta = bool(build(starts[0]).velocity.etas)
+    scale = np.full(len(_FIT_DIPS), _ETA_FIT_SCALE if has_eta else _FIT_SCALE)[:, None, None]
+    if has_eta and (alone or reflections.time.shape[2] > 1):
+        # These errors stay in the stack. So that steep dips are not bought with gentle ones, a dip counts as
+        # the range of slopes that it stands for.
+        scale /= np.sqrt(np.cos(_FIT_DIPS))[:, None, None]
 
     def errors(parameters: np.ndarray) -> np.ndarray:
         delay = residual(build(parameters), reflections).delay_at(reflections.trios.slope)

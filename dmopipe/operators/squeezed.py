@@ -13,6 +13,7 @@ FITTED_LIMITS = (0.2, 1.0)
 SCALE_LIMITS = (0.5, 3.0)
 AZIMUTHS = np.radians([15.0, 45.0, 75.0])  # between dip and offset: the middles of three equal sectors
 _KNOTS = 5
+_FLANK, _TOP = 0.8, 1.2  # with eta: the share of √S at which the curve becomes a parabola, and its last shift
 
 
 @dataclass(frozen=True)
@@ -76,14 +77,37 @@ class Squeezed(Operator):
         return self.velocity.heterogeneity(times)
 
     def shift(self, alpha: np.ndarray, time: float) -> np.ndarray:
-        return -np.log1p(-(alpha**2) / (1 + np.sqrt(1 - alpha**2 / self.factor(time))))
+        factor = self.factor(time)
+        inner = np.minimum(alpha, _FLANK * np.sqrt(factor)) if self.velocity.etas else alpha
+        shift = -np.log1p(-(inner**2) / (1 + np.sqrt(1 - inner**2 / factor)))
+        if not self.velocity.etas:
+            return shift
+        _, slope, curvature = _flank(float(factor))
+        return shift + (alpha - inner) * (slope + (alpha - inner) * curvature / 2)
 
     def widest(self, time: float) -> float:
-        return float(np.sqrt(self.factor(time)))
+        factor = float(self.factor(time))
+        if not self.velocity.etas:
+            return float(np.sqrt(factor))
+        shift, slope, curvature = _flank(factor)
+        beyond = (np.sqrt(slope**2 + 2 * curvature * (_TOP - shift)) - slope) / curvature
+        return min(_FLANK * np.sqrt(factor) + beyond, 1.0)
 
     def steepest_slope(self, time: float) -> float:
         """A ray that reaches a vertical reflector has stayed in the shallower, slower part of the medium."""
         return self._slope_within(time * np.array([0.5, 1.0]))
+
+
+def _flank(factor: float) -> tuple[float, float, float]:
+    """Shift, slope and curvature where the parabola takes over.
+
+    Eta asks for a small S and a large γ. That curve would turn vertical too low for an engine to taper it,
+    and the abrupt end would leave a ghost above every shallow event.
+    """
+    root = np.sqrt(1 - _FLANK**2)
+    height = 1 - factor + factor * root
+    slope = _FLANK * np.sqrt(factor) / (root * height)
+    return -np.log(height), slope, 1 / (root**3 * height) + slope**2
 
 
 def azimuths(is_line: bool) -> np.ndarray:

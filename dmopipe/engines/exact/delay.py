@@ -35,7 +35,9 @@ class DelayFilter:
         delays, slopes = self.remainder.delays[self.offset_class], self.remainder.slopes
         group = (delays - slopes * np.gradient(delays, slopes, axis=1)) / self.sampling.interval
         earliest, latest = np.quantile(group, [0.002, 0.998])
-        margin = _MARGIN + int(self.remainder.fringe / self.sampling.interval)
+        margin = _MARGIN + int(
+            np.sqrt((latest - earliest) * self.remainder.period / self.sampling.interval) / 2
+        )
         first, last = min(int(earliest), 0) - margin, max(int(latest), 0) + margin
         return range(first, first + 4 * ((last - first) // 4 + 1))
 
@@ -49,16 +51,18 @@ class DelayFilter:
 
         Both are complex64. `weights` are the rings' spectra.
         """
-        taps = self._design(outputs(samples)[KNOT::KNOT])
+        knots = self.sampling.times(outputs(samples))[KNOT::KNOT]
+        times, designs = np.unique(self.remainder.held(self.offset_class, knots), return_inverse=True)
+        taps = self._design(times)
         rise = np.repeat(np.arange(KNOT) / KNOT, 2)
         blend = np.r_[rise, 1 - rise].astype(np.float32)
         for start in range(0, len(spectrum), WAVENUMBERS_AT_ONCE):
             part = slice(start, start + WAVENUMBERS_AT_ONCE)
             mixed = (weights[part] @ taps).reshape(len(weights[part]), -1, len(self.lags))
-            _filter(spectrum[part].view(np.float32), mixed, blend, total[part].view(np.float32))
+            _filter(spectrum[part].view(np.float32), mixed, designs, blend, total[part].view(np.float32))
 
-    def _design(self, knots: range) -> np.ndarray:
-        """Taps (ring, knot × lag)."""
+    def _design(self, times: np.ndarray) -> np.ndarray:
+        """Taps (ring, time × lag)."""
         lags, slopes = np.array(self.lags), self.remainder.slopes
         size = 2 * len(lags)
         omega = 2 * np.pi * np.fft.rfftfreq(size, self.sampling.interval)
@@ -67,8 +71,7 @@ class DelayFilter:
         below, share = place.astype(int), (place % 1).astype(np.float32)
         edge = np.minimum(lags - lags[0], lags[-1] - lags) + 1
         taper = np.sin(np.pi / 2 * np.minimum(edge / _MARGIN, 1)) ** 2
-        taps = np.empty((len(place), len(knots), len(lags)), np.float32)
-        times = self.sampling.times(range(knots.start, knots.stop))[::KNOT]
+        taps = np.empty((len(place), len(times), len(lags)), np.float32)
         for knot, delay in enumerate(self.remainder.at(self.offset_class, times).astype(np.float32)):
             phase = omega.astype(np.float32) * (delay[below] * (1 - share) + delay[below + 1] * share)
             taps[:, knot] = np.fft.irfft(np.cos(phase) - 1j * np.sin(phase), size)[:, lags] * taper
@@ -81,13 +84,15 @@ def outputs(samples: range) -> range:
 
 
 @kernel
-def _filter(spectrum: np.ndarray, taps: np.ndarray, blend: np.ndarray, total: np.ndarray) -> None:
-    """Real and imaginary parts alternate along a row, and the taps are real."""
+def _filter(
+    spectrum: np.ndarray, taps: np.ndarray, designs: np.ndarray, blend: np.ndarray, total: np.ndarray
+) -> None:
+    """Real and imaginary parts alternate along a row, and the taps are real. `designs` picks each knot's."""
     source, result, weights = pointer(spectrum), pointer(total), pointer(taps)
-    rows, knots, lags = taps.shape
+    rows, count, lags = taps.shape
     for row in range(rows):
-        for knot in range(knots):
-            at, tap = row * spectrum.shape[1] + 2 * KNOT * knot, (row * knots + knot) * lags
+        for knot in range(len(designs)):
+            at, tap = row * spectrum.shape[1] + 2 * KNOT * knot, (row * count + designs[knot]) * lags
             # Four sums, so that no multiply-add waits for the one before.
             a = b = c = d = splat(0)
             for lag in range(0, lags, 4):
