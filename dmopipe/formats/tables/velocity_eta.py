@@ -11,7 +11,7 @@ from dmopipe.formats.tables.velocity_columns import ETAS, Column, folded, words_
 from dmopipe.velocity import ETA_LIMITS, ETA_REMEDY
 from dmopipe.velocity.function import EtaForm
 
-_ANISOTROPY = re.compile(r"eta\w*|η|eps(ilon)?|ε|δ|anis\w*|vh(or\w*)?|horizontal")
+_ANISOTROPY = re.compile(r"eta[a-z]?|η|eps(ilon)?|ε|δ|anis\w*|vh(or\w*)?|horizontal")
 _PER_CENT = re.compile(r"%|per ?cent|pct")
 
 
@@ -29,6 +29,9 @@ def read_etas(table: Table, columns: list[Column | None], kind: str, *, wanted: 
     roles = {at: role for at, role in roles.items() if any(table.cells(at))}
     best = [at for at, role in roles.items() if role in ("eta", f"{usual} eta")] or [*roles]
     titles = [shown(title) for title in table.header]
+    for at, title in enumerate(table.header if wanted else ()):
+        if (at in roles or {"eta", "η"} & {*words_of(title)}) and _PER_CENT.search(folded(title)):
+            raise DmopipeError(f"{table.name}: column {shown(title)} is in per cent; give {ETA_REMEDY}")
     if wanted and len(best) > 1:
         raise DmopipeError(
             f"{table.name}: both {titles[best[0]]} and {titles[best[1]]} are eta; "
@@ -53,10 +56,7 @@ def read_etas(table: Table, columns: list[Column | None], kind: str, *, wanted: 
 
 
 def _numbers(table: Table, column: int) -> np.ndarray:
-    title, cells = table.header[column], table.cells(column)
-    if _PER_CENT.search(folded(title)):
-        raise DmopipeError(f"{table.name}: column {shown(title)} is in per cent; give {ETA_REMEDY}")
-    if marked := [row for row, cell in enumerate(cells) if "%" in cell]:
+    if marked := [row for row, cell in enumerate(table.cells(column)) if "%" in cell]:
         raise table.fault(marked[0], column, f"give {ETA_REMEDY}")
     values = min(table.readings([column])[0], key=lambda reading: np.abs(reading).max())
     if (wrong := (values < ETA_LIMITS[0]) | (values > ETA_LIMITS[1])).any():

@@ -10,16 +10,19 @@ import numpy as np
 
 from dmopipe.errors import DmopipeError
 from dmopipe.formats.tables.cells import MAX_ROWS, Line, Table, read_table, shown, without_comments
-from dmopipe.formats.tables.velocity_columns import LEVELS, VELOCITIES, VOCABULARY, column_guessed
+from dmopipe.formats.tables.velocity_columns import ETAS, LEVELS, VELOCITIES, VOCABULARY, column_guessed
 
 _FIELD, _FIELDS = 8, 8  # characters in a field of a card, and fields on a card
 _CARD = re.compile(r"^[ \t]*\*?(?:handvel|vfunc)(?=[ \t,;]*\d)", re.IGNORECASE | re.MULTILINE)
 _NUMBER = re.compile(r"\s*[-+]?[.,]?\d")
 _KEYED = re.compile(r"(?<![\w.])([a-z]\w*(?: ?\([^()=]*\))?)\s*=\s*([^\s=]*)(?![^\s=]*=)", re.IGNORECASE)
-_LIST = re.compile(r"""\b(cdp|tnmo|vnmo) *= *["']?((?:[^\s,"']*,\s*(?=[-+.\d]))*[^\s"']*)""", re.IGNORECASE)
+_LIST = re.compile(
+    r"""\b(cdp|tnmo|vnmo|eta|anis[12]) *= *["']?((?:[^\s,"']*,\s*(?=[-+.\d]))*[^\s"']*)""", re.IGNORECASE
+)
 _POSITION = re.compile(r"^(?:\*\*|#) CDP (\d+) is at x (\S+) y (\S+) (m|ft) *$", re.MULTILINE)
 
-Function = tuple[list[str], list[tuple[int, str, str]]]  # its place; the line, time and velocity of its picks
+Pick = tuple[int, *tuple[str, ...]]  # its line; its time, its velocity and any anisotropy
+Function = tuple[list[str], list[Pick]]  # its place, and its picks
 
 
 def velocity_table(text: str, name: str, names: tuple[str, ...] = ()) -> Table:
@@ -32,14 +35,14 @@ def velocity_table(text: str, name: str, names: tuple[str, ...] = ()) -> Table:
     bare = sum("=" not in line for _, line in lines if re.search(r"\d", line))
     if _CARD.search(text):
         header, functions = _cards(lines, name)
-    elif "vnmo" in lists and (len(lists) > 1 or not bare) and not re.search(r"(?i)\btime *=", text):
+    elif "vnmo" in lists and (lists & {"cdp", "tnmo"} or not bare) and not re.search(r"(?i)\btime *=", text):
         header, functions = _parameters(lines, name)
     elif 2 * bare < sum("=" in line for _, line in lines):
         header, functions = _keyed(lines, name)
     else:
         return read_table(text, name, VOCABULARY, names)
 
-    seen: dict[tuple[str, ...], list[tuple[int, str, str]]] = {}
+    seen: dict[tuple[str, ...], list[Pick]] = {}
     for place, picks in functions:
         first = seen.setdefault(tuple(place), picks)
         if [pick[1:] for pick in first] != [pick[1:] for pick in picks]:
@@ -96,7 +99,7 @@ def _cards(lines: list[Line], name: str) -> tuple[list[str], list[Function]]:
             cards[-1][2].extend((number, field) for field in _fields(line))
         elif _NUMBER.match(line) and not re.search("[a-zA-Z]", line):
             raise _fault(name, number, line, "comes before any HANDVEL card; add one with its CDP")
-    width, functions = min(len(cards[0][1]), 2), []
+    width, functions = min(len(cards[0][1]), 2), list[Function]()
     for number, place, fields in cards:
         card = " ".join(["HANDVEL", *place])
         if len(place) != width:
@@ -132,7 +135,7 @@ def _parameters(lines: list[Line], name: str) -> tuple[list[str], list[Function]
         if any(map(_NUMBER.match, _LIST.sub("", line).split())) and (lists["vnmo"] or _LIST.search(line)):
             raise _fault(name, number, line, "has numbers outside a list; join them with commas")
         for key, values in _LIST.findall(line):
-            lists[key.lower()].append((number, values.rstrip(",;").split(",")))
+            lists.setdefault(key.lower(), []).append((number, values.rstrip(",;").split(",")))
     cdps, speeds = [cdp for _, values in lists["cdp"] for cdp in values], lists["vnmo"]
     times = lists["tnmo"] or [(number, ["0"]) for number, _ in speeds]  # constant velocities need none
     if not len(times) == len(speeds) == max(len(cdps), 1):
@@ -140,16 +143,20 @@ def _parameters(lines: list[Line], name: str) -> tuple[list[str], list[Function]
             f"{name} has {len(cdps)} CDPs in cdp=, {len(lists['tnmo'])} of tnmo= and {len(speeds)} of vnmo=; "
             "give one tnmo= and one vnmo= for each CDP"
         )
-    functions = []
-    for index, ((_, levels), (number, values)) in enumerate(zip(times, speeds, strict=True)):
-        if len(levels) != len(values):
-            raise DmopipeError(
-                f"{name}, line {number}: vnmo= has {len(values)} values and its tnmo= {len(levels)}; "
-                "give one velocity for each time"
-            )
-        picks = [(number, time, speed) for time, speed in zip(levels, values, strict=True)]
-        functions.append((cdps[index : index + 1], picks))
-    return [*["cdp"][: len(cdps)], "time (s)", "vnmo"], functions
+    keys, functions = list(lists)[2:], list[Function]()
+    if uneven := [key for key in keys if len(lists[key]) != len(speeds)]:
+        raise DmopipeError(f"{name} has {uneven[0]}= for some functions only; give one for each vnmo=")
+    for index, (_, levels) in enumerate(times):
+        for key in keys:
+            number, values = lists[key][index]
+            if len(levels) != len(values):
+                raise DmopipeError(
+                    f"{name}, line {number}: {key}= has {len(values)} values and its tnmo= {len(levels)}; "
+                    f"give one {'velocity' if key == 'vnmo' else 'value'} for each time"
+                )
+        rows = zip(levels, *(lists[key][index][1] for key in keys), strict=True)
+        functions.append((cdps[index : index + 1], [(speeds[index][0], *row) for row in rows]))
+    return [*["cdp"][: len(cdps)], "time (s)", *keys], functions
 
 
 def _keyed(lines: list[Line], name: str) -> tuple[list[str], list[Function]]:
@@ -158,11 +165,12 @@ def _keyed(lines: list[Line], name: str) -> tuple[list[str], list[Function]]:
     stated = {key: cell.upper() for _, key, cell in pairs}
     roles = {key: column.role for key in stated if (column := column_guessed(key))}
     level, speed = (
-        stated.get(heading) or next((key for key in roles if roles[key] in wanted), "")
-        for heading, wanted in (("SKEYNAME", LEVELS), ("ZKEYNAME", VELOCITIES))
+        stated.get(heading) or next((key for key in roles if roles[key] in kinds), "")
+        for heading, kinds in (("SKEYNAME", LEVELS), ("ZKEYNAME", VELOCITIES))
     )
     if level not in stated or speed not in stated:
         raise DmopipeError(f"{name} has keys but no picks; give lines such as TIME= 500 VEL= 1800")
+    wanted = [level, speed, *(key for key in roles if roles[key] in ETAS)]
     first = next(at for at, key, _ in pairs if key in (level, speed))
     for number, line in lines:
         if number > first and re.search(r"\d", _KEYED.sub("", line)):
@@ -172,7 +180,7 @@ def _keyed(lines: list[Line], name: str) -> tuple[list[str], list[Function]]:
     beside = {at for at, key, _ in pairs if key in (level, speed)}
     apart = {key for at, key, cell in pairs if at not in beside and _NUMBER.match(cell)}
     places = {key for key in roles if roles[key] not in LEVELS | VELOCITIES and _NUMBER.match(stated[key])}
-    keys = [key for key in stated if key in apart | places and key not in (level, speed)]
+    keys = [key for key in stated if key in apart | places and key not in wanted]
     place, functions = dict.fromkeys(keys, ""), list[Function]()
     pick: dict[str, str] = {}
     for number, key, cell in pairs:
@@ -180,15 +188,15 @@ def _keyed(lines: list[Line], name: str) -> tuple[list[str], list[Function]]:
             break
         if key in place:
             place[key] = cell
-        elif key in (level, speed):
+        elif key in wanted:
             pick[key], first = cell, number
-        if len(pick) == 2:
+        if len(pick) == len(wanted):
             if not functions or functions[-1][0] != [*place.values()]:
                 functions.append(([*place.values()], []))
-            functions[-1][1].append((number, pick.pop(level), pick.pop(speed)))
+            functions[-1][1].append((number, *map(pick.pop, wanted)))
     if pick:
-        raise DmopipeError(f"{name}, line {first}: half a pick; give both {level}= and {speed}=")
-    return [*keys, level, speed], functions
+        raise DmopipeError(f"{name}, line {first}: half a pick; give both {'= and '.join(wanted)}=")
+    return [*keys, *wanted], functions
 
 
 def _fault(name: str, number: int, line: str, what: str) -> DmopipeError:
