@@ -70,8 +70,10 @@ def plot(stores: Any = (), picture: Location | None = None, **settings: Unpack[P
         raise DmopipeError(f"--shot is {shot!r:.60}; give the whole number of a field record")
 
     if velocity is not None:
-        _refuse_others(flags, "--velocity draws the operators", "time", "offset")
-        figure = _operators(velocity, choice.time, choice.offset, sources)
+        _refuse_others(flags, "--velocity draws the operators", "time", "offset", "eta")
+        figure = _operators(velocity, flags["eta"], choice.time, choice.offset, sources)
+    elif flags["eta"] is not None:
+        raise DmopipeError("--eta is for the picture of the operators; add --velocity, or leave it out")
     elif not 1 <= len(sources) <= _MOST_PANELS:
         raise DmopipeError(f"{len(sources)} stores are given; name 1 to {_MOST_PANELS} cubes or surveys")
     elif len(sources) == 1 and _is_table(sources[0]):
@@ -192,7 +194,7 @@ def _stations(survey: Survey, fold_only: bool) -> Figure:
 
 
 def _operators(
-    velocity: float | Location, time: Place, offset: float | None, sources: Sequence[Any]
+    velocity: float | Location, eta: float | None, time: Place, offset: float | None, sources: Sequence[Any]
 ) -> Figure:
     from dmopipe.formats.tables.velocity_table import read_velocity
     from dmopipe.surveys.gridding import survey_grid
@@ -201,14 +203,14 @@ def _operators(
     if not isinstance(time, Real) or offset is None:
         raise DmopipeError("--velocity draws the operators; give one --time (after NMO) and one --offset too")
     if not sources:
-        field, _ = read_velocity(velocity, units="m", grid=None)
+        field, _ = read_velocity(velocity, units="m", grid=None, eta=eta)
         return draw_operators(field.reference, time=float(time), offset=offset)
     if len(sources) > 1 or not _is_survey(sources[0]):
         raise DmopipeError("--velocity draws the operators; name one survey for its units, or no store")
     survey = _open_survey(sources[0])
     survey.require_positions()
     field, _ = read_velocity(
-        velocity, units=survey.units, grid=survey_grid(survey), locate_cdps=survey.cdp_midpoints
+        velocity, units=survey.units, grid=survey_grid(survey), locate_cdps=survey.cdp_midpoints, eta=eta
     )
     return draw_operators(
         field.reference, time=float(time), offset=offset, duration=survey.sampling.end, units=survey.units

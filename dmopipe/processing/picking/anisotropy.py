@@ -21,6 +21,7 @@ from dmopipe.velocity.moveout import moveout
 
 _NUDGE = 0.005
 _RAY_OFFSETS = np.sqrt(np.linspace(0, 1, 7))  # shares of the longest
+_MEDIAN_SQUARE = 0.455  # of a normal deviate
 _STEEPEST = np.radians(85)
 
 # The rest are set by trial; see the package's note.
@@ -88,6 +89,8 @@ def find_clues(
         dip, squares = _derivatives(earth, time, slopes[at], offsets, offsets[weights > 0].max(), is_line)
         by_speed = (moveout(time, offsets, velocity * np.exp(_NUDGE), shape, eta) - applied) / _NUDGE
         by_eta = moveout(time, offsets, velocity, shape, eta + _NUDGE) - applied
+        if not np.isfinite(squares).all():
+            continue
         # NMO and DMO each add a constant to a time's square, so it is the change of that which they pass on.
         root = np.sqrt(weights / weights.sum())[:, None]
         curves = root * np.c_[lags, squares / (2 * applied[:, None])]
@@ -99,8 +102,7 @@ def find_clues(
         faster, error = speed[0] + np.log(pick["velocity"] / velocity), pick["error"]
         rows.append(np.r_[faster, np.hypot(error, _ROUGHNESS), 0, speed[1:]])
         rows.append(np.r_[bend[0], scatter, _SHARED_BEND * (1 + _DIPPING_BEND * np.sin(dip)), bend[1:]])
-    found = np.vstack(rows)
-    return found[np.isfinite(found).all(axis=1)]
+    return np.vstack(rows)
 
 
 def _derivatives(
@@ -134,23 +136,7 @@ def refine(earth: Earth, clues: list[np.ndarray], times: np.ndarray) -> tuple[Ea
 
     The truth should lie within them 19 times in 20. Each place may have velocities of its own.
     """
-    count, prior = len(earth.knots), _prior(earth.knots)
-    clues = [rows for rows in clues if len(rows)]
-    lateral = _LATERAL[0] ** 2 + _LATERAL[1] ** 2 * np.eye(count)
-    noises = [rows[:, 1] ** 2 + len(clues) * rows[:, 2] ** 2 for rows in clues]
-    doubts = [np.ones(len(rows)) for rows in clues]
-    for _ in range(8):
-        normal, pull, weighers = prior.copy(), -prior @ earth.values, []
-        for rows, noise, doubt in zip(clues, noises, doubts, strict=True):
-            by_speed = rows[:, 3 : 3 + count]
-            weighers.append(np.linalg.inv(np.diag(noise * doubt) + by_speed @ lateral @ by_speed.T))
-            normal += rows[:, 3:].T @ weighers[-1] @ rows[:, 3:]
-            pull += rows[:, 3:].T @ weighers[-1] @ rows[:, 0]
-        step = np.linalg.solve(normal, pull)
-        for rows, noise, doubt, weigher in zip(clues, noises, doubts, weighers, strict=True):
-            unexplained = noise * doubt * (weigher @ (rows[:, 0] - rows[:, 3:] @ step))
-            doubt[:] = 1 + unexplained**2 / noise / _OUTLIER**2
-
+    step, normal = _solve(earth, [rows for rows in clues if len(rows)])
     nudged = [each.function for each in earth.nudged]
     of_eta = (
         np.transpose([each.eta(times) for each in nudged]) - earth.function.eta(times)[:, None]
@@ -159,8 +145,27 @@ def refine(earth: Earth, clues: list[np.ndarray], times: np.ndarray) -> tuple[Ea
     variance = np.einsum("ti,it->t", of_eta, np.linalg.solve(normal, of_eta.T))
     size = np.abs(np.r_[of_rms / _LONGEST_STEPS[0], of_eta / _LONGEST_STEPS[1]] @ step).max()
     values = earth.values + step / max(size, 1)
-    values[count:] = values[count:].clip(*ETA_LIMITS)
+    values[len(earth.knots) :] = values[len(earth.knots) :].clip(*ETA_LIMITS)
     return Earth(earth.knots, values.round(4)), 2 * np.sqrt(variance + _BIAS**2)
+
+
+def _solve(earth: Earth, clues: list[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
+    """The change of the earth's values by robust least squares, and the inverse of its covariance."""
+    count, prior, every = len(earth.knots), _prior(earth.knots), np.vstack(clues)
+    found, slopes, is_bend = every[:, 0], every[:, 3:], every[:, 2] > 0
+    place = np.repeat(np.arange(len(clues)), list(map(len, clues)))
+    lateral = slopes[:, :count] @ (_LATERAL[0] ** 2 + _LATERAL[1] ** 2 * np.eye(count)) @ slopes[:, :count].T
+    lateral *= place[:, None] == place
+    noise = stated = every[:, 1] ** 2 + len(clues) * every[:, 2] ** 2
+    for _ in range(8):
+        weigher = np.linalg.inv(np.diag(noise) + lateral)
+        normal = slopes.T @ weigher @ slopes + prior
+        step = np.linalg.solve(normal, slopes.T @ weigher @ found - prior @ earth.values)
+        misfit = (noise * (weigher @ (found - slopes @ step))) ** 2 / stated
+        # If the events disagree by more than they should, all are that much less sure; a wild one, more so.
+        spreads = [np.median(misfit[is_bend == kind]) / _MEDIAN_SQUARE for kind in (False, True)]
+        noise = stated * (np.maximum(spreads, 1)[is_bend.astype(int)] + misfit / _OUTLIER**2)
+    return step, normal
 
 
 def _prior(knots: np.ndarray) -> np.ndarray:

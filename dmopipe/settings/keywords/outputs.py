@@ -6,6 +6,7 @@ from typing import Annotated, Any, TypedDict
 from dmopipe.settings.checks import above, number, numbers
 from dmopipe.settings.declaring import Setting
 from dmopipe.settings.keywords.running import Path, Replacing
+from dmopipe.velocity import ETA_LIMITS, ETA_REMEDY
 
 Place = float | Sequence[float] | None
 _MIDDLE = "the middle one"
@@ -47,6 +48,16 @@ class Plot(TypedDict, total=False):
     velocity: Annotated[
         float | Path | None,
         Setting("Draw the DMO operators at one time and offset; needs no store.", "V|TABLE"),
+    ]
+    eta: Annotated[
+        float | None,
+        Setting(
+            "With a velocity, show what this anisotropy does.",
+            "ETA",
+            otherwise="the table's eta column",
+            check=number(*ETA_LIMITS),
+            remedy=ETA_REMEDY,
+        ),
     ]
     gain: Annotated[
         str | float,

@@ -138,7 +138,8 @@ def _settle(
                 run_steps(work.job.url, resources, work.overwrite, ("condition", "velan", "statics"))
         picks, statics = kept if number <= work.rounds_kept else map(work.file, ("picks.csv", "statics.csv"))
         change = read_receipt(statics)["change"]
-        velocities = np.array(read_velocity(picks.url, units=units, grid=grid)[0].reference.velocities)
+        function = read_velocity(picks.url, units=units, grid=grid)[0].reference
+        velocities = np.array(function.velocities)
         note(
             f"Round {number}: velocities of {velocities.min():.0f} to {velocities.max():.0f} {units}/s; "
             f"the statics moved by {1e3 * change:.1f} ms rms"
@@ -146,7 +147,7 @@ def _settle(
         if number > 1 and (change < _SETTLED_STATICS or number == MOST_ROUNDS):
             break
         # The picks belong to the moveout of the operator that they were made with, so dmo takes the last.
-        operator, reason = _choose_operator(velocities)
+        operator, reason = _choose_operator(velocities, has_eta=bool(function.etas))
         velan = {"operator": operator}
         if number > work.rounds_kept:
             for table, copy in zip((picks, statics), kept, strict=True):
@@ -161,7 +162,9 @@ def _settle(
         warn(f"The statics have not settled: look at the report, and add a round to {work.job} if need be")
 
 
-def _choose_operator(velocities: np.ndarray) -> tuple[str, str]:
+def _choose_operator(velocities: np.ndarray, *, has_eta: bool) -> tuple[str, str]:
+    if has_eta:
+        return "exact", "only it follows eta at every dip"
     variation = velocities.max() / velocities.min() - 1
     if variation < _NEARLY_CONSTANT:
         return "squeezed", f"velocity varies by only {variation:.0%} with time"

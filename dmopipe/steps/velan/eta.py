@@ -19,8 +19,7 @@ from dmopipe.steps.velan.passes import job_with, scanned_velocities, table_times
 from dmopipe.steps.velan.places import Places
 from dmopipe.velocity.field import VelocityField
 
-DETERMINED = 0.05  # the widest error bound of an eta worth having
-
+_WIDEST, _WIDEST_SHARE = 0.05, 1 / 3  # an eta is worth having if its error is within either
 _MOST_PLACES = 12
 _MOST_PASSES = 10
 _SETTLED = 0.01  # a change of eta, or of the logarithm of velocity, that is not worth another pass
@@ -33,18 +32,25 @@ class EtaScan:
     errors: np.ndarray  # (time,) bounds on those of effective eta
 
     @property
+    def doubt(self) -> np.ndarray:
+        """The errors (time,) over the widest that are of use."""
+        return self.errors / np.maximum(
+            _WIDEST, _WIDEST_SHARE * np.abs(self.earth.function.interval_eta(self.times))
+        )
+
+    @property
     def is_determined(self) -> bool:
-        return bool(self.errors.min() <= DETERMINED)
+        return bool(self.doubt.min() <= 1)
 
     def describe(self, *, has_start: bool) -> str:
         """`has_start` says whether the velocities to start from had an eta."""
         if not self.is_determined:
             return (
-                f"Eta is not determined to within {DETERMINED:g}: that needs clear reflections at offsets of "
+                f"Eta is not determined to within {_WIDEST:g}: that needs clear reflections at offsets of "
                 "about twice their depth, or different dips at one depth. The picks "
                 + ("keep the eta of the start" if has_start else "are isotropic")
             )
-        known = self.errors <= DETERMINED
+        known = self.doubt <= 1
         times, etas = self.times[known], self.earth.function.eta(self.times[known]).round(2) + 0.0
         span = " to ".join(dict.fromkeys(f"{eta:.2f}" for eta in (etas.min(), etas.max())))
         text = f"Eta: effective {span} from {times[0]:g} to {times[-1]:g} s"
@@ -63,14 +69,15 @@ def scan_eta(job: Job, places: Places, journal: Journal) -> EtaScan:
         if not any(map(len, clues)):
             return EtaScan(earth, times, np.full(len(times), np.inf))
         before, (earth, errors) = earth.function, refine(earth, clues, times)
-        best = errors <= max(DETERMINED, errors.min())
+        doubt = EtaScan(earth, times, errors).doubt
+        best = doubt <= max(1, doubt.min())
         moved = np.abs(earth.function.eta(times) - before.eta(times))
         faster = np.abs(np.log(earth.function.rms(times) / before.rms(times)))
         note(
             f"Eta, pass {number}: {np.median(earth.function.eta(times[best])):.3f}, "
             f"at best within {errors.min():.3f}"
         )
-        hopeless = hopeless + 1 if errors.min() > 2 * DETERMINED else 0
+        hopeless = hopeless + 1 if doubt.min() > 2 else 0
         if max(moved[best].max(), faster[best].max()) < _SETTLED or hopeless == 2:
             break
     # What the last pass changed may be still to come.

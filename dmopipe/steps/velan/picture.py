@@ -44,6 +44,8 @@ def draw_picks(
         picked.velocities[place],
         picked.errors[place],
         picked.events[place],
+        None if picked.etas is None else picked.etas[place],
+        picked.eta_errors,
     )
     at, half = picked.bins[place], int(picked.halves[place])
     window = panel(job, at, half)

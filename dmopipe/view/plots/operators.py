@@ -10,10 +10,10 @@ from dmopipe.errors import DmopipeError
 from dmopipe.operators.base import Operator
 from dmopipe.operators.ellipse import Ellipse
 from dmopipe.operators.mapping import significance, squeezed_times, traced_times
-from dmopipe.operators.rays import Layers
+from dmopipe.operators.rays import Layers, ray_table
 from dmopipe.operators.shifted import Shifted
 from dmopipe.operators.squeezed import Squeezed
-from dmopipe.operators.trio import Trios, impulse_response
+from dmopipe.operators.trio import Trios, impulse_response, trace_trios
 from dmopipe.velocity.function import VelocityFunction
 from dmopipe.velocity.moveout import moveout
 from dmopipe.view.plots.style import AMPLITUDE_COLOURS, BLUE, INK, RED, add_scale, label, new_figure
@@ -22,6 +22,7 @@ _MUTE = 1.5  # of NMO stretch
 _FREQUENCY = 30.0  # Hz, at which significance is counted
 _STEEP = np.radians(60)
 _COLOURS = {"ellipse": "#8a949e", "shifted": "#e08214", "squeezed": BLUE}
+_ISOTROPIC = "#1b9e77"
 
 
 def draw_operators(
@@ -32,12 +33,15 @@ def draw_operators(
     duration: float | None = None,
     units: str = "m",
 ) -> Figure:
-    """The operators of one NMO time and offset overlaid, the saddle, and significance against time."""
+    """The operators of one NMO time and offset overlaid, the saddle, and significance against time.
+
+    With eta they are shown beside the exact operator without it, and a fourth panel has its effect on NMO.
+    """
     duration = 1.5 * time if duration is None else duration
     for name, value in {"time": time, "offset": offset}.items():
         if not 0 < value < np.inf:
             raise DmopipeError(f"--{name} is {value:g}; give a positive number")
-    recorded = float(np.hypot(time, offset / velocity.v2(time)))
+    recorded = float(moveout(np.array(time), offset, velocity.v2(time), 1.0, velocity.excess_eta(time, 1.0)))
     layers = Layers.of(velocity, 1.1 * recorded)
     inline = _limb(layers, recorded, offset, 0.0, 160)
     if len(inline.time) < 2:
@@ -49,8 +53,10 @@ def draw_operators(
     squeezed = Squeezed.fitted(velocity, max_offset=offset, duration=duration, is_line=True)
     slope = float(np.interp(_STEEP, np.maximum.accumulate(inline.dip), inline.slope))
 
-    figure, (curves, saddle, cycles) = new_figure(1, 3, size=(14, 4.6))
-    _draw_curves(curves, [Ellipse(velocity), Shifted(velocity), squeezed], inline)
+    panels, plain = 4 if velocity.etas else 3, velocity.with_eta(None)
+    figure, (curves, saddle, cycles, *more) = new_figure(1, panels, size=(14 / 3 * panels, 4.6))
+    isotropic = _limb(Layers.of(plain, 1.1 * recorded), recorded, offset, 0.0, 160) if velocity.etas else None
+    _draw_curves(curves, [Ellipse(plain), Shifted(velocity), squeezed], inline, isotropic)
     along = f"Along the offset ({units})"
     label(curves, f"NMO time {time:g} s, offset {offset:g} {units}", along, "Time (s)")
     _draw_saddle(saddle, layers, recorded, offset, time)
@@ -58,17 +64,20 @@ def draw_operators(
     _draw_significance(cycles, squeezed, slope, offset, duration)
     title = f"Significance for {1e3 * slope:.2g} ms/{units} at {_FREQUENCY:g} Hz"
     label(cycles, title, "Half-cycles", "NMO time (s)")
+    for ax in more:
+        _draw_lateness(ax, velocity, time, offset)
+        label(ax, f"What ignoring eta does at {time:g} s", f"Offset ({units})", "Late after NMO and DMO (ms)")
     return figure
 
 
 def _limb(layers: Layers, recorded: float, offset: float, azimuth: float, rays: int) -> Trios:
     """Half the operator. A coarse pass finds the steepest slope, near which the rays are put closer."""
-    coarse = impulse_response(layers, recorded, offset, np.linspace(0, 2 / layers.velocities[0], 32), azimuth)
-    steepest = coarse.slope.max(initial=0) + 2 / layers.velocities[0] / 31
+    coarse = impulse_response(layers, recorded, offset, np.linspace(0, 2 / layers.surface_speed, 32), azimuth)
+    steepest = coarse.slope.max(initial=0) + 2 / layers.surface_speed / 31
     return impulse_response(layers, recorded, offset, steepest * np.sin(np.linspace(0, 1.5, rays)), azimuth)
 
 
-def _draw_curves(ax: Axes, operators: list[Operator], exact: Trios) -> None:
+def _draw_curves(ax: Axes, operators: list[Operator], exact: Trios, isotropic: Trios | None) -> None:
     """Each operator starts from the same recorded sample, after its own NMO."""
     recorded, offset = float(exact.recorded[0]), float(exact.offset[0])
     for operator in operators:
@@ -77,14 +86,19 @@ def _draw_curves(ax: Axes, operators: list[Operator], exact: Trios) -> None:
         factor = f", S = {operator.factor(time):.2f}" if isinstance(operator, Squeezed) else ""
         name, colour = operator.name + factor, _COLOURS[operator.name]
         ax.plot(np.r_[-along[::-1], along], np.r_[times[::-1], times], color=colour, label=name)
-    ax.plot(np.r_[-exact.updip, exact.updip], np.tile(exact.time, 2), ".", color=INK, ms=2.5, label="exact")
+    for rays, colour, name in ((exact, INK, "exact"), (isotropic, _ISOTROPIC, "exact without eta")):
+        if rays is not None:
+            ax.plot(
+                np.r_[-rays.updip, rays.updip], np.tile(rays.time, 2), ".", color=colour, ms=2.5, label=name
+            )
     ax.invert_yaxis()
     ax.legend(frameon=False, fontsize=9, loc="upper center")
 
 
 def _nmo_time(operator: Operator, recorded: float, offset: float) -> float:
     times = np.linspace(0, recorded, 2001)[1:]
-    moved = moveout(times, offset, operator.velocity.v2(times), operator.heterogeneity(times))
+    velocity, shape = operator.velocity, operator.heterogeneity(times)
+    moved = moveout(times, offset, velocity.v2(times), shape, velocity.excess_eta(times, shape))
     return float(np.interp(recorded, np.minimum.accumulate(moved[::-1])[::-1], times))
 
 
@@ -132,3 +146,20 @@ def _draw_significance(ax: Axes, squeezed: Squeezed, slope: float, offset: float
     ax.axvline(1, color=INK, linestyle=":", linewidth=1)
     ax.set(xlim=(0, max(ax.get_xlim()[1], 1.5)), ylim=(duration, 0))
     ax.legend(frameon=False, fontsize=9, loc="upper right")
+
+
+def _draw_lateness(ax: Axes, velocity: VelocityFunction, time: float, offset: float) -> None:
+    """Where the exact operator would leave planes that dip along the offset, if it were not told of eta."""
+    layers, plain = (Layers.of(each, 1.5 * time) for each in (velocity, velocity.with_eta(None)))
+    slopes = np.linspace(0, 2 / layers.surface_speed, 400, endpoint=False)
+    dips = np.fmax.accumulate(ray_table(layers, slopes / 2, time / 2).angle)
+    offsets = offset * np.arange(1, 25) / 24
+    for dip, colour in zip((0, 15, 30, 60), (INK, _ISOTROPIC, BLUE, RED), strict=True):
+        slope = np.interp(np.radians(dip), dips, slopes)
+        true, assumed = (trace_trios(each, slope, time, 0.0, offsets) for each in (layers, plain))
+        # At the same midpoint. NMO and DMO then add a constant to the square of a time.
+        expected = assumed.recorded - assumed.recorded_slope * (assumed.updip - true.updip)
+        late = np.sqrt(np.maximum(time**2 + true.recorded**2 - expected**2, 0)) - time
+        ax.plot(np.r_[0, offsets], 1e3 * np.r_[0, late], color=colour, label=f"dip {dip}°")
+    ax.invert_yaxis()
+    ax.legend(frameon=False, fontsize=9)

@@ -22,6 +22,8 @@ class Curves:
     picks: np.ndarray
     errors: np.ndarray  # shares of the picks; infinite if there are none
     events: np.ndarray  # records with a time and a velocity
+    etas: np.ndarray | None = None  # effective
+    eta_errors: np.ndarray | None = None  # if eta was scanned for
 
 
 @dataclass(frozen=True)
@@ -45,7 +47,8 @@ def draw_velan(
     plain: Panels | None, corrected: Panels | None, curves: Curves, *, title: str, warning: str, units: str
 ) -> Figure:
     """Either row is None if it has no traces."""
-    figure, axes = new_figure(2, 2 + _STACKS, size=(14, 9), sharey=True, width_ratios=[3, 2, *[1] * _STACKS])
+    widths = [3, 2, *[1] * _STACKS, *([] if curves.etas is None else [1.6])]
+    figure, axes = new_figure(2, len(widths), size=(14, 9), sharey=True, width_ratios=widths)
     # Fixed margins, since fitting them to so many axes takes longer than drawing.
     figure.set_layout_engine("none")
     axes[0, 0].get_gridspec().update(left=0.05, right=0.99, top=0.93, bottom=0.135, wspace=0.08, hspace=0.22)
@@ -55,6 +58,9 @@ def draw_velan(
     figure.text(0.99, 0.99, warning, color=RED, ha="right", va="top", size="large")
     if not corrected:
         return figure
+    if curves.etas is not None:
+        _draw_eta(axes[:, -1], curves.times, curves.etas, curves.eta_errors)
+        axes = axes[:, :-1]
     # DMO fills bins that hold no midpoint.
     blank = {name: 0 * getattr(corrected, name) for name in ("semblance", "gather", "stacks")}
     both = (plain or replace(corrected, **blank), corrected)
@@ -97,6 +103,17 @@ def _draw_semblance(axes: np.ndarray, both: Pair, curves: Curves, units: str) ->
         label(ax, f"Semblance {name}", f"Velocity ({units}/s)", "Time (s)")
     ax.legend(loc="upper right", fontsize=8)
     return mesh
+
+
+def _draw_eta(axes: np.ndarray, times: np.ndarray, etas: np.ndarray, errors: np.ndarray | None) -> None:
+    above, ax = axes
+    above.set_visible(False)
+    ax.plot(etas, times, color=RED, linewidth=1.2)
+    if errors is not None and np.isfinite(errors).all():
+        ax.fill_betweenx(times, etas - errors, etas + errors, color=RED, alpha=0.15, linewidth=0)
+    ax.axvline(0, color=INK, linestyle=":", linewidth=1)
+    ax.set_xlim(min(etas.min(), 0) - 0.08, max(etas.max(), 0) + 0.08)
+    label(ax, "Effective eta", "Eta", "")
 
 
 def _draw_gathers(axes: np.ndarray, both: Pair, units: str) -> AxesImage:

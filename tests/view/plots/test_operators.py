@@ -27,3 +27,13 @@ def test_nothing_is_significant_in_constant_velocity():
 def test_bad_choices_are_refused(time, offset, words):
     with pytest.raises(DmopipeError, match=words):
         draw_operators(gradient(), time=time, offset=offset)
+
+
+def test_the_picture_shows_what_ignoring_eta_does():
+    figure = draw_operators(VelocityFunction.constant(2500).with_eta(0.15), time=1.4, offset=2000)
+    curves, _, _, lateness, _ = figure.axes
+    assert "exact without eta" in {line.get_label() for line in curves.lines}
+    flat, *_, steep = (line.get_ydata()[-1] for line in lateness.lines)
+    # Alkhalifah and Tsvankin's moveout, which is a little too early.
+    assert flat == pytest.approx(1e3 * (np.sqrt(1.96 - 0.3 * 0.64**2 / (1.96 + 1.3 * 0.64)) - 1.4), rel=0.1)
+    assert steep < 3 * flat
