@@ -48,6 +48,7 @@ nav:
   - Methods:
       - methods/dmo.md
       - methods/depth-variable.md
+      - methods/anisotropy.md
       - methods/engines.md
       - methods/conditioning.md
       - methods/statics.md
