@@ -15,7 +15,7 @@ _LEAD = 12  # taps of the filter that look upward; the rest look down, as DMO do
 _HALF_SINC = 10  # samples on either side, of whichever axis is coarser
 # Of the filter's last taps. Undamped, they cancel the echo of the operator's end even where the mute has
 # already removed it, and so make a ghost of their own. More damping would cost the lowest frequencies.
-_DAMPING = 100
+_DAMPING = 50
 
 Mapping = Callable[[np.ndarray | float], np.ndarray]
 
