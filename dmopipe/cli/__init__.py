@@ -6,6 +6,7 @@ Commands import their work inside the function, so that `--help` loads no numeri
 import gc
 import os
 import sys
+from collections.abc import Sequence
 from importlib import import_module
 from typing import Annotated
 
@@ -36,7 +37,7 @@ def _options(
     pass
 
 
-def build_app() -> typer.Typer:
+def build_app(commands: Sequence[str] = COMMANDS) -> typer.Typer:
     app = typer.Typer(
         help="Dip moveout for 3-D land seismic surveys.",
         add_completion=False,
@@ -45,7 +46,7 @@ def build_app() -> typer.Typer:
         rich_markup_mode=None,
     )
     app.callback()(_options)
-    for name in COMMANDS:
+    for name in commands:
         command = with_flags(getattr(import_module(f"dmopipe.cli.{name}"), name))
         app.command(name, short_help=(command.__doc__ or "").partition("\n")[0])(
             command
@@ -59,7 +60,8 @@ def main() -> None:
     gc.set_threshold(100_000, 20, 20)
     keep_heap()
     try:
-        build_app()()
+        # Making the flags of every command would be a tenth of the start-up.
+        build_app([name for name in sys.argv[1:2] if name in COMMANDS] or COMMANDS)()
     except DmopipeError as error:
         print(f"dmopipe: {error}", file=sys.stderr)
         sys.exit(1)

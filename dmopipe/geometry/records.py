@@ -44,7 +44,10 @@ def bad_samples(amplitude: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 
 def live_rows(geometry: np.ndarray) -> np.ndarray:
-    return geometry[geometry["status"] == Status.LIVE]
+    """A view, if they all come first, as in a chunk: numpy is slow to copy records."""
+    is_live = geometry["status"] == Status.LIVE
+    count = np.count_nonzero(is_live)
+    return geometry[:count] if is_live[:count].all() else geometry[is_live]
 
 
 def midpoints(geometry: np.ndarray) -> np.ndarray:

@@ -107,6 +107,20 @@ def store(_typing: Any, base: Any, index: Any, value: Any) -> Typing:
 
 
 @intrinsic
+def add_two(_typing: Any, base: Any, index: Any, first: Any, second: Any) -> Typing:
+    """Add to two neighbouring floats with one store."""
+
+    def emit(_context: Any, builder: Any, _signature: Any, args: Any) -> None:
+        kind = ir.VectorType(ir.FloatType(), 2)
+        both, address = ir.Constant(kind, ir.Undefined), _at(builder, args[0], args[1], kind)
+        for lane in range(2):
+            both = builder.insert_element(both, args[2 + lane], _INDEX(lane))
+        builder.store(builder.fadd(builder.load(address, align=4), both), address, align=4)
+
+    return types.void(types.CPointer(types.float32), types.intp, types.float32, types.float32), emit
+
+
+@intrinsic
 def prefetch(_typing: Any, base: Any, index: Any) -> Typing:
     """Start loading a cache line. Any address is safe."""
 

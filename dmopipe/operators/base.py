@@ -43,6 +43,10 @@ class Operator:
         """The α at which the curve turns vertical."""
         return 1.0
 
+    def stretch_limits(self, times: np.ndarray, stretch_mute: float) -> np.ndarray:
+        """The largest recorded time over NMO time that is live at each NMO time."""
+        return np.full(len(times), stretch_mute)
+
     def steepest_slope(self, time: float) -> float:
         """The largest zero-offset slope, in seconds per unit of distance, that must pass at this time."""
         return self._slope_within(np.array([time]))

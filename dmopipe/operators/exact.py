@@ -7,6 +7,8 @@ import numpy as np
 from dmopipe.operators.squeezed import FITTED_LIMITS, SCALE_LIMITS, Squeezed, azimuths, scale_knots
 from dmopipe.velocity.function import VelocityFunction
 
+_TRUE_STRETCH = 4 / 3  # the power of --stretch-mute by which a wavelet may be stretched: 1.72 for 1.5
+
 
 @dataclass(frozen=True)
 class Exact(Squeezed):
@@ -35,6 +37,17 @@ class Exact(Squeezed):
         limits = np.array([FITTED_LIMITS] + [SCALE_LIMITS] * len(knots)).T
         starts = np.array([[squeeze] + [1.0] * len(knots) for squeeze in (1.0, 0.7, 0.5)])
         return fit(build, limits, starts, reflections, alone=False)
+
+    def stretch_limits(self, times: np.ndarray, stretch_mute: float) -> np.ndarray:
+        """Where velocity grows, a wavelet is stretched by more than r = t / tn, and that is limited too.
+
+        On a hyperbola it is stretched by r / (1 − g (r² − 1)), with g = d ln v / d ln tn.
+        """
+        early, late = (self.velocity.v2(np.maximum(times, 0.01) * factor) for factor in (0.9, 1.1))
+        growth, most = np.maximum(np.log(late / early) / np.log(1.1 / 0.9), 1e-9), stretch_mute**_TRUE_STRETCH
+        ratios = 2 * most * (1 + growth) / (1 + np.sqrt(1 + 4 * most**2 * growth * (1 + growth)))
+        # A sharp rise in velocity must not mute all that lies above it.
+        return np.clip(ratios, np.sqrt(stretch_mute), stretch_mute)
 
     def steepest_slope(self, time: float) -> float:
         """Rays to overhanging reflectors turn, so they stay shallower still."""

@@ -31,6 +31,7 @@ class Moveout:
         sampling = imaging.sampling
         self.taper = int(np.clip(round(_TAPER_SECONDS / sampling.interval), 4, 20))
         self._every_sample = Axis(imaging, sampling.times(range(-_LEAD, sampling.count)))
+        self._stretch = imaging.operator.stretch_limits(self._every_sample.times, float(imaging.stretch_mute))
 
     @cached_property
     def steady(self) -> range:
@@ -41,7 +42,7 @@ class Moveout:
         slowest = 0.95 * imaging.slowest(np.maximum(times, 0))  # it is exact only at its knots
         latest = np.hypot(times, imaging.max_offset / slowest)
         top = max([sampling.start + imaging.max_delay, *(time for _, time in imaging.top_mute)])
-        muted = samples[(latest / imaging.stretch_mute > 0.9999 * times) | (times <= top)]
+        muted = samples[(latest / self._stretch[: len(times)] > 0.9999 * times) | (times <= top)]
         ended = samples[(times if imaging.nmo_applied else latest) >= sampling.end - imaging.max_delay]
         return range(muted.max() + self.taper + 3, ended.min(initial=sampling.count) - 3)
 
@@ -106,7 +107,7 @@ class Moveout:
         )
         if len(traces):
             axis, bottom = self._every_sample, origin + (sampling.count - 0.99) * sampling.interval
-            limits = (offset, float(imaging.stretch_mute), top, bottom)
+            limits = (offset, self._stretch, top, bottom)
             _find_live(batch, axis.table, axis.velocities(functions), _LEAD + sampling.count, *limits)
         return batch
 
@@ -118,7 +119,7 @@ def _find_live(
     rms: np.ndarray,
     count: int,
     offset: np.ndarray,
-    stretch: float,
+    stretch: np.ndarray,
     top: np.ndarray,
     bottom: np.ndarray,
 ) -> None:
@@ -129,7 +130,7 @@ def _find_live(
             middle = (low + high) // 2
             time = arrival(batch, trace, 0.0, axis, rms, middle)
             recorded = arrival(batch, trace, offset[trace], axis, rms, middle)
-            unstretched = offset[trace] == 0 or recorded / stretch <= time
+            unstretched = offset[trace] == 0 or recorded / stretch[middle] <= time
             if unstretched and (recorded if moved else time) >= top[trace]:
                 high = middle
             else:

@@ -109,7 +109,7 @@ def test_the_traces_do_not_depend_on_the_memory(tmp_path, monkeypatch):
 def test_traces_off_the_cube_are_dead_and_a_survey_off_it_is_refused(made, tmp_path):
     source, receiver = LINE.positions()
     found = dmopipe.model(
-        made / "stack.zarr", dataset_of(LINE, source + (500, 0), receiver + (500, 0)), tmp_path / "a"
+        made / "stack.zarr", dataset_of(LINE, *np.add([source, receiver], (500, 0))), tmp_path / "a"
     )
     is_off = truth_of(LINE, found).midpoint[:, 0] - LINE.centre[0] > 750
     np.testing.assert_array_equal(found.status != 0, is_off)

@@ -72,9 +72,8 @@ def main(folder: Path) -> None:
         found = [measure_cube(SURVEY, plane, open_cube(path), radius=RADIUS) for plane in SURVEY.events]
         print(flags, *(f"| {each.peak:.3f}, {each.scatter:.1%}" for each in found), f"| {seconds:.1f} s")
         iterations = len(open_cube(path).attrs.get("least_squares", {}).get("misfit", [1])) - 1
-        print(
-            f"  {iterations} iterations; error {error_of(path):.3f}, and with noise {error_of(stack(noisy, *flags)[0]):.3f}"
-        )
+        errors = error_of(path), error_of(stack(noisy, *flags)[0])
+        print("  {} iterations; error {:.3f}, and with noise {:.3f}".format(iterations, *errors))
 
     is_out = np.unique(source.round(), axis=0, return_inverse=True)[1].ravel() % 10 == 3
     rest, left_out = (

@@ -37,7 +37,7 @@ from dmopipe.engines.slices.course import PAD, Course, Scratch, find_course, no_
 from dmopipe.engines.slices.illumination import mute_corners
 from dmopipe.engines.slices.paths import Paths, list_passes
 from dmopipe.kernels.jit import inlined, kernel
-from dmopipe.kernels.simd import LANES, advanced, load, pointer, splat, store
+from dmopipe.kernels.simd import LANES, add_two, advanced, load, pointer, splat, store
 
 
 class Buffer(NamedTuple):
@@ -97,7 +97,7 @@ def spread(
 
 @inlined
 def _add_shared(operands: Any, both: Any, courses: Any) -> None:
-    """On a line, the steps of two traces go to neighbouring bins, one chord each unless the offset is short."""
+    """On a line each step goes to the next bin, and has one chord unless the offset is short."""
     route, other = courses[0].route, courses[1].route
     if route.is_plain and other.is_plain and route.pieces == other.pieces == 1:
         if route.paired and other.paired:
@@ -132,8 +132,9 @@ def _add_own(
         add_chords(ops, chords, apex, route.paired, True)
         add_chords(ops, chords, route.paired, route.chords, False)
         for corner in range(corners):
-            _illuminate(cells, places[corner], sizes[corner], chords, BIN, 0, route.chords)
-            _illuminate(cells, places[corner], sizes[corner], chords, MIRROR, apex, route.paired)
+            _illuminate(
+                advanced(cells, places[corner]), sizes[corner], chords, route.chords, apex, route.paired
+            )
 
 
 @inlined
@@ -149,19 +150,14 @@ def _integrate(source: Any, start: int, count: int, margin: int, scratch: Scratc
 
 
 @inlined
-def _add_cell(cells: Any, at: int, illum: float, hits: float) -> None:
-    cells[at], cells[at + 1] = cells[at] + illum, cells[at + 1] + hits
-
-
-@inlined
-def _illuminate(
-    cells: Any, place: int, size: float, chords: Chords, side: int, chord: int, last: int
-) -> None:
-    bins = pointer(chords.ints[side])
-    illum = pointer(chords.floats[ILLUM])
-    hits = pointer(chords.floats[HITS])
-    for at in range(chord, last):
-        _add_cell(cells, place + 2 * bins[at], size * illum[at], size * hits[at])
+def _illuminate(cells: Any, size: float, chords: Chords, count: int, apex: int, paired: int) -> None:
+    bins, mirrors = pointer(chords.ints[BIN]), pointer(chords.ints[MIRROR])
+    illum, hits = pointer(chords.floats[ILLUM]), pointer(chords.floats[HITS])
+    for at in range(count):
+        both = size * illum[at], size * hits[at]
+        add_two(cells, 2 * bins[at], *both)
+        if apex <= at < paired:
+            add_two(cells, 2 * mirrors[at], *both)
 
 
 @inlined
@@ -198,4 +194,4 @@ def _add_short(
                 cell = 2 * (ints[BIN, step] + near * along.stride + side * across.stride)
                 for corner in range(corners):
                     share = scratch.corner_sizes[corner] * lengthwise[near + 1] * sideways[side + 1]
-                    _add_cell(cells, scratch.corner_places[corner] + cell, share * illum, share * hits)
+                    add_two(cells, scratch.corner_places[corner] + cell, share * illum, share * hits)

@@ -12,8 +12,8 @@ from dmopipe.kernels.jit import inlined
 from dmopipe.processing.imaging import Imaging
 from dmopipe.processing.resampling import Batch
 
-# Traces are taken a patch of this many bins at a time, by azimuth and offset, to keep their bins in cache.
-_PATCH = 36
+# Traces are taken a patch of bins at a time, by azimuth and offset, to keep their bins in cache.
+_PATCH_ON_A_LINE, _PATCH_SIDE = 36, 8
 WAITING = 64  # bins in which a trace can wait for a second; more than a patch has
 
 
@@ -55,7 +55,7 @@ def find_paths(imaging: Imaging, traces: Traces, batch: Batch, tile: Window, spl
         layer, wanted = layer * split.count + further, wanted & (further >= 0)
     if grid.is_line:
         wanted &= grid.nearest(traces.midpoint)[:, 0] == 0
-    patch_row, patch_column = (midpoint // (_PATCH if grid.is_line else np.sqrt(_PATCH))).T
+    patch_row, patch_column = (midpoint // (_PATCH_ON_A_LINE if grid.is_line else _PATCH_SIDE)).T
     azimuth = np.arctan2(half[:, 0], half[:, 1]) % np.pi
     order = np.lexsort((np.abs(half[:, 1]), azimuth, patch_column, patch_row, layer))
     order = order[wanted[order]]

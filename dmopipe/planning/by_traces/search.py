@@ -16,6 +16,7 @@ from dmopipe.planning.plans import LONGEST_BLOCK, Block, Plan, waste
 # Preferences set by hand.
 _ROUNDS = (1, 2, 3, 4)  # of tasks for each worker, at the least
 _INSURANCE = 1.03  # extra time accepted for shorter tasks, in case a worker is slow or lost
+_BRIEF_SECONDS = 5.0  # of a job whose further tasks would cost more than they could save
 _BANDS = (1, 2, 3, 4, 6, 8, 12, 16)
 _HELD_SECONDS = 180.0  # of a job whose partial images may stay in memory, and so be lost with it
 
@@ -60,6 +61,8 @@ def _best_rounds(model: GroupModel, base: Plan, owners: tuple[range, ...], tiles
         if not found or found.score > _INSURANCE * least:
             break
         best, least = found, min(least, found.score)
+        if rounds > 1 and found.wall_seconds < base.machine.slowness * _BRIEF_SECONDS:
+            break
     return best
 
 

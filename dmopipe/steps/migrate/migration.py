@@ -22,11 +22,10 @@ from dmopipe.settings.keywords.imaging import Migrate
 from dmopipe.settings.public import public
 from dmopipe.settings.requests import resources_of
 from dmopipe.steps.migrate.transpose import Parts
-from dmopipe.storage.files import MissingFile
 from dmopipe.storage.urls import Location, absolute, display
-from dmopipe.store.chunks import CHECKSUM_BYTES, BadChunk, ChunkedArray, Index
+from dmopipe.store.chunks import BadChunk, ChunkedArray
 from dmopipe.store.cube import Cube
-from dmopipe.store.fence import JOB, ROOT
+from dmopipe.store.fence import JOB
 from dmopipe.store.lifecycle import Output, begin
 from dmopipe.store.opening import open_cube
 from dmopipe.store.survey import Survey, inherited
@@ -87,12 +86,7 @@ def write_migration(
 ) -> str:
     """`migrate` without xarray. Returns the output's URL."""
     stack = Cube.open(cube)
-    if "migration" in stack.attrs.get("job", {}):
-        raise DmopipeError(f"{stack.amplitude.folder} is migrated already; give the stack that `dmo` wrote")
-    if stack.attrs.get("job", {}).get("remove_nmo"):
-        raise DmopipeError(
-            f"{stack.amplitude.folder} holds gathers with moveout; make them again without --remove-nmo"
-        )
+    stack.require_zero_offset()
     velocity = velocity if velocity is None else as_velocity(velocity)
     field, understood = _medium(stack, velocity, columns, eta)
     notes = [understood, f"Migration: {'2-D' if 1 in stack.grid.shape else '3-D'} phase shift"]
@@ -113,7 +107,7 @@ def write_migration(
     shift, capacity = PhaseShift(stack.grid, sampling, field.reference), resources.capacity()
     job = {
         "migration": "phase shift",
-        "stack": _fingerprint(stack),
+        "stack": stack.fingerprint(),
         "velocity": hashlib.sha256(repr(field.reference).encode()).hexdigest()[:16],
         **(flat.attrs if flat else {}),
     }
@@ -244,24 +238,3 @@ def _read_scratch(array: ChunkedArray, *box: range) -> np.ndarray:
         return array.read(*box)
     except BadChunk as error:
         raise _ScratchLost(f"{without_remedy(error)}; run the same command again") from None
-
-
-def _fingerprint(stack: Cube) -> str:
-    """Changes when the amplitudes do, also if they were edited in place: it covers each chunk's checksum."""
-    array = stack.amplitude
-
-    def checksum(index: Index) -> bytes:
-        try:
-            return array.folder.file(array.key(index)).read(
-                array.chunk_bytes - CHECKSUM_BYTES, array.chunk_bytes
-            )
-        except MissingFile:
-            raise array.fault(index, "is missing") from None
-
-    # A cube saved by another program has no checksums, so the time of saving stands in for them.
-    content: Any = (
-        array.folder.file(ROOT).stamp()
-        if array.rewritten
-        else list(array.folder.map(checksum, array.indices()))
-    )
-    return hashlib.sha256(repr((stack.layout, content)).encode()).hexdigest()[:24]
