@@ -88,3 +88,10 @@ def test_stores_of_format_1_still_do_their_work(tmp_path):
         dmopipe.export(store, tmp_path / f"{traces}.sgy")
         with segyio.open(tmp_path / f"{traces}.sgy", ignore_geometry=True) as file:
             assert file.trace.raw[:].max(axis=1) == pytest.approx([1] * traces, abs=0.05)
+
+
+def test_a_plain_local_job_starts_without_dask_or_xarray(tmp_path):
+    script = "import sys, dmopipe.cli as cli\ntry: cli.main()\nfinally: print(*sys.modules)"
+    command = [sys.executable, "-c", script, "dmo", SURVEY, tmp_path / "cube.zarr", "--velocity", "2500"]
+    loaded = subprocess.run(command, capture_output=True, text=True, check=True)
+    assert not {"dask", "distributed", "xarray", "zarr", "matplotlib"} & set(loaded.stdout.split())

@@ -72,6 +72,7 @@ def synth(path: str | os.PathLike[str], **settings: Unpack[Synth]) -> int:
         Sampling(0.0, interval, round(duration / interval) + 1),
         given.frequency,
         given.noise,
+        centre=given.centre or Synthetic.centre,
         azimuth=azimuth,
         seed=given.seed,
         surface=_surface(given),

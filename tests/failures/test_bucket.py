@@ -88,3 +88,13 @@ def test_a_wrong_key_gets_one_line_that_does_not_show_it(s3):
     assert (result.returncode, result.stderr.count("\n")) == (1, 1)
     assert "check the credentials" in result.stderr
     assert not any(word in result.stdout + result.stderr for word in (KEY, "a-wrong-secret"))
+
+
+def test_least_squares_and_model_run_in_a_bucket(s3, land, tmp_path):
+    settings = {"velocity": 2500, "least_squares": True, "iterations": 2}
+    dmopipe.dmo(land.store, tmp_path / "cube.zarr", **settings)
+    s3.proxy.fail(0.03)
+    dmopipe.dmo(land.store, f"{s3.url}/inverted.zarr", **settings)
+    assert difference(f"{s3.url}/inverted.zarr", tmp_path / "cube.zarr") < 1e-4
+    found = dmopipe.model(f"{s3.url}/inverted.zarr", land.store, f"{s3.url}/modelled.zarr")
+    assert found.amplitude.max() > 0.8

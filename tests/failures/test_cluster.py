@@ -76,3 +76,18 @@ def test_a_scheduler_that_is_not_there_is_named(land, tmp_path, monkeypatch):
         with pytest.raises(dmopipe.DmopipeError, match=f"cannot reach scheduler {address}"):
             dmopipe.dmo(land.store, tmp_path / "cube.zarr", velocity=2500, scheduler=address)
     assert not (tmp_path / "cube.zarr").exists()
+
+
+def test_least_squares_is_killed_on_a_cluster_and_goes_on_there(land, tmp_path):
+    out, log = tmp_path / "cube.zarr", tmp_path / "log"
+    with dask_cluster(tmp_path / "cluster", workers=2) as cluster:
+        flags = "--velocity", "2500", "--least-squares", "--iterations", "4", "--scheduler", cluster.address
+        with started(["dmo", land.store, out, *flags], log) as job:
+            wait_for(lambda: "Iteration 1" in log.read_text() or job.poll() is not None, "an iteration")
+            kill(job)
+        with started(["dmo", land.store, out, *flags], tmp_path / "again") as job:
+            assert job.wait(300) == 0
+        dmopipe.model(out, land.store, tmp_path / "modelled.zarr", scheduler=cluster.address)
+    assert "resuming" in (tmp_path / "again").read_text()
+    dmopipe.dmo(land.store, tmp_path / "here.zarr", velocity=2500, least_squares=True, iterations=4)
+    assert difference(out, tmp_path / "here.zarr") < 1e-4

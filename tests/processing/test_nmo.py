@@ -105,3 +105,17 @@ def test_no_mute_changes_in_the_steady_samples(seed):
     moveout = Moveout(imaging)
     steady = range(moveout.steady.start - 1, moveout.steady.stop + 1)
     assert len(steady) > 300 and (moveout.live(traces, sampling.times(steady)) == 1).all()
+
+
+def test_the_exact_operator_mutes_by_the_true_stretch_of_the_wavelet():
+    medium, times = Medium(1500, 0.8), np.linspace(0.2, 2.4, 551)
+    line = Synthetic(Line(1, 10.0, (1000, 2000, 2800)), medium, (), Sampling(0, 0.004, 751))
+    traces, most = line.record(*line.positions()), {}
+    for operator in ("squeezed", "exact"):
+        imaging = imaging_of(line, operator)
+        stretch = 1 / np.gradient(
+            imaging.arrivals(traces.midpoint[:1], traces.offset, times)[0], times, axis=1
+        )
+        most[operator] = np.where(Moveout(imaging).live(traces, times) > 0, stretch, 0).max(axis=1)
+    np.testing.assert_allclose(most["exact"], 1.72, rtol=0.07)
+    assert most["squeezed"].max() > 2.2

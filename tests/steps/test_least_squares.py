@@ -119,7 +119,7 @@ def test_the_exact_operator_keeps_its_second_step(tmp_path, gathers):
     cube = invert(store, tmp_path / "cube.zarr", velocity=velocity, operator="exact", bin=12.5, **gathers)
     for plane in steep.events:
         found = measure_cube(steep, plane, cube.isel(offset=1) if gathers else cube, radius=100)
-        assert found.peak == pytest.approx(1, abs=0.08) and abs(found.shift) < 0.6
+        assert found.peak == pytest.approx(1, abs=0.04) and abs(found.shift) < 1 and found.scatter < 0.02
 
 
 def test_bins_that_no_trace_reaches_are_zero_and_marked(line, inverted, tmp_path):
@@ -199,3 +199,17 @@ def test_what_it_cannot_do_is_refused_before_anything_is_written(line, tmp_path,
 def test_it_is_never_lazy(line):
     with pytest.raises(DmopipeError, match="give `out` too"):
         invert(line, None)
+
+
+def test_eta_is_honoured_there_and_back(tmp_path):
+    shale = replace(LINE, medium=Medium(VELOCITY, 0, 0.15), events=PLANES[:2])
+    store = with_holes(tmp_path, shale)
+    cube = invert(store, tmp_path / "cube.zarr", eta=0.15, operator="exact", bin=12.5)
+    for plane in shale.events:
+        assert measure_cube(shale, plane, cube, radius=220).peak == pytest.approx(1, abs=0.05)
+    found, recorded = (
+        dmopipe.model(tmp_path / "cube.zarr", store, tmp_path / "out.zarr"),
+        dmopipe.open_survey(store),
+    )
+    flat = [each.sortby("file_trace").amplitude.values[:, 105:150].ravel() for each in (found, recorded)]
+    assert np.corrcoef(*flat)[0, 1] > 0.95

@@ -98,8 +98,7 @@ def test_they_do_so_from_a_floating_datum(tmp_path):
 
 
 def one_at_a_time(monkeypatch):
-    connect = Resources.connect
-    monkeypatch.setattr(Resources, "connect", lambda self, progress, tasks: connect(self, progress, 1))
+    monkeypatch.setattr(Resources, "threads", lambda self, tasks: [1])
 
 
 def watch_spreading(monkeypatch, stop_after=None):
@@ -167,7 +166,7 @@ def test_a_group_stays_within_its_predicted_memory_and_bytes(stores, settings):
     tasks = work.Work(b"", None)
     for group in search.own_traces(model, blank).blocks * 2:  # the first round loads the kernels
         with pytest.MonkeyPatch.context() as patch:
-            patch.setattr(work, "_unpacked", lambda packed: job)
+            patch.setattr(work, "unpacked", lambda packed: job)
             tracemalloc.start()
             outcome = tasks.spread(group)
             peak = tracemalloc.get_traced_memory()[1]

@@ -83,3 +83,13 @@ def test_a_file_is_replaced_only_on_request(tmp_path):
         dmopipe.synth(path, **SMALL)
     assert path.read_text() == "precious"
     assert dmopipe.synth(path, overwrite=True, **SMALL) == len(read(path)[0])
+
+
+def test_a_survey_can_be_placed_anywhere(tmp_path):
+    dmopipe.synth(
+        tmp_path / "a.sgy", inlines=4, crosslines=6, max_offset=400, scatter=0, centre="-1500,72000"
+    )
+    survey = dmopipe.ingest(tmp_path / "a.sgy", tmp_path / "a.zarr")
+    for axis, middle in (("x", -1500), ("y", 72000)):
+        midpoints = (survey[f"source_{axis}"] + survey[f"receiver_{axis}"]).values / 2
+        assert midpoints.min() + midpoints.max() == pytest.approx(2 * middle, abs=0.1)

@@ -36,15 +36,17 @@ class Tiling:
         chunks, extent = -(-shape // plan.chunk_shape), shape[:2] * self._job.imaging.grid.spacing
         one_piece = plan.one_piece_seconds / plan.machine.slowness
         wanted = plan.machine.model_seconds(LONGEST_BLOCK)
-        best, least = None, np.inf
+        best, least, is_short = None, np.inf, False
         for counts in _box_counts(chunks, extent, plan.split != "space"):
             largest = np.minimum(-(-chunks // counts) * plan.chunk_shape, shape)
             total, longest, memory = self._price_boxes(largest, counts)
             wall = spreading / plan.workers + -(-int(counts.prod()) // plan.workers) * longest
             score = wall * waste(_PARTIALS + (spreading + total) / one_piece) * max(longest / wanted, 1)
             if memory <= plan.budget and score < 0.995 * least:
-                best, least = counts, score
-            if total / plan.workers > 2 * least:  # finer cuts only add to it
+                best, least, is_short = counts, score, longest <= wanted
+            # Finer cuts only add to the total, and matter to the balance only while they are few.
+            is_fine = is_short and best is not None and counts.prod() > 4 * max(best.prod(), plan.workers)
+            if is_fine or total / plan.workers > 2 * least:
                 break
         if best is None:
             return None

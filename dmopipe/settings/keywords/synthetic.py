@@ -41,6 +41,17 @@ class Synth(Replacing, total=False):
             "Of the inlines, clockwise from north.", unit="degrees", default=90.0, check=number(-360, 360)
         ),
     ]
+    centre: Annotated[
+        Sequence[float] | str | None,
+        Setting(
+            "Middle of the survey on the map.",
+            "X,Y",
+            unit="m",
+            otherwise="400000,5600000",
+            check=numbers(number(-2e7, 2e7), 2, 2),
+            remedy="X,Y in metres, such as 512000,4831000",
+        ),
+    ]
     max_offset: Annotated[float, Setting("Longest offset.", unit="m", default=1200.0)]
     line_spacing: Annotated[int, Setting("Stations between shot or receiver lines.", "N", default=4)]
     scatter: Annotated[float, Setting("Deviation of land stations from their pegs.", unit="m", default=2.0)]

@@ -216,3 +216,25 @@ def test_nothing_is_lifted_above_the_mute():
     level = image_of(noisy)[0, :, 0].std(axis=0)
     onset = round(1200 / 2200 / np.sqrt(1.25) / 0.004)
     assert level[: onset - 5].max() < 0.1 * level[onset + 15 : onset + 60].mean()
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_traces_that_share_a_pass_give_what_they_give_alone(seed):
+    random = np.random.default_rng(seed)
+    line = replace(LINE, layout=Line(150, 10.0, (1400,)), sampling=Sampling(0, 0.004, 400), noise=1.0)
+    # Few bins, so that most traces find a partner: on the centres, off them, and at the tile's edge.
+    middle = 10.0 * random.choice([-74.5, -3.5, 0.5, 60.5], 40) + random.uniform(-4, 4, 40) * (seed % 2)
+    half = random.choice([-1, 1], 40) * random.uniform(500 if seed < 2 else 0, 700, 40)
+    traces = line.record(*(line.centre + np.c_[middle + sign * half, 0 * half] for sign in (-1, 1)))
+    imaging = imaging_of(line)
+    alone = run(imaging, [traces.take(np.array([row])) for row in range(40)])
+    assert relative_rms(run(imaging, [traces]), alone) < 2e-5
+
+
+@pytest.mark.parametrize("time", [0.45, 0.55, 0.7, 1.1])
+def test_a_flat_event_leaves_little_ghost_above_it(time):
+    flat = replace(
+        LAND, layout=Land((10, 30), 15.0, 1200, 5, 1.5), medium=Medium(2400), events=(Plane(time),)
+    )
+    trace = image_of(flat)[3:7, 10:20, 0].mean(axis=(0, 1))
+    assert np.abs(trace[: round((time - 0.1) / 0.004)]).max() < 0.021
