@@ -35,6 +35,7 @@ nav:
       - how-to/velan.md
       - how-to/grid.md
       - how-to/operator.md
+      - how-to/irregular.md
       - how-to/pictures.md
       - how-to/python.md
       - how-to/scale.md
@@ -49,6 +50,7 @@ nav:
       - methods/dmo.md
       - methods/depth-variable.md
       - methods/anisotropy.md
+      - methods/least-squares.md
       - methods/engines.md
       - methods/conditioning.md
       - methods/statics.md

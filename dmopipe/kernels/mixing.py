@@ -1,6 +1,7 @@
 """Trace mixing: y[i] = Σ w[|n|] x[i + n] over nearby bins, with weights that sum to 1."""
 
 from collections.abc import Sequence
+from functools import cache
 
 import numpy as np
 
@@ -63,6 +64,7 @@ def inner(values: np.ndarray, border: int) -> np.ndarray:
     return values[border : len(values) - border]
 
 
+@cache
 def _neighbours(reach: int) -> np.ndarray:
     return np.outer(np.arange(reach + 1), (-1, 1))
 

@@ -3,6 +3,7 @@
 The partial images of different traces, or of different NMO times, add up to the whole.
 """
 
+import threading
 from collections.abc import Callable, Iterable, Iterator
 from functools import cache, cached_property, lru_cache
 
@@ -31,7 +32,7 @@ class Spreader:
         self.imaging, self.split, self.moveout = imaging, split, Moveout(imaging)
         self.layers = imaging.classes.count * (split.count if split else 1)
         self.subbands: Callable[[range, range], list[Subband]] = cache(self._subbands)
-        self.panels: Callable[[int, range], list] = lru_cache(maxsize=32)(self._panels)
+        self._cached_panels, self._making = lru_cache(maxsize=32)(self._panels), threading.Lock()
 
     @cached_property
     def bands(self) -> list[Band]:
@@ -95,6 +96,11 @@ class Spreader:
             patches += buffers.pop().patches(trim=bool(source))
         return patches
 
+    def panels(self, number: int, samples: range) -> list:
+        """The matrices that shape a band's sums into these output samples."""
+        with self._making:  # threads finish their tiles together, and would each make the same ones
+            return self._cached_panels(number, samples)
+
     def prepare(self, traces: Traces) -> Batch:
         batch, steady = self.moveout.prepare(traces), self.moveout.steady
         if steady and ((batch.onset + batch.taper >= steady.start) | (batch.end < steady.stop)).any():
@@ -107,7 +113,6 @@ class Spreader:
         return [subband for subband in found if subband]
 
     def _panels(self, number: int, samples: range) -> list:
-        """The matrices that shape a band's sums into these output samples."""
         band = self.bands[number]
         return list(band.shaper.panels(band.spans(samples)[1], samples))
 

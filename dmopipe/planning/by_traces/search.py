@@ -61,7 +61,7 @@ def _best_rounds(model: GroupModel, base: Plan, owners: tuple[range, ...], tiles
         if not found or found.score > _INSURANCE * least:
             break
         best, least = found, min(least, found.score)
-        if rounds > 1 and found.wall_seconds < base.machine.slowness * _BRIEF_SECONDS:
+        if found.wall_seconds < base.machine.slowness * _BRIEF_SECONDS:
             break
     return best
 
