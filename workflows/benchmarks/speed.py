@@ -35,6 +35,15 @@ def line_of(midpoints: int) -> Synthetic:
     return Synthetic(Line(midpoints, BIN, OFFSETS), Medium(VELOCITY), planes, sampling, 25, noise=1e-3)
 
 
+def land_of(interval: float) -> Synthetic:
+    """All azimuths to 2 km, on 25 m bins and three operators wide, with records of 2.5 s."""
+    layout, sampling = (
+        Land((110, 110), 25.0, 2000.0, 7, scatter=4.0),
+        Sampling(0, interval, round(2.5 / interval) + 1),
+    )
+    return replace(line_of(1), layout=layout, sampling=sampling, azimuth=63)
+
+
 def ingested(synthetic: Synthetic, folder: Path) -> Path:
     segy, store = folder / "input.sgy", folder / "survey.zarr"
     write_synthetic(synthetic, segy)
@@ -97,26 +106,14 @@ def main(midpoints: int, folder: Path) -> None:
             theirs = their_seconds(peer, folder / "line.su", midpoints)
             report(f"sunmo | {peer}", samples, theirs, f"{theirs / ours:.1f} times dmopipe's")
 
-    # A land survey has more long offsets than short ones, so its line is given the same mix.
-    side = round(np.sqrt(midpoints * len(OFFSETS) / 50))
-    land = replace(line, layout=Land((side, side), BIN, OFFSETS[-1], 15, scatter=2.5), azimuth=63)
-    source, receiver = land.positions()
-    mix = np.quantile(np.hypot(*(receiver - source).T), (np.arange(len(OFFSETS)) + 0.5) / len(OFFSETS))
-    alike = replace(line, layout=Line(midpoints, BIN, tuple(mix.round())))
-    store = ingested(alike, folder)
-    line_rates = {
-        workers: report(
-            f"dmopipe, line, land's offsets, --workers {workers}",
+    for interval, flags in ((0.004, ()), (0.002, ("--fmax", 80))):
+        land = land_of(interval)
+        samples, store = len(land.positions()[0]) * land.sampling.count, ingested(land, folder)
+        report(
+            f"dmopipe, land at {interval * 1e3:g} ms {' '.join(map(str, flags))}",
             samples,
-            our_seconds(store, "--workers", workers),
+            our_seconds(store, *flags),
         )
-        for workers in (1, 2)
-    }
-    samples, store = len(source) * line.sampling.count, ingested(land, folder)
-    for workers, line_rate in line_rates.items():
-        seconds = our_seconds(store, "--workers", workers)
-        share = f"{samples / seconds / line_rate:.0%} of that line's"
-        report(f"dmopipe, wide-azimuth land, --workers {workers}", samples, seconds, share)
 
 
 if __name__ == "__main__":

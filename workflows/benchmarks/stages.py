@@ -1,25 +1,27 @@
 """Where the CPU time of a job goes, and how near the spreading kernel comes to this machine's limits.
 
-python workflows/benchmarks/stages.py [--midpoints 6000]
+python workflows/benchmarks/stages.py [line] [land] [land-2ms]
 """
 
-import argparse
 import cProfile
 import pstats
+import sys
 import tempfile
 import time
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 from numba import njit
-from speed import VELOCITY, ingested, line_of, our_seconds
+from speed import VELOCITY, ingested, land_of, line_of, our_seconds
 from threadpoolctl import threadpool_limits
 
-from dmopipe.engines.slices.engine import SliceEngine
+from dmopipe.engines.inverse.modelling import Modelling
+from dmopipe.engines.inverse.operator import InverseDmo
 from dmopipe.kernels.simd import LANES, aligned_zeros, fma, load, next_vector, pointer, splat, store
 from dmopipe.planning.job.prepared import Job
-from dmopipe.planning.job.reading import image_window
+from dmopipe.planning.job.reading import image_window, positions_of
 from dmopipe.settings.requests import understand
 
 # Each stage is the time inside these functions, by file and name.
@@ -28,8 +30,14 @@ STAGES = {
     "Mutes and routing": [("nmo.py", "prepare"), ("paths.py", "find_paths")],
     "Resampling": [("resampling.py", "groups")],
     "Running sums, walk and spreading": [("kernel.py", "spread")],
-    "Shaping and illumination": [("finishing.py", "sums"), ("finishing.py", "divisors")],
+    "Shaping, dividing and the dip limit": [("engine.py", "finish")],
 }
+SURVEYS = {
+    "line": (line_of(6000), {}),
+    "land": (land_of(0.004), {}),
+    "land-2ms": (land_of(0.002), {"fmax": 80}),
+}
+ALL = ("", "")
 ROW = 256
 
 
@@ -79,45 +87,59 @@ def limits() -> dict[str, float]:
     return rates
 
 
-def updates_of(engine: SliceEngine, offsets: np.ndarray, midpoints: int) -> float:
-    """Live samples times the bins that each goes to."""
-    total = 0.0
-    for band in engine.spreader.bands:
+def updates_of(job: Job) -> float:
+    """Live samples times the bins that each goes to, if every step went to one bin."""
+    source, receiver = (ends[::97] for ends in job.survey.sample_positions(200_000))
+    imaging, offsets, total = job.imaging, np.hypot(*(receiver - source).T), 0.0
+    steps = np.abs(imaging.grid.to_bins(receiver) - imaging.grid.to_bins(source)).max(axis=1)
+    for band in job.engine.spreader.bands:
         times = band.time(np.arange(band.count))
         arrivals = np.hypot(times, offsets[:, None] / VELOCITY)
-        live = (arrivals <= np.minimum(engine.imaging.stretch_mute * times, engine.imaging.sampling.end)).sum(
-            1
-        )
-        total += live @ (1 + band.curve.aperture(offsets) * offsets / engine.imaging.grid.bin[0])
-    return total * midpoints
+        live = (arrivals <= np.minimum(imaging.stretch_mute * times, imaging.sampling.end)).sum(axis=1)
+        total += live @ (1 + band.curve.aperture(offsets) * steps)
+    return total * job.survey.live / len(offsets)
 
 
-def main(midpoints: int, folder: Path) -> None:
-    line = line_of(midpoints)
-    start_up = our_seconds(ingested(line_of(2), folder))
-    store_path = ingested(line, folder)
-    job = Job.prepare(*understand(store_path, {"velocity": VELOCITY}))
-    image_window(job, job.whole)
+def seconds_inside(work: Callable[[], object]) -> dict[tuple[str, str], float]:
+    """The time inside each function, by file and name."""
     profile = cProfile.Profile(time.thread_time)
-    profile.runcall(image_window, job, job.whole)
+    profile.runcall(work)
     stats = pstats.Stats(profile)
-    inside = {(Path(file).name, name): row[3] for (file, _, name), row in stats.stats.items()}
+    return {(Path(file).name, name): row[3] for (file, _, name), row in stats.stats.items()} | {
+        ALL: stats.total_tt
+    }
+
+
+def report(name: str, folder: Path) -> None:
+    synthetic, settings = SURVEYS[name]
+    start_up = our_seconds(ingested(line_of(2), folder))
+    store = ingested(synthetic, folder)
+    command = our_seconds(store, *(f"--{key}={value}" for key, value in settings.items()))
+    job = Job.prepare(*understand(store, {"velocity": VELOCITY, **settings}))
+    image_window(job, replace(job.whole, samples=range(300, 301)))  # loads the kernels
+    inside = seconds_inside(lambda: image_window(job, job.whole))
     seconds = {stage: sum(inside[key] for key in keys) for stage, keys in STAGES.items()}
-    seconds["The rest of the block"] = stats.total_tt - sum(seconds.values())
+    seconds["The rest of the block"] = inside[ALL] - sum(seconds.values())
     seconds["Start-up: a command on two midpoints"] = start_up
     whole = sum(seconds.values())
+    print(f"\n{name}: the whole command takes {command:.1f} s with the default workers. In one block:")
     for stage, spent in (*seconds.items(), ("In all", whole)):
         print(f"{stage:40}{spent:6.2f} s{spent / whole:6.0%}")
+    print(f"The kernel made {updates_of(job) / inside['kernel.py', 'spread'] / 1e9:.1f} G updates a second")
 
-    updates = updates_of(job.engine, np.array(line.layout.offsets, dtype=float), midpoints)
-    rate = updates / seconds["Running sums, walk and spreading"]
-    print(f"\nThe kernel made {updates / 1e9:.1f} G updates, {rate / 1e9:.1f} G a second. This machine does:")
-    for name, limit in limits().items():
-        print(f"{limit / 1e9:6.1f} G {name}, of which that is {rate / limit:.0%}")
+    inverse = InverseDmo(job.imaging)
+    modelling = Modelling(inverse, inverse.whole(job.whole))
+    batches = list(positions_of(job, np.arange(16)))
+    modelling.add_predicted(batches[:1])
+    inside = seconds_inside(lambda: modelling.add_predicted(batches))
+    ratio = inside["gathering.py", "gather"] / inside["kernel.py", "spread"]
+    print(f"In least squares, gathering takes {ratio:.2f} times as long as spreading")
 
 
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("--midpoints", type=int, default=6000)
     with tempfile.TemporaryDirectory() as scratch, threadpool_limits(1):
-        main(parser.parse_args().midpoints, Path(scratch))
+        for name in sys.argv[1:] or SURVEYS:
+            report(name, Path(scratch))
+    print("\nThis machine does, each second:")
+    for name, limit in limits().items():
+        print(f"{limit / 1e9:6.1f} G {name}")
