@@ -1,7 +1,9 @@
 """Cuts inverse DMO into parts that fit a worker's memory, and least squares' vectors into tiles."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from itertools import product
+from typing import TypeVar
 
 import numpy as np
 
@@ -12,6 +14,8 @@ from dmopipe.geometry.window import Window, cut, lattice
 from dmopipe.planning import costs
 from dmopipe.planning.by_traces.grouping import halved
 from dmopipe.wording import size_text
+
+T = TypeVar("T")
 
 _UNEVEN = 1.3  # the longest share, over a worker's even share of the work
 _VECTORS = 13  # that a tile holds at once, as it reads, steps and writes
@@ -41,10 +45,12 @@ def share_out(
     workers: int,
     memory: int,
     held: int,
+    usable: float = 1.0,
 ) -> list[Share]:
     """Halve the work until each share fits, and each worker has one.
 
     A row stands for `counts` traces, with midpoints in one of the `tiles` (n, 4) and offsets to `farthest`.
+    Of the `usable` fraction of a worker's `memory`, so many bytes are `held` already.
     """
     places = (tiles[:, ::2] + tiles[:, 1::2]) / 2 * inverse.imaging.grid.spacing
     offsets = inverse.imaging.max_offset * np.sqrt(np.linspace(0.05, 0.95, 10))
@@ -73,11 +79,11 @@ def share_out(
         return by_traces
 
     def fitting(whole: Share, longest: float) -> list[Share]:
-        needed, room = inverse.memory(whole.part), room_in(memory, held)
+        needed, room = inverse.memory(whole.part), room_in(int(usable * memory), held)
         if (needed > room or whole.seconds > longest) and (parts := halves(whole)):
             return [each for half in parts for each in fitting(half, longest)]
         if needed > room:
-            raise _too_little(memory, held, needed)
+            raise _too_little(memory, held, needed, usable)
         return [whole] if inverse.window_of(whole.part).bins else []
 
     if not len(tiles):
@@ -101,8 +107,29 @@ def vector_tiles(inverse: InverseDmo, workers: int, memory: int) -> list[Window]
     raise _too_little(memory, costs.PROCESS_BYTES, needed)
 
 
-def _too_little(memory: int, held: int, needed: int) -> DmopipeError:
-    least = size_text(int(held + costs.HEAP_SLACK * needed), up=True)
-    return DmopipeError(
-        f"--memory {size_text(memory)} is too little for inverse DMO here; give at least {least}"
+def within_memory(memory: int, plan: Callable[[int], T]) -> T:
+    """`plan(memory)`. If that is too little, the error names what the whole plan needs."""
+    least = memory
+    while True:
+        try:
+            planned = plan(least)
+        except _TooLittle as refusal:
+            least = max(refusal.least, int(1.01 * least))
+        else:
+            if least > memory:
+                raise _too_little(memory, least, 0)
+            return planned
+
+
+class _TooLittle(DmopipeError):
+    least = 0  # bytes
+
+
+def _too_little(memory: int, held: int, needed: int, usable: float = 1.0) -> DmopipeError:
+    least = int((held + costs.HEAP_SLACK * needed) / usable) + 1
+    error = _TooLittle(
+        f"--memory {size_text(memory)} is too little for inverse DMO here; "
+        f"give at least {size_text(least, up=True)}"
     )
+    error.least = least
+    return error

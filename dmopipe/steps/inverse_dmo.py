@@ -21,6 +21,7 @@ from dmopipe.settings.public import public
 from dmopipe.settings.requests import understand
 from dmopipe.storage.urls import Location
 from dmopipe.store.opening import open_survey
+from dmopipe.surveys.dataset_checks import checked_dataset
 from dmopipe.surveys.datasets import as_stored
 
 if TYPE_CHECKING:
@@ -69,8 +70,8 @@ def inverse_dmo(survey: "Location | xr.Dataset", **settings: Unpack[Adjoint]) ->
         raise DmopipeError(
             "the catalog entry has statics, or an operator with no inverse; give its store's path"
         )
-    dataset: Any = survey if hasattr(survey, "data_vars") else open_survey(survey)
-    return _Operator(job, dataset)
+    given: Any = survey
+    return _Operator(job, checked_dataset(given) if hasattr(given, "data_vars") else open_survey(given))
 
 
 class _Operator(LinearOperator):

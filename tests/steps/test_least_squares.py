@@ -1,6 +1,7 @@
 """`dmo` with least squares, on surveys with holes."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pytest
@@ -213,3 +214,25 @@ def test_eta_is_honoured_there_and_back(tmp_path):
     )
     flat = [each.sortby("file_trace").amplitude.values[:, 105:150].ravel() for each in (found, recorded)]
     assert np.corrcoef(*flat)[0, 1] > 0.95
+
+
+def test_events_near_the_end_of_the_record_keep_their_peak(tmp_path):
+    late = replace(
+        LINE, layout=Line(40, 12.5, tuple(range(100, 1601, 100))), events=(Plane(1.1), Plane(1.21))
+    )
+    cube = invert(ingested(tmp_path, late), tmp_path / "cube.zarr")
+    for plane in late.events:
+        assert measure_cube(late, plane, cube).peak == pytest.approx(1, abs=0.04)
+
+
+def test_the_memory_that_a_refusal_asks_for_will_do(line, tmp_path):
+    def least_memory(run):
+        with pytest.raises(DmopipeError, match="give at least") as refusal:
+            run(memory="100MB")
+        return str(refusal.value).split()[-1]
+
+    for run in (
+        partial(invert, line, tmp_path / "cube.zarr", iterations=1),
+        partial(dmopipe.model, tmp_path / "cube.zarr", line, tmp_path / "out.zarr"),
+    ):
+        assert run(memory=least_memory(run)).amplitude.max() > 0.5

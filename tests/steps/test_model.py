@@ -150,3 +150,15 @@ def test_the_linear_operator_models_a_dataset_in_its_own_order_and_scipy_inverts
     assert traces @ forward == pytest.approx((operator.T @ traces).astype(float) @ stack.ravel(), rel=1e-5)
     solved = lsqr(operator, traces, iter_lim=6)[0].reshape(operator.dims)
     assert correlation(solved[0, 30:-30], stack[0, 30:-30]) > 0.98
+
+
+def test_a_trace_does_not_depend_on_the_others_that_are_asked_for(made, tmp_path):
+    dmopipe.dmo(made / "survey.zarr", tmp_path / "cube.zarr", velocity=[(0, 2000), (1.2, 2900)])
+    source, receiver = LINE.positions()
+    near = np.hypot(*(receiver - source).T) < 320
+    found = [
+        dmopipe.model(tmp_path / "cube.zarr", dataset_of(LINE, source[rows], receiver[rows]), tmp_path / name)
+        for name, rows in (("all", slice(None)), ("near", near))
+    ]
+    every, some = (each.sortby("file_trace").amplitude.values for each in found)
+    assert relative_rms(some, every[near]) < 1e-4

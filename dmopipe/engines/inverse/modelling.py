@@ -12,6 +12,7 @@ from dmopipe.engines.slices.paths import Paths, find_paths
 from dmopipe.geometry.traces import Traces
 from dmopipe.geometry.window import Window, within
 from dmopipe.kernels.mixing import mixed
+from dmopipe.kernels.sinc import TAPS
 from dmopipe.processing.resampling import Batch
 
 
@@ -53,13 +54,14 @@ class Modelling:
         The misfit is measured after NMO, so that an iteration resamples nothing.
         """
         found = (
-            band.add_corrected(batch, paths, self._corner) for band, batch, paths in self._prepared(batches)
+            band.add_corrected(batch, paths, self._corner)
+            for band, batch, paths in self._prepared(batches, TAPS)
         )
         return sum(found, np.zeros(2))
 
     def add_predicted(self, batches: Iterable[Traces]) -> None:
         """Add N m to the sums. The traces need no samples."""
-        for band, batch, paths in self._prepared(batches):
+        for band, batch, paths in self._prepared(batches, TAPS):
             band.add_predicted(batch, paths, self._corner)
 
     def image(self) -> np.ndarray:
@@ -80,10 +82,14 @@ class Modelling:
     def _zeros(self, window: Window) -> np.ndarray:
         return np.zeros((len(self._classes), *window.shape), np.float32)
 
-    def _prepared(self, batches: Iterable[Traces]) -> Iterator[tuple[TwoWayBand, Batch, Paths]]:
+    def _prepared(
+        self, batches: Iterable[Traces], sooner: int = 0
+    ) -> Iterator[tuple[TwoWayBand, Batch, Paths]]:
+        """A weight fades after a trace's last sample. Least squares ends it `sooner`, or would fit zeros."""
         for traces in batches if self._bands else ():
             batch = self._inverse.spreader.prepare(traces)
             paths = find_paths(self._inverse.imaging, traces, batch, self._outer, None)
+            batch = batch._replace(end=batch.end - sooner)
             layer = paths.layer - self._classes.start
             is_mine = (layer >= 0) & (layer < len(self._classes))
             paths = paths._replace(layer=layer, illum_layer=layer, order=paths.order[is_mine[paths.order]])

@@ -39,7 +39,7 @@ class Vectors(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Course:
+class Descent:
     """The numbers that pass from one iteration to the next."""
 
     energy: float  # of the traces
@@ -60,7 +60,7 @@ class Course:
         along = curvature + self.roughness - (keep * self.size / self.step if keep else 0.0)
         return (self.size / along if along > 0 else 0.0), keep
 
-    def advanced(self, step: float, size: float, roughness: float) -> "Course":
+    def advanced(self, step: float, size: float, roughness: float) -> "Descent":
         misfits = *self.misfits, max(self.misfits[-1] - step * self.size / self.energy, 0.0)
         return replace(self, size=size, roughness=roughness, misfits=misfits, step=step, last_size=self.size)
 

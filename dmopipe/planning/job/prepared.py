@@ -222,6 +222,7 @@ class Job:
             **{key: display(absolute(name)) for key, name in tables.items() if name},
             **(self.time_zero.attrs if self.time_zero else {}),
             "operator_velocity": used,
+            "max_offset": self.imaging.max_offset,
             "notes": list(self.notes),
         }
 

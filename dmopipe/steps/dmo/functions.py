@@ -1,5 +1,6 @@
 """NMO, DMO and stack: the public functions."""
 
+from dataclasses import replace
 from typing import TYPE_CHECKING, Unpack
 
 from dmopipe.errors import DmopipeError
@@ -16,6 +17,11 @@ from dmopipe.surveys.datasets import as_stored
 
 if TYPE_CHECKING:
     import xarray as xr
+
+_PLAIN_PLAN = (
+    "Least squares: this is the plan without it. Expect twice its time for each iteration, "
+    "and scratch of 15 cubes or more"
+)
 
 
 @public
@@ -86,4 +92,6 @@ def plan(survey: "Location | xr.Dataset", **settings: Unpack[Planning]) -> Plan:
     resources = resources_of(settings)
     with as_stored(survey, None, resources) as location:
         job = Job.prepare(*understand(location, settings))
+        if job.settings.least_squares:
+            job = replace(job, notes=(*job.notes, _PLAIN_PLAN))
         return make_plan(job, *resources.capacity(), machine=resources.machine())

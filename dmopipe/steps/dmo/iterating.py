@@ -112,7 +112,7 @@ class Iterating:
         return Penalty(inverse_of(self.work.packed).imaging.classes, self.work.job.imaging.classes)
 
     def _keep(self, name: str, tile: Window, vectors: Vectors, most: np.ndarray) -> list[float]:
-        """Store a tile's vectors, and return its parts of the sums that `Course` needs."""
+        """Store a tile's vectors, and return its parts of the sums that `Descent` needs."""
         self._write(name, self._classes, tile, vectors._asdict() | {"most hits": most})
         return [dot(vectors.residual, vectors.scaled), dot(vectors.scaled, self._penalty.of(vectors.scaled))]
 

@@ -13,14 +13,14 @@ from functools import partial
 import numpy as np
 
 from dmopipe.engines.inverse.operator import Part
-from dmopipe.engines.inverse.solver import Course
+from dmopipe.engines.inverse.solver import Descent
 from dmopipe.errors import DmopipeError
 from dmopipe.geometry.window import Window
 from dmopipe.planning import costs
 from dmopipe.planning.by_output.search import own_output
 from dmopipe.planning.by_traces.model import GroupModel
 from dmopipe.planning.cuts import overlapping
-from dmopipe.planning.inversion import share_out, vector_tiles
+from dmopipe.planning.inversion import share_out, vector_tiles, within_memory
 from dmopipe.planning.job.prepared import Job
 from dmopipe.planning.plans import block_name
 from dmopipe.runtime.cluster import Resources
@@ -78,33 +78,35 @@ class _Solver:
         chunks = GroupModel(job, self.inverse.spreader, self.inverse.region)
         held = costs.reading_memory(job, job.whole.samples)
         rows = chunks.tiles, chunks.farthest, job.index.live[chunks.chunks]
-        self.shares = share_out(self.inverse, *rows, workers=workers, memory=memory, held=held)
+        shares = partial(share_out, self.inverse, *rows, workers=workers, held=held)
+        self.shares, self.tiles = within_memory(
+            memory, lambda size: (shares(memory=size), vector_tiles(self.inverse, workers, size))
+        )
         self.chunks = [np.sort(chunks.chunks[share.rows]) for share in self.shares]
         self.windows = [self.inverse.window_of(share.part) for share in self.shares]
-        self.tiles = vector_tiles(self.inverse, workers, memory)
         self.mark = os.urandom(4).hex()  # keeps this run's scratch apart from that of one cut differently
 
     def run(self, work: Iterating, output: Output, windows: list[Window]) -> dict[str, object]:
-        """Iterate, write the windows of the cube, and return what the cube keeps of the course."""
+        """Iterate, write the windows of the cube, and return what the cube keeps of the descent."""
         self.work, self.output = work, output
-        shares, tiles = counted(len(self.shares), "share"), counted(len(self.tiles), "tile")
+        shares, tiles = counted(len(self.shares), "part"), counted(len(self.tiles), "tile")
         note(f"Least squares: the traces are cut into {shares}, and the cube into {tiles}")
-        course, vectors = self._resumed() or self._begin()
+        descent, vectors = self._resumed() or self._begin()
         limits = self.job.settings.iterations or ITERATIONS, self.job.imaging.classes.count
-        while not (ending := course.ending(*limits)):
-            course, vectors = self._iterate(course, vectors)
-            left = f"{100 * course.misfits[-1]:.2f} % of the traces' energy"
-            note(f"Iteration {course.iterations}: the misfit is {left}")
-        note(f"Least squares stopped after {counted(course.iterations, 'iteration')}: {ending}")
+        while not (ending := descent.ending(*limits)):
+            descent, vectors = self._iterate(descent, vectors)
+            left = f"{100 * descent.misfits[-1]:.2f} % of the traces' energy"
+            note(f"Iteration {descent.iterations}: the misfit is {left}")
+        note(f"Least squares stopped after {counted(descent.iterations, 'iteration')}: {ending}")
         sources = overlapping(vectors, [self.job.engine.with_halo(window) for window in windows])
         tasks = [
             Task(block_name(self.job.layout, window, "finish"), partial(work.finish, window, near), window)
             for window, near in zip(windows, sources, strict=True)
         ]
         run_tasks("dmo", tasks, self.resources, output, skip=False)
-        return {"misfit": [round(misfit, 6) for misfit in course.misfits], "stopped": ending}
+        return {"misfit": [round(misfit, 6) for misfit in descent.misfits], "stopped": ending}
 
-    def _begin(self) -> tuple[Course, Scratch]:
+    def _begin(self) -> tuple[Descent, Scratch]:
         calls = [partial(self.work.read, *each) for each in self._parts()]
         read, (energy, count) = self._round("read, share", calls, self.windows, 2)
         if not np.isfinite(energy):
@@ -115,18 +117,18 @@ class _Solver:
         sources = overlapping(read, [tile.padded(*self.inverse.border) for tile in self.tiles])
         calls = [partial(self.work.begin, *each) for each in zip(self.tiles, sources, strict=True)]
         vectors, (size, roughness, lit) = self._round("begin, tile", calls, self.tiles, 3)
-        return self._save(Course(energy, count / max(lit, 1), size, roughness), vectors)
+        return self._save(Descent(energy, count / max(lit, 1), size, roughness), vectors)
 
-    def _iterate(self, course: Course, vectors: Scratch) -> tuple[Course, Scratch]:
-        title, sources = f"iteration {course.iterations + 1}", overlapping(vectors, self.windows)
+    def _iterate(self, descent: Descent, vectors: Scratch) -> tuple[Descent, Scratch]:
+        title, sources = f"iteration {descent.iterations + 1}", overlapping(vectors, self.windows)
         calls = [
             partial(self.work.apply, *part, near) for part, near in zip(self._parts(), sources, strict=True)
         ]
         applied, (curvature,) = self._round(f"{title}, share", calls, self.windows, 1)
-        lengths, sources = course.lengths(curvature), overlapping({**vectors, **applied}, self.tiles)
+        lengths, sources = descent.lengths(curvature), overlapping({**vectors, **applied}, self.tiles)
         calls = [partial(self.work.step, lengths, *each) for each in zip(self.tiles, sources, strict=True)]
         vectors, sums = self._round(f"{title}, tile", calls, self.tiles, 2)
-        return self._save(course.advanced(lengths[0], *sums), vectors)
+        return self._save(descent.advanced(lengths[0], *sums), vectors)
 
     def _parts(self) -> Iterable[tuple[Part, np.ndarray]]:
         return zip((share.part for share in self.shares), self.chunks, strict=True)
@@ -144,25 +146,25 @@ class _Solver:
             values = run_tasks(title.partition(",")[0], tasks, self.resources, self.output, skip=False)
         return dict(zip(names, windows, strict=True)), np.reshape(values, (-1, sums)).sum(axis=0).tolist()
 
-    def _save(self, course: Course, vectors: Scratch) -> tuple[Course, Scratch]:
+    def _save(self, descent: Descent, vectors: Scratch) -> tuple[Descent, Scratch]:
         folder = self.output.folder
         ends = {
             name: [(span.start, span.stop) for span in (tile.rows, tile.columns)]
             for name, tile in vectors.items()
         }
-        folder.write_json(_checkpoint(self.output), {"course": asdict(course), "tiles": ends})
+        folder.write_json(_checkpoint(self.output), {"descent": asdict(descent), "tiles": ends})
         remove_partials(folder, [StoredPartial(folder, name) for name in vectors])
-        return course, vectors
+        return descent, vectors
 
-    def _resumed(self) -> tuple[Course, Scratch] | None:
+    def _resumed(self) -> tuple[Descent, Scratch] | None:
         saved = None
         with if_readable():  # a power cut may have cut it short
             saved = self.output.folder.read_json(_checkpoint(self.output))
         if not saved:
             return None
-        course = Course(**saved["course"] | {"misfits": tuple(saved["course"]["misfits"])})
-        note(f"resuming: {counted(course.iterations, 'iteration')} already done")
-        return course, {
+        descent = Descent(**saved["descent"] | {"misfits": tuple(saved["descent"]["misfits"])})
+        note(f"resuming: {counted(descent.iterations, 'iteration')} already done")
+        return descent, {
             name: replace(self.inverse.region, rows=range(*rows), columns=range(*columns))
             for name, (rows, columns) in saved["tiles"].items()
         }

@@ -1,7 +1,7 @@
 """What a worker does for `model`: one run of traces."""
 
 import pickle
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 
 import numpy as np
@@ -13,7 +13,7 @@ from dmopipe.geometry.records import Status, midpoints, offsets
 from dmopipe.geometry.traces import Traces
 from dmopipe.geometry.window import Window
 from dmopipe.planning import costs
-from dmopipe.planning.inversion import Share, share_out
+from dmopipe.planning.inversion import Share, share_out, within_memory
 from dmopipe.runtime.tasks import until_cancelled
 from dmopipe.store.cube import Cube
 from dmopipe.store.survey import Survey
@@ -33,7 +33,7 @@ class Predicting:
 
     def refuse_short_memory(self) -> None:
         middle = np.array([self.cube.grid.shape]) // 2 // _CELL
-        self._shares(middle, np.ones(1))
+        within_memory(self.memory, lambda size: replace(self, memory=size)._shares(middle, np.ones(1)))
 
     def run(self, columns: list[str], span: range) -> Run:
         imaging = _inverse_of(self.packed).imaging
@@ -62,8 +62,8 @@ class Predicting:
         if inverse.imaging.grid.is_line:
             tiles[:, 1] = 1
         farthest = np.full(len(cells), inverse.imaging.max_offset)
-        held = costs.PROCESS_BYTES + self.memory // 2  # the run itself
-        return share_out(inverse, tiles, farthest, counts, workers=1, memory=self.memory, held=held)
+        budget = {"workers": 1, "memory": self.memory, "held": costs.PROCESS_BYTES}
+        return share_out(inverse, tiles, farthest, counts, **budget, usable=0.5)  # the run has the rest
 
     def _predict(self, part: Part, run: Run, rows: np.ndarray) -> None:
         modelling = Modelling(_inverse_of(self.packed), part)

@@ -9,7 +9,7 @@ import numpy as np
 
 from dmopipe.errors import DmopipeError
 from dmopipe.formats.tables.velocity_table import read_velocity
-from dmopipe.geometry.records import offsets
+from dmopipe.geometry.records import Status, offsets
 from dmopipe.operators import make_operator
 from dmopipe.planning.job.prepared import farthest_heard, velocity_identity
 from dmopipe.processing.imaging import Imaging
@@ -41,8 +41,8 @@ def model(
     """Predict the traces of a survey from a cube, by inverse DMO and NMO, and return the new survey opened.
 
     A trace of half offset h gathers the cube along t0 = tn √(1 − x²/h²), which is the adjoint of DMO
-    (Ronen, 1987). From gathers it takes its own class, or the nearest. The mutes and the sampling are the
-    cube's. A trace whose midpoint is off the cube, or that is wholly muted, is dead.
+    (Ronen, 1987). From gathers it takes its own sector, and the nearest class of offset. The mutes and the
+    sampling are the cube's. A trace for which the cube holds nothing is dead.
 
     Parameters
     ----------
@@ -84,7 +84,7 @@ def write_model(
         predicting.refuse_short_memory()
         for text in (understood, *notes):
             note(text)
-        return survey_like(
+        made = survey_like(
             survey,
             out,
             title="model",
@@ -96,6 +96,9 @@ def write_model(
             attrs={"parent": None, "cube": display(image.url), "notes": [understood, *notes]},
             inputs=[image.url],
         )
+    if made.left_out.get(Status.DEAD.reason):
+        note("A dead trace is wholly muted, or its bin or class is off the cube or empty")
+    return made
 
 
 def _velocity(cube: Cube, settings: Mapping[str, Any]) -> tuple[VelocityField, dict[str, Any], str]:
@@ -153,15 +156,21 @@ def _imaging(cube: Cube, velocity: VelocityField, longest: float) -> tuple[Imagi
             f"Datum: the stations are taken to lie level, at the mean of the floating datum. Time zero of "
             f"the traces is {shift:.3f} s in the cube, and they need no statics"
         )
+    if made.get("divergence"):
+        notes.append("Gain: the traces stay corrected for spreading, as the cube is")
+    if made.get("nmo_applied"):
+        notes.append("NMO: the traces have moveout, although those of the cube had none")
     name = made.get("operator", "squeezed")
     if name in ("none", "exact"):
         notes.append(f"Operator: squeezed, since {name} has no inverse here")
         name = "squeezed"
     longest = min(longest, farthest_heard(velocity, max(sampling.end, 0), False))
+    # The operator is fitted to the cube's own offsets, so that a trace does not depend on the others in LIKE.
+    fitted = cube.attrs.get("max_offset", longest)
     operator = make_operator(
         name,
         velocity.reference,
-        max_offset=longest,
+        max_offset=fitted,
         duration=sampling.end,
         is_line=cube.grid.is_line,
         squeeze=made.get("squeeze"),
@@ -175,7 +184,7 @@ def _imaging(cube: Cube, velocity: VelocityField, longest: float) -> tuple[Imagi
         grid=cube.grid,
         velocity=velocity,
         operator=operator,
-        max_offset=longest,
+        max_offset=max(longest, fitted),
         classes=classes,
         stretch_mute=made.get("stretch_mute", Imaging.stretch_mute),
         top_mute=tuple(map(tuple, made.get("top_mute") or ())),

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from dmopipe.engines.inverse.solver import Course, Penalty, dot, first_vectors, next_vectors
+from dmopipe.engines.inverse.solver import Descent, Penalty, dot, first_vectors, next_vectors
 from dmopipe.geometry.classes import Classes
 
 
@@ -39,14 +39,14 @@ def test_the_iteration_reaches_the_least_squares_solution_and_knows_its_misfit()
     def sums():
         return dot(vectors.residual, vectors.scaled), dot(vectors.scaled, penalty.of(vectors.scaled))
 
-    course = Course(data @ data, 5, *sums())
+    descent = Descent(data @ data, 5, *sums())
     for _ in range(12):
         applied = (normal @ vectors.scaled.ravel()).reshape(shape)
-        step, keep = course.lengths(dot(vectors.scaled, applied))
+        step, keep = descent.lengths(dot(vectors.scaled, applied))
         vectors = next_vectors(vectors, applied, step, keep, penalty)
-        course = course.advanced(step, *sums())
+        descent = descent.advanced(step, *sums())
     rough = np.array([penalty.of(unit) for unit in np.eye(12)])
     best = np.linalg.solve(normal + rough, data @ matrix)
     np.testing.assert_allclose(vectors.image.ravel(), best, atol=1e-6)
     left = np.sum((matrix @ best - data) ** 2) + best @ rough @ best
-    assert course.misfits[-1] == pytest.approx(left / (data @ data))
+    assert descent.misfits[-1] == pytest.approx(left / (data @ data))
