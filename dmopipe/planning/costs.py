@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from dmopipe.errors import DmopipeError
 from dmopipe.geometry.window import Window
 from dmopipe.planning.job.prepared import Job
 from dmopipe.storage.urls import is_local
@@ -32,6 +33,14 @@ HEAP_SLACK = 1.25  # freed arrays leave holes that the allocator keeps
 _INDEX_BYTES = 250  # for each chunk: its row of the index, and the search through it
 TABLE_BYTES = 6000  # for each sample of a band: its tables, and the traces being resampled
 _CHUNK_COPIES = 3  # of an output chunk while it is written
+
+
+class TooLittleMemory(DmopipeError):
+    """A plan does not fit. It would get further with `least` bytes."""
+
+    def __init__(self, message: str, least: int = 0) -> None:
+        super().__init__(message)
+        self.least = least
 
 
 def reading_seconds(survey: Survey, chunks: Any, bytes_read: Any) -> Any:

@@ -9,7 +9,6 @@ import numpy as np
 
 from dmopipe.engines.inverse.operator import InverseDmo, Part
 from dmopipe.engines.slices import cost
-from dmopipe.errors import DmopipeError
 from dmopipe.geometry.window import Window, cut, lattice
 from dmopipe.planning import costs
 from dmopipe.planning.by_traces.grouping import halved
@@ -113,7 +112,7 @@ def within_memory(memory: int, plan: Callable[[int], T]) -> T:
     while True:
         try:
             planned = plan(least)
-        except _TooLittle as refusal:
+        except costs.TooLittleMemory as refusal:
             least = max(refusal.least, int(1.01 * least))
         else:
             if least > memory:
@@ -121,15 +120,9 @@ def within_memory(memory: int, plan: Callable[[int], T]) -> T:
             return planned
 
 
-class _TooLittle(DmopipeError):
-    least = 0  # bytes
-
-
-def _too_little(memory: int, held: int, needed: int, usable: float = 1.0) -> DmopipeError:
+def _too_little(memory: int, held: int, needed: int, usable: float = 1.0) -> costs.TooLittleMemory:
     least = int((held + costs.HEAP_SLACK * needed) / usable) + 1
-    error = _TooLittle(
-        f"--memory {size_text(memory)} is too little for inverse DMO here; "
-        f"give at least {size_text(least, up=True)}"
+    remedy = f"give at least {size_text(least, up=True)}"
+    return costs.TooLittleMemory(
+        f"--memory {size_text(memory)} is too little for inverse DMO here; {remedy}", least
     )
-    error.least = least
-    return error

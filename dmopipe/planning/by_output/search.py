@@ -6,10 +6,10 @@ from functools import cached_property
 
 import numpy as np
 
-from dmopipe.errors import DmopipeError
 from dmopipe.geometry.window import cut
 from dmopipe.planning.by_output.cutting import cut_space, cut_time, whole_grid
 from dmopipe.planning.by_output.model import CostModel, Costs
+from dmopipe.planning.costs import TooLittleMemory
 from dmopipe.planning.cuts import apportion, as_window
 from dmopipe.planning.job.prepared import Job
 from dmopipe.planning.plans import LONGEST_BLOCK, Block, Plan, finishing_times
@@ -193,7 +193,8 @@ def _refuse_small_budget(model: CostModel, budget: int, split: Split) -> None:
     if least(split) > budget:
         needed, unsplit = (size_text(least(way), up=True) for way in (split, "auto"))
         freer = "" if unsplit == needed else f", or {unsplit} without --split {split}"
-        raise DmopipeError(
+        raise TooLittleMemory(
             f"--memory {size_text(budget)} for each worker cannot hold the smallest block of this job; "
-            f"give at least {needed}{freer}"
+            f"give at least {needed}{freer}",
+            least(split),
         )

@@ -20,9 +20,9 @@ from dmopipe.planning import costs
 from dmopipe.planning.by_output.search import own_output
 from dmopipe.planning.by_traces.model import GroupModel
 from dmopipe.planning.cuts import overlapping
-from dmopipe.planning.inversion import share_out, vector_tiles, within_memory
+from dmopipe.planning.inversion import Share, share_out, vector_tiles, within_memory
 from dmopipe.planning.job.prepared import Job
-from dmopipe.planning.plans import block_name
+from dmopipe.planning.plans import Plan, block_name
 from dmopipe.runtime.cluster import Resources
 from dmopipe.runtime.progress import note, quietly
 from dmopipe.runtime.runner import run_tasks
@@ -43,7 +43,7 @@ Scratch = Mapping[str, Window]  # the window of each partial image, by name
 
 def write_inverted(job: Job, out: Location, resources: Resources, overwrite: bool) -> Cube:
     solver = _Solver(job, resources)
-    plan = own_output(job, *resources.capacity())
+    plan = solver.finishing
     output = begin_cube(job, out, overwrite)
     if output.whole:
         return Cube.open(output.folder.url)
@@ -54,10 +54,8 @@ def write_inverted(job: Job, out: Location, resources: Resources, overwrite: boo
     marks = ChunkedArray.create(
         output.folder, "illumination", fold.shape, fold.chunks, "f4", fold.dims, fold.attrs
     )
-    work, windows = (
-        Iterating(Work(solver.packed, cube), output.folder, marks),
-        [each.window for each in plan.blocks],
-    )
+    work = Iterating(Work(solver.packed, cube), output.folder, marks)
+    windows = [block.window for block in plan.blocks]
     with resources.held():
         try:
             summary = solver.run(work, output, windows)
@@ -79,9 +77,15 @@ class _Solver:
         held = costs.reading_memory(job, job.whole.samples)
         rows = chunks.tiles, chunks.farthest, job.index.live[chunks.chunks]
         shares = partial(share_out, self.inverse, *rows, workers=workers, held=held)
-        self.shares, self.tiles = within_memory(
-            memory, lambda size: (shares(memory=size), vector_tiles(self.inverse, workers, size))
-        )
+
+        def plan(size: int) -> tuple[list[Share], list[Window], Plan]:
+            return (
+                shares(memory=size),
+                vector_tiles(self.inverse, workers, size),
+                own_output(job, workers, size),
+            )
+
+        self.shares, self.tiles, self.finishing = within_memory(memory, plan)
         self.chunks = [np.sort(chunks.chunks[share.rows]) for share in self.shares]
         self.windows = [self.inverse.window_of(share.part) for share in self.shares]
         self.mark = os.urandom(4).hex()  # keeps this run's scratch apart from that of one cut differently
