@@ -115,6 +115,8 @@ def test_the_live_view_in_jupyterlab_is_cancelled_and_resumed(land, stack, page,
     start = f"job = dmopipe.start({str(land)!r}, 'cube.zarr', dashboard=None, **{FOUR_BLOCKS})\njob"
     cells = [
         "import dmopipe\nfrom tests.view.stores import held_after\n"
+        # One thread, so that a block is still waiting: blocks that are only overdue promise no time.
+        "from dmopipe.runtime.cluster import Resources\nResources.threads = lambda *_: [1]\n"
         f"holding = held_after(2)\nreleased = holding.__enter__()\n{start}",
         "print('the kernel is free and the job is', job.state)",
         f"released.set()\n{start}",
