@@ -281,5 +281,13 @@ class Cube:
         return (len(window.rows), len(window.columns), self.classes.count, len(window.samples))
 
 
+def refuse_dataset(cube: object) -> None:
+    """For a step that reads a cube from its store."""
+    if hasattr(cube, "data_vars"):
+        raise DmopipeError(
+            "the cube is a Dataset; give the path of a stored cube, as dmo(survey, out) writes"
+        )
+
+
 def _layout_key(token: str) -> str:
     return f"{JOB}/layout-{token}.json"

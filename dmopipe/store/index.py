@@ -78,6 +78,12 @@ def chunk_extents(grid: Grid, box: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return grid.to_bins((box[:, :2] + box[:, 2:]) / 2), (box[:, 2:] - box[:, :2]) / 2 @ per_unit
 
 
+def meets_grid(grid: Grid, box: np.ndarray) -> np.ndarray:
+    """Which map boxes (n, 4) may hold a midpoint of one of the grid's bins."""
+    centres, halves = chunk_extents(grid, box)
+    return ((centres + halves >= -0.5) & (centres - halves <= np.subtract(grid.shape, 0.5))).all(axis=1)
+
+
 def storage_order(geometry: np.ndarray) -> np.ndarray:
     """Live traces along a Hilbert curve through their midpoints, then the others as they came."""
     is_live = geometry["status"] == Status.LIVE

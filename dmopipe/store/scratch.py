@@ -13,7 +13,7 @@ from typing import Any
 import google_crc32c
 import numpy as np
 
-from dmopipe.geometry.patches import Box, Fetch, Patch, add_up, as_box, common_box
+from dmopipe.geometry.patches import Box, Patch, as_box, common_box
 from dmopipe.geometry.window import lattice
 from dmopipe.storage.files import MissingFile, if_readable
 from dmopipe.store.fence import ROOT, FencedFolder
@@ -84,19 +84,6 @@ class StoredPartial:
 
     def _key(self, ending: object) -> str:
         return f"{self.folder.work}/{_PREFIX}{hashlib.sha256(self.name.encode()).hexdigest()[:24]}.{ending}"
-
-
-def reader_of(stored: Iterable[StoredPartial]) -> Fetch:
-    """What adds up any box of these partial images."""
-    indices = [(each, each.index()) for each in stored]
-
-    def cells(name: str, box: Box) -> Iterator[Patch]:
-        for each, index in indices:
-            if index is None:
-                raise DamagedPartial(each)
-            yield from each.read(index, name, box)
-
-    return lambda name, box: add_up(cells(name, box), name, box)
 
 
 def remove_partials(folder: FencedFolder, kept: Iterable[StoredPartial]) -> None:

@@ -8,7 +8,7 @@ from dmopipe.geometry.strays import longest_usual_offset
 from dmopipe.geometry.window import Window
 from dmopipe.processing.imaging import Imaging
 from dmopipe.settings.dmo import DmoSettings
-from dmopipe.store.index import ChunkIndex, chunk_extents
+from dmopipe.store.index import ChunkIndex, meets_grid
 from dmopipe.store.survey import Survey
 from dmopipe.wording import flag
 
@@ -35,8 +35,7 @@ def offsets_in_use(settings: DmoSettings, index: ChunkIndex, units: str) -> tupl
 def share_outside(grid: Grid, midpoints: np.ndarray, index: ChunkIndex, given: str) -> float:
     """The share of a sample of midpoints that the user's grid leaves out. Missing the survey is an error."""
     inside = Window(*map(range, (*grid.shape, 0))).holds(grid.nearest(midpoints)).mean()
-    centres, halves = chunk_extents(grid, index.box[index.live > 0])
-    meets = ((centres + halves >= -0.5) & (centres - halves <= np.subtract(grid.shape, 0.5))).all(axis=1)
+    meets = meets_grid(grid, index.box[index.live > 0])
     if not inside and (len(midpoints) == index.live.sum() or not meets.any()):
         (west, south), (east, north) = midpoints.min(axis=0), midpoints.max(axis=0)
         raise DmopipeError(

@@ -16,10 +16,10 @@ from dmopipe.geometry.patches import Box, Fetch, Patch
 from dmopipe.geometry.window import Window
 from dmopipe.planning.job.reading import Tally, count_fold, positions_of, traces_of
 from dmopipe.runtime.tasks import Outcome, until_cancelled
-from dmopipe.steps.dmo.work import Work, spreader_of, unpacked
+from dmopipe.steps.dmo.work import Work, reader_of, spreader_of, unpacked
 from dmopipe.store.chunks import ChunkedArray
 from dmopipe.store.fence import FencedFolder
-from dmopipe.store.scratch import DamagedPartial, StoredPartial, reader_of
+from dmopipe.store.scratch import DamagedPartial, StoredPartial
 from dmopipe.surveys.gridding import FIRST_SAMPLE
 
 # Of the operator's reach. Traces near the edge hold reflections from beyond it, which need bins to go to.

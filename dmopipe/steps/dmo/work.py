@@ -2,7 +2,7 @@
 
 import pickle
 from collections import Counter, defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -22,7 +22,7 @@ from dmopipe.storage.urls import Location
 from dmopipe.store.cube import Cube
 from dmopipe.store.fence import ROOT, FencedFolder
 from dmopipe.store.lifecycle import Output, begin
-from dmopipe.store.scratch import DamagedPartial, StoredPartial, reader_of
+from dmopipe.store.scratch import DamagedPartial, StoredPartial
 
 _MOST_REMADE = 3  # times that one partial image is made again for one window
 _FOLD = "fold"  # the name of its patches, which come with those of the last band
@@ -148,6 +148,19 @@ def fold_box(job: Job, tile: Window) -> Box:
 def spreader_of(job: Job) -> Spreader:
     assert job.engine.spreader is not None  # or the plan would have no groups
     return job.engine.spreader
+
+
+def reader_of(stored: Iterable[StoredPartial]) -> Fetch:
+    """What adds up any box of these partial images."""
+    indices = [(each, each.index()) for each in stored]
+
+    def cells(name: str, box: Box) -> Iterator[Patch]:
+        for each, index in until_cancelled(indices):
+            if index is None:
+                raise DamagedPartial(each)
+            yield from each.read(index, name, box)
+
+    return lambda name, box: add_up(cells(name, box), name, box)
 
 
 @lru_cache(maxsize=2)

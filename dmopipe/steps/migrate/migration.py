@@ -24,7 +24,7 @@ from dmopipe.settings.requests import resources_of
 from dmopipe.steps.migrate.transpose import Parts
 from dmopipe.storage.urls import Location, absolute, display
 from dmopipe.store.chunks import BadChunk, ChunkedArray
-from dmopipe.store.cube import Cube
+from dmopipe.store.cube import Cube, refuse_dataset
 from dmopipe.store.fence import JOB
 from dmopipe.store.lifecycle import Output, begin
 from dmopipe.store.opening import open_cube
@@ -58,10 +58,7 @@ def migrate(cube: Location, out: Location, **settings: Unpack[Migrate]) -> "xr.D
     >>> dmopipe.migrate("cube.zarr", "image.zarr", velocity=2500).attrs["job"]["migration"]
     'phase shift'
     """
-    if hasattr(cube, "data_vars"):
-        raise DmopipeError(
-            "the cube is a Dataset; give the path of a stored cube, as dmo(survey, out) writes"
-        )
+    refuse_dataset(cube)
     return open_cube(
         write_migration(
             cube,

@@ -20,8 +20,8 @@ from dmopipe.settings.public import public
 from dmopipe.settings.requests import resources_of
 from dmopipe.steps.model.predicting import Predicting, on_cube
 from dmopipe.storage.urls import Location, display
-from dmopipe.store.cube import Cube
-from dmopipe.store.index import chunk_extents
+from dmopipe.store.cube import Cube, refuse_dataset
+from dmopipe.store.index import meets_grid
 from dmopipe.store.opening import open_survey
 from dmopipe.store.survey import Survey
 from dmopipe.surveys.datasets import as_stored
@@ -58,10 +58,7 @@ def model(
     >>> dmopipe.model("cube.zarr", "survey.zarr", "modelled.zarr").amplitude.dims
     ('trace', 'time')
     """
-    if hasattr(cube, "data_vars"):
-        raise DmopipeError(
-            "the cube is a Dataset; give the path of a stored cube, as dmo(survey, out) writes"
-        )
+    refuse_dataset(cube)
     return open_survey(write_model(cube, like, out, settings).url)
 
 
@@ -132,10 +129,7 @@ def _longest_offset(cube: Cube, survey: Survey) -> float:
     sample = np.concatenate(list(survey.geometry.folder.map(survey.read_geometry, some)))
     found = offsets(sample[on_cube(cube, sample)])
     if len(some) < len(index):
-        centres, halves = chunk_extents(cube.grid, index.box[index.live > 0])
-        meets = ((centres + halves >= -0.5) & (centres - halves <= np.subtract(cube.grid.shape, 0.5))).all(
-            axis=1
-        )
+        meets = meets_grid(cube.grid, index.box[index.live > 0])
         found = np.r_[found, index.offsets[index.live > 0][meets, 1]]
     if not len(found):
         east, north = cube.grid.outline.mean(axis=0)
